@@ -1,0 +1,12 @@
+# SPDX-License-Identifier: GPL-2.0
+#
+# USB offload.
+
+define(`USB_SINK', `aif_in, 0x0700104f, 1, 0')
+define(`USB_SOURCE', `aif_out, 0x07001050, 0, 1')
+
+SINK(136, USB_RX, USB Playback, USB_SINK, , SAL)
+SWITCHES(USB_RX Audio Mixer, MultiMedia1, MultiMedia2, MultiMedia5)
+
+SOURCE(153, USB_TX, USB Capture, USB_SOURCE, , SPLITTER)
+SWITCHES(MultiMedia3 Mixer, USB_TX)
