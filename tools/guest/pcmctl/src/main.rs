@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Takes PCMs and controls of card 0 through a list of steps, and prints what it sees.
+
+mod controls;
+mod stream;
+
+use std::{collections::BTreeMap, env, io, process::Command, thread, time::Duration};
+
+use anyhow::{bail, ensure, Context, Result};
+
+use controls::Controls;
+use stream::Stream;
+
+const USAGE: &str = "usage: pcmctl 'STEP; STEP; ...'
+
+Streams. Steps act on the one that was last opened or named.
+  open playback|capture DEVICE [file=RAW] [format=S16_LE] [rate=48000] [channels=2]
+       [period=FRAMES|min] [periods=4] [mmap] [manual] [bare]
+                          manual: never start by itself; bare: set no parameters
+  use playback|capture DEVICE
+  file RAW                play from, or record to, this file from now on
+  write [FRAMES]          by default, the rest of the file
+  read FRAMES
+  prepare | start | pause | release | drop | drain | close
+  rewind FRAMES | forward FRAMES
+  until FRAMES|xrun       wait for the hardware position, or for an xrun
+  status LABEL            print LABEL.state, .hw_ptr, .appl_ptr, .period and .buffer
+  offer LABEL             print LABEL.formats, .rates and .channels
+  positions LABEL FRAMES  print each position on the way to FRAMES
+Controls. A value is a number, or @FILE for bytes.
+  set NAME = VALUE
+  get LABEL NAME          bytes go to the file LABEL
+  events LABEL            print the controls that changed since the last such step
+  unroute                 turn every route switch off
+Others.
+  sleep MILLISECONDS | sh COMMAND
+  try LABEL STEP          print LABEL=ok or the error's name, and carry on";
+
+#[derive(Default)]
+struct Session {
+    streams: BTreeMap<String, Stream>,
+    current: String,
+    controls: Option<Controls>,
+}
+
+impl Session {
+    fn controls(&mut self) -> Result<&Controls> {
+        let controls = self.controls.take().map_or_else(Controls::open, Ok)?;
+        Ok(self.controls.insert(controls))
+    }
+
+    fn step(&mut self, step: &str) -> Result<()> {
+        let (verb, rest) = first_word(step);
+        match verb {
+            "open" | "use" => {
+                let (direction, rest) = first_word(rest);
+                let (device, options) = first_word(rest);
+                self.current = format!("{direction} {device}");
+                if verb == "open" {
+                    let stream = Stream::open(direction, device.parse()?, options)?;
+                    self.streams.insert(self.current.clone(), stream);
+                }
+            }
+            "close" => drop(self.streams.remove(&self.current)),
+            "set" => {
+                let (name, value) = rest.rsplit_once('=').context("expected NAME = VALUE")?;
+                self.controls()?.set(name.trim(), value.trim())?;
+            }
+            "get" => {
+                let (label, name) = first_word(rest);
+                self.controls()?.get(label, name)?;
+            }
+            "events" => println!("{rest}={}", self.controls()?.changed()?.join(",")),
+            "unroute" => self.controls()?.unroute()?,
+            "sleep" => thread::sleep(Duration::from_millis(rest.parse()?)),
+            "sh" => {
+                let status = Command::new("sh").args(["-ec", rest]).status()?;
+                ensure!(status.success(), "{status}");
+            }
+            "try" => {
+                let (label, step) = first_word(rest);
+                match self.step(step) {
+                    Ok(()) => println!("{label}=ok"),
+                    Err(error) => println!("{label}={}", errno_name(error)?),
+                }
+            }
+            _ => {
+                let stream = self.streams.get_mut(&self.current);
+                stream.context("no stream is open")?.step(verb, rest)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn first_word(text: &str) -> (&str, &str) {
+    let (word, rest) = text.split_once(' ').unwrap_or((text, ""));
+    (word, rest.trim())
+}
+
+/// Names an error from the kernel. Any other is a mistake in the steps, and is handed back.
+fn errno_name(error: anyhow::Error) -> Result<String> {
+    let alsa = error.downcast_ref().map(alsa::Error::errno);
+    let Some(errno) = alsa.or_else(|| error.downcast_ref().and_then(io::Error::raw_os_error))
+    else {
+        return Err(error);
+    };
+    let name = match errno {
+        libc::EBADFD => "EBADFD",
+        libc::EBUSY => "EBUSY",
+        libc::EINVAL => "EINVAL",
+        libc::EIO => "EIO",
+        libc::ENODEV => "ENODEV",
+        libc::ENOENT => "ENOENT",
+        libc::EPIPE => "EPIPE",
+        libc::ETIMEDOUT => "ETIMEDOUT",
+        other => return Ok(format!("errno {other}")),
+    };
+    Ok(name.into())
+}
+
+fn main() -> Result<()> {
+    let script = env::args().skip(1).collect::<Vec<_>>().join(";");
+    if matches!(script.as_str(), "" | "-h" | "--help") {
+        bail!(USAGE);
+    }
+    let mut session = Session::default();
+    for step in script.split([';', '\n']).map(str::trim) {
+        if !step.is_empty() {
+            session.step(step).with_context(|| format!("in '{step}'"))?;
+        }
+    }
+    Ok(())
+}
