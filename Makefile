@@ -1,0 +1,36 @@
+# SPDX-License-Identifier: GPL-2.0
+
+# These reach the scripts as text, through the environment, whatever characters they hold.
+override FILE := $(value FILE)
+override BOARD := $(value BOARD)
+override TEST := $(value TEST)
+override CASE := $(value CASE)
+export FILE BOARD TEST CASE KDIR
+
+# Kbuild and cargo choose their own parallelism.
+.NOTPARALLEL:
+.PHONY: help run test build lint
+
+help:
+	@echo 'make run              play a clip through the drivers, under QEMU'
+	@echo '     FILE=song.wav    play this file instead'
+	@echo '     BOARD=NAME       on qcs6490-rb3gen2, sm8550-hdk or reference'
+	@echo 'make test             run every test'
+	@echo '     TEST=WORD        only those with WORD in their name'
+	@echo '     CASE=WORD        and of their cases, only those with WORD in theirs'
+	@echo 'make build            build the kernel, the drivers and the rig'
+	@echo 'make lint             check formatting and style'
+	@echo
+	@echo 'Each target fetches and builds what it needs. KDIR=PATH uses your Linux 7.3 tree.'
+
+run:
+	@scripts/run "$$FILE" "$$BOARD"
+
+test:
+	@scripts/test "$$TEST" "$$CASE"
+
+build:
+	@scripts/vm --build
+
+lint:
+	@scripts/lint

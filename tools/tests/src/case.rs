@@ -1,0 +1,141 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What one case left behind.
+
+use std::path::PathBuf;
+
+use serde_json::Value;
+
+use crate::{read, read_text, Audio, Format};
+
+/// A GPR packet, in either direction.
+pub struct Packet {
+    pub seconds: f64,
+    pub to_dsp: bool,
+    pub opcode: u32,
+    pub token: u32,
+    /// All of it, header included.
+    pub bytes: Vec<u8>,
+}
+
+impl Packet {
+    /// The 32-bit word at an index of the payload.
+    pub fn word(&self, index: usize) -> u32 {
+        let header_words = usize::from(self.bytes[0] >> 4);
+        let bytes = &self.bytes[4 * (header_words + index)..][..4];
+        u32::from_le_bytes(bytes.try_into().unwrap())
+    }
+}
+
+/// The results of a case whose script ran to its end.
+#[derive(Clone)]
+pub struct Case {
+    /// The script's working directory, with the DSP's recordings added.
+    pub dir: PathBuf,
+}
+
+impl Case {
+    /// What the script printed, errors included.
+    pub fn output(&self) -> String {
+        self.text("output")
+    }
+
+    #[track_caller]
+    pub fn bytes(&self, file: &str) -> Vec<u8> {
+        read(&self.dir.join(file))
+    }
+
+    #[track_caller]
+    pub fn text(&self, file: &str) -> String {
+        read_text(&self.dir.join(file))
+    }
+
+    #[track_caller]
+    pub fn json(&self, file: &str) -> Value {
+        serde_json::from_slice(&self.bytes(file)).expect("not JSON")
+    }
+
+    /// The rest of the output's first line that starts with `<label>=`.
+    #[track_caller]
+    pub fn value(&self, label: &str) -> String {
+        let (output, prefix) = (self.output(), format!("{label}="));
+        let Some(value) = output.lines().find_map(|line| line.strip_prefix(&prefix)) else {
+            panic!("the script printed no {prefix}");
+        };
+        value.into()
+    }
+
+    /// A value that is a list with commas.
+    #[track_caller]
+    pub fn numbers(&self, label: &str) -> Vec<usize> {
+        let value = self.value(label);
+        let numbers = value.split(',').map(|n| n.parse().expect("not a number"));
+        numbers.collect()
+    }
+
+    #[track_caller]
+    pub fn number(&self, label: &str) -> usize {
+        self.numbers(label)[0]
+    }
+
+    /// A raw recording of 16-bit stereo at 48 kHz.
+    #[track_caller]
+    pub fn recording(&self, file: &str) -> Audio {
+        Audio::from_raw(&self.bytes(file), Format::S16, 48_000, 2)
+    }
+
+    /// What a hardware sink played, with its silences.
+    #[track_caller]
+    pub fn sink(&self, port: &str) -> Audio {
+        Audio::read_wav(&self.sink_path(port))
+    }
+
+    /// Whether a hardware sink played anything but silence.
+    pub fn sounded(&self, port: &str) -> bool {
+        self.sink_path(port).exists() && self.sink(port).trimmed().frames() > 0
+    }
+
+    fn sink_path(&self, port: &str) -> PathBuf {
+        self.dir.join(format!("sink-{port}.wav"))
+    }
+
+    pub fn packets(&self) -> Vec<Packet> {
+        let packet = |line: &str| {
+            let record: Value = serde_json::from_str(line).ok()?;
+            Some(Packet {
+                seconds: record["t"].as_f64()?,
+                to_dsp: record["dir"] == "tx",
+                opcode: record["opcode"].as_u64()?.try_into().ok()?,
+                token: record["token"].as_u64()?.try_into().ok()?,
+                bytes: from_hex(record["hex"].as_str()?),
+            })
+        };
+        let trace = self.text("gpr.jsonl");
+        let packets = trace.lines().map(|line| packet(line).expect("bad trace"));
+        packets.collect()
+    }
+
+    /// How many packets have this opcode.
+    pub fn count(&self, opcode: u32) -> usize {
+        let packets = self.packets();
+        packets.iter().filter(|p| p.opcode == opcode).count()
+    }
+
+    /// What the kernel logged during the case. Lines start with their level, as in `<3>`.
+    pub fn log(&self) -> String {
+        self.text("log")
+    }
+
+    /// The lines of the log that are warnings or worse.
+    pub fn complaints(&self) -> Vec<String> {
+        let log = self.log();
+        let serious = |line: &&str| (0..=4).any(|level| line.starts_with(&format!("<{level}>")));
+        log.lines().filter(serious).map(String::from).collect()
+    }
+}
+
+pub(crate) fn from_hex(text: &str) -> Vec<u8> {
+    let pairs = (0..text.len()).step_by(2).map(|at| &text[at..at + 2]);
+    let bytes = pairs.map(|pair| u8::from_str_radix(pair, 16).expect("not hexadecimal"));
+    bytes.collect()
+}
