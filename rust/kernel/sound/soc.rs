@@ -1,0 +1,11 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! ALSA System on Chip.
+//!
+//! C header: [`include/sound/soc.h`](srctree/include/sound/soc.h)
+
+pub mod component;
+pub mod dai;
+pub mod platform;
+#[cfg(CONFIG_SND_SOC_TOPOLOGY)]
+pub mod topology;

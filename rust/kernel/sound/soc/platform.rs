@@ -1,0 +1,323 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The PCM side of a component: moving the audio of DPCM front ends.
+//!
+//! This is for hardware that is driven by messages, where every operation may sleep. An interrupt
+//! only calls [`Waker::wake`]. The [`Stream`] is then serviced from a work item, and ALSA is told
+//! of its new position.
+
+mod substream;
+
+pub use substream::Waker;
+
+use super::{
+    component::{
+        self,
+        Component, //
+    },
+    dai, //
+};
+use crate::{
+    bindings,
+    device::{
+        Bound,
+        Device, //
+    },
+    dma::Coherent,
+    error::{
+        from_result,
+        to_result, //
+    },
+    prelude::*,
+    sound::pcm::{
+        Capabilities,
+        Direction,
+        HwParams,
+        Trigger, //
+    },
+    sync::Arc,
+    time::Delta, //
+};
+use core::marker::PhantomData;
+use substream::Substream;
+
+/// A component that implements PCM streams. See [`Component::PCM`].
+pub trait Platform: Component {
+    /// An open stream. Dropping it closes the stream.
+    type Stream: Stream;
+
+    /// Opens a stream, and says what it can do.
+    fn open(&self, opening: Opening) -> Result<(Self::Stream, Hardware)>;
+}
+
+/// The stream that is being opened.
+pub struct Opening {
+    /// The id of the front end's CPU DAI.
+    pub dai_id: u32,
+    /// The stream's direction.
+    pub direction: Direction,
+    /// Has the stream serviced.
+    pub waker: Waker,
+}
+
+/// What a stream can do, before the DAIs of its link narrow that down.
+///
+/// Every stream is interleaved, can be mapped and paused, and cannot be rewound. After system
+/// sleep it has to be prepared again.
+pub struct Hardware {
+    /// The audio it carries.
+    pub capabilities: Capabilities,
+    /// Whether the position moves a period at a time.
+    pub batch: bool,
+    /// A period's size in bytes is a multiple of this.
+    pub period_alignment: u32,
+    /// The shortest period, in microseconds.
+    pub min_period_us: u32,
+    /// The largest period, in bytes.
+    pub max_period_bytes: usize,
+    /// The most periods in a ring. The fewest are two.
+    pub max_periods: u32,
+    /// The largest ring, in bytes.
+    pub max_buffer_bytes: usize,
+    /// How long a read or write waits for the position to move before it fails.
+    pub patience: Delta,
+}
+
+/// Where the application stands.
+#[derive(Clone, Copy)]
+pub struct Application {
+    /// The bytes it has written or read since the stream was prepared.
+    pub position: u64,
+    /// Whether it has written all it is going to, and waits for that to be played.
+    pub draining: bool,
+}
+
+/// An open stream. Its methods never run concurrently, and may sleep.
+pub trait Stream: Send + Unpin + 'static {
+    /// Returns memory that begins with a ring of [`HwParams::buffer_bytes`].
+    ///
+    /// User space can map the ring, rounded up to whole pages.
+    fn hw_params(&mut self, dev: &Device<Bound>, params: &HwParams) -> Result<Arc<Coherent<[u8]>>>;
+
+    /// Forgets the parameters, if it has any.
+    fn hw_free(&mut self);
+
+    /// Gets ready to start from position zero.
+    fn prepare(&mut self) -> Result;
+
+    /// Starts or halts the stream. [`Stream::service`] follows a successful start.
+    fn trigger(&mut self, trigger: Trigger) -> Result;
+
+    /// Moves the running stream on, after a [`Waker::wake`] or when the application has moved.
+    ///
+    /// Returns how soon to call again without either. A draining stream that keeps asking for
+    /// that is waited for however long it takes. An error is reported as an xrun.
+    fn service(&mut self, application: Application) -> Result<Option<Delta>>;
+
+    /// Returns the bytes played or recorded since the stream was prepared.
+    fn position(&mut self) -> u64;
+}
+
+/// The PCM operations of `T`.
+pub struct Ops<T> {
+    install: fn(&mut bindings::snd_soc_component_driver),
+    _component: PhantomData<T>,
+}
+
+impl<T> Ops<T> {
+    pub(super) fn install(&self, driver: &mut bindings::snd_soc_component_driver) {
+        (self.install)(driver);
+    }
+}
+
+type RawComponent = *mut bindings::snd_soc_component;
+type RawSubstream = *mut bindings::snd_pcm_substream;
+
+// Only ASoC calls the callbacks, for a component of a `Registration<T>`, with arguments that are
+// valid for the duration of the call. All but `open` are called only between a successful `open`
+// of the substream and its `close`. That is the safety requirement of each.
+#[allow(clippy::missing_safety_doc)]
+impl<T: Platform> Ops<T> {
+    /// The value for [`Component::PCM`].
+    pub const TABLE: Self = Self {
+        install: |driver| {
+            driver.open = Some(Self::open);
+            driver.close = Some(Self::close);
+            driver.hw_params = Some(Self::hw_params);
+            driver.hw_free = Some(Self::hw_free);
+            driver.prepare = Some(Self::prepare);
+            driver.trigger = Some(Self::trigger);
+            driver.ack = Some(Self::ack);
+            driver.pointer = Some(Self::pointer);
+        },
+        _component: PhantomData,
+    };
+
+    unsafe fn substream<'a>(raw: RawSubstream) -> &'a Substream<T::Stream> {
+        // SAFETY: `open` stored this pointer, which lives until `close`.
+        unsafe { &*(*(*raw).runtime).private_data.cast() }
+    }
+
+    unsafe extern "C" fn open(component: RawComponent, raw: RawSubstream) -> c_int {
+        // SAFETY: The component, the substream, its PCM and its link are valid.
+        let (platform, link, runtime, direction, sleeps) = unsafe {
+            (
+                component::data::<T>(component),
+                dai::runtime(raw),
+                (*raw).runtime,
+                Direction::from_raw((*raw).stream),
+                (*(*raw).pcm).nonatomic,
+            )
+        };
+        // A back end borrows the runtime of a front end, or has none.
+        // SAFETY: A front end's runtime is valid, and ours alone while it is being opened.
+        if !sleeps
+            || unsafe { (*(*link).dai_link).dynamic() == 0 || !(*runtime).private_data.is_null() }
+        {
+            return EINVAL.to_errno();
+        }
+        from_result(|| {
+            // SAFETY: `raw` is a non-atomic substream, and `release` drops the result before its
+            // runtime is freed.
+            let substream = unsafe { Substream::<T::Stream>::new(raw) }?;
+            let (stream, hardware) = platform.open(Opening {
+                // SAFETY: The card of a stream that is being opened is bound.
+                dai_id: unsafe { dai::cpu_dai_id(link) },
+                direction,
+                waker: substream.waker(),
+            })?;
+            // SAFETY: `raw` is being opened.
+            unsafe { hardware.apply(raw) }?;
+            substream.set_stream(stream);
+            // SAFETY: The runtime is ours alone. The box is only ever turned back to be dropped.
+            unsafe {
+                (*runtime).private_data =
+                    KBox::into_raw(Pin::into_inner_unchecked(substream)).cast();
+                // ASoC skips `close` when opening fails late.
+                (*runtime).private_free = Some(Self::release);
+            }
+            Ok(0)
+        })
+    }
+
+    unsafe extern "C" fn release(runtime: *mut bindings::snd_pcm_runtime) {
+        // SAFETY: `open` stored the box and this function together, so it runs only once.
+        unsafe {
+            (*runtime).private_free = None;
+            drop(KBox::<Substream<T::Stream>>::from_raw(
+                (*runtime).private_data.cast(),
+            ));
+            (*runtime).private_data = core::ptr::null_mut();
+        }
+    }
+
+    unsafe extern "C" fn close(_: RawComponent, raw: RawSubstream) -> c_int {
+        // SAFETY: The substream is open.
+        unsafe { Self::release((*raw).runtime) };
+        0
+    }
+
+    unsafe extern "C" fn hw_params(
+        component: RawComponent,
+        raw: RawSubstream,
+        params: *mut bindings::snd_pcm_hw_params,
+    ) -> c_int {
+        // SAFETY: The arguments are valid, and ALSA keeps everyone off the ring in this callback.
+        from_result(|| unsafe {
+            Self::substream(raw)
+                .hw_params(component::device(component), HwParams::from_raw(params))?;
+            Ok(0)
+        })
+    }
+
+    unsafe extern "C" fn hw_free(_: RawComponent, raw: RawSubstream) -> c_int {
+        // SAFETY: The substream is open, and ALSA keeps everyone off the ring in this callback.
+        unsafe { Self::substream(raw).hw_free() };
+        0
+    }
+
+    unsafe extern "C" fn prepare(_: RawComponent, raw: RawSubstream) -> c_int {
+        // SAFETY: The substream is open.
+        from_result(|| unsafe { Self::substream(raw) }.prepare().map(|()| 0))
+    }
+
+    unsafe extern "C" fn trigger(_: RawComponent, raw: RawSubstream, command: c_int) -> c_int {
+        from_result(|| {
+            let trigger = Trigger::from_raw(command)?;
+            // SAFETY: The substream is open, and triggered under its lock.
+            unsafe { Self::substream(raw).trigger(trigger) }.map(|()| 0)
+        })
+    }
+
+    unsafe extern "C" fn ack(_: RawComponent, raw: RawSubstream) -> c_int {
+        // SAFETY: The substream is open, and this is called under its lock.
+        unsafe { Self::substream(raw).application_moved() };
+        0
+    }
+
+    unsafe extern "C" fn pointer(
+        _: RawComponent,
+        raw: RawSubstream,
+    ) -> bindings::snd_pcm_uframes_t {
+        // SAFETY: The substream is open.
+        unsafe { Self::substream(raw) }.pointer()
+    }
+}
+
+impl Hardware {
+    /// # Safety
+    ///
+    /// `substream` must be in the middle of being opened by the caller.
+    #[inline]
+    unsafe fn apply(&self, substream: RawSubstream) -> Result {
+        if self.period_alignment == 0 {
+            return Err(EINVAL);
+        }
+        let info = bindings::SNDRV_PCM_INFO_MMAP
+            | bindings::SNDRV_PCM_INFO_MMAP_VALID
+            | bindings::SNDRV_PCM_INFO_INTERLEAVED
+            | bindings::SNDRV_PCM_INFO_BLOCK_TRANSFER
+            | bindings::SNDRV_PCM_INFO_PAUSE
+            | bindings::SNDRV_PCM_INFO_PERFECT_DRAIN
+            | bindings::SNDRV_PCM_INFO_NO_REWINDS
+            | bindings::SNDRV_PCM_INFO_SYNC_APPLPTR
+            | (bindings::SNDRV_PCM_INFO_BATCH * u32::from(self.batch));
+        let hardware = bindings::snd_pcm_hardware {
+            info,
+            formats: self.capabilities.format_mask(),
+            rates: self.capabilities.rate_mask(),
+            rate_min: self.capabilities.rates.0,
+            rate_max: self.capabilities.rates.1,
+            channels_min: self.capabilities.channels.0,
+            channels_max: self.capabilities.channels.1,
+            buffer_bytes_max: self.max_buffer_bytes,
+            period_bytes_min: self.period_alignment as usize,
+            period_bytes_max: self.max_period_bytes,
+            periods_min: 2,
+            periods_max: self.max_periods,
+            ..Default::default()
+        };
+        // SAFETY: Nothing else uses a substream or its runtime while it is being opened.
+        unsafe {
+            let runtime = (*substream).runtime;
+            (*runtime).hw = hardware;
+            (*substream).wait_time = self.patience.as_millis().try_into()?;
+            to_result(bindings::snd_pcm_hw_constraint_integer(
+                runtime,
+                bindings::SNDRV_PCM_HW_PARAM_PERIODS as c_int,
+            ))?;
+            to_result(bindings::snd_pcm_hw_constraint_step(
+                runtime,
+                0,
+                bindings::SNDRV_PCM_HW_PARAM_PERIOD_BYTES as c_int,
+                self.period_alignment as c_ulong,
+            ))?;
+            to_result(bindings::snd_pcm_hw_constraint_minmax(
+                runtime,
+                bindings::SNDRV_PCM_HW_PARAM_PERIOD_TIME as c_int,
+                self.min_period_us,
+                u32::MAX,
+            ))
+        }
+    }
+}

@@ -1,0 +1,462 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! An open substream: its ring, its work item, and the position that ALSA has been told.
+
+use super::{
+    Application,
+    RawSubstream,
+    Stream, //
+};
+use crate::{
+    bindings,
+    container_of,
+    device::{
+        Bound,
+        Device, //
+    },
+    dma::Coherent,
+    new_mutex,
+    page::page_align,
+    prelude::*,
+    sound::pcm::{
+        Direction,
+        HwParams,
+        Trigger, //
+    },
+    static_lock_class,
+    sync::{
+        atomic::{
+            Atomic,
+            Relaxed, //
+        },
+        Arc,
+        Mutex, //
+    },
+    time::{
+        msecs_to_jiffies,
+        Delta, //
+    },
+    types::Opaque, //
+};
+use core::ptr;
+
+/// A work item that can outlive the substream it services.
+///
+/// # Invariants
+///
+/// `work` is enabled only while `substream` points to a live `Substream`, of the type that the
+/// work function expects.
+#[pin_data]
+struct Alarm {
+    #[pin]
+    work: Opaque<bindings::delayed_work>,
+    substream: Atomic<*mut c_void>,
+}
+
+// SAFETY: The workqueue functions may be called on a work item from any thread.
+unsafe impl Send for Alarm {}
+
+// SAFETY: The workqueue functions do their own locking.
+unsafe impl Sync for Alarm {}
+
+/// Asks for [`Stream::service`]. It does nothing once the stream is closed.
+#[derive(Clone)]
+pub struct Waker(Arc<Alarm>);
+
+impl Waker {
+    /// Has the stream serviced soon. It may be called from any context.
+    #[inline]
+    pub fn wake(&self) {
+        // SAFETY: The work item is initialized. Before it can be freed, it is disabled.
+        unsafe {
+            bindings::mod_delayed_work_on(
+                bindings::wq_misc_consts_WORK_CPU_UNBOUND as c_int,
+                bindings::system_highpri_wq,
+                self.0.work.get(),
+                0,
+            )
+        };
+    }
+
+    /// Has the stream serviced after `delay`, unless that is planned already.
+    #[inline]
+    fn wake_after(&self, delay: Delta) {
+        let milliseconds = u32::try_from(delay.as_millis_ceil()).unwrap_or(0);
+        // SAFETY: The work item is initialized. Before it can be freed, it is disabled.
+        unsafe {
+            bindings::queue_delayed_work_on(
+                bindings::wq_misc_consts_WORK_CPU_UNBOUND as c_int,
+                bindings::system_highpri_wq,
+                self.0.work.get(),
+                msecs_to_jiffies(milliseconds),
+            )
+        };
+    }
+}
+
+/// Positions, in bytes since the stream was prepared. The sizes are zero until then.
+#[derive(Default)]
+struct Progress {
+    frame: u64,
+    period: u64,
+    ring: u64,
+    /// What ALSA's hardware pointer stands for.
+    reported: u64,
+    /// Where the next period ends that ALSA has not been told of.
+    period_end: u64,
+    running: bool,
+    failed: bool,
+}
+
+struct State<S> {
+    stream: Option<S>,
+    memory: Option<Arc<Coherent<[u8]>>>,
+    progress: Progress,
+}
+
+/// # Invariants
+///
+/// - `raw` is a non-atomic substream whose runtime outlives `self`.
+/// - The runtime's ring is unset, or lies in `state.memory` and is described by `ring`.
+#[pin_data(PinnedDrop)]
+pub(super) struct Substream<S: Stream> {
+    raw: RawSubstream,
+    waker: Waker,
+    #[pin]
+    ring: Opaque<bindings::snd_dma_buffer>,
+    #[pin]
+    state: Mutex<State<S>>,
+}
+
+impl<S: Stream> Substream<S> {
+    /// # Safety
+    ///
+    /// `raw` must be a non-atomic substream whose runtime outlives the result.
+    pub(super) unsafe fn new(raw: RawSubstream) -> Result<Pin<KBox<Self>>> {
+        let init_work = |slot: *mut bindings::delayed_work| {
+            let name = c"pcm-service".as_char_ptr();
+            // SAFETY: `slot` is pinned memory for a delayed work item, whose timer is what
+            // `delayed_work_timer_fn` expects.
+            unsafe {
+                let (work_class, timer_class) = (static_lock_class!(), static_lock_class!());
+                let work = &raw mut (*slot).work;
+                bindings::init_work_with_key(
+                    work,
+                    Some(Self::work),
+                    false,
+                    name,
+                    work_class.as_ptr(),
+                );
+                bindings::timer_init_key(
+                    &raw mut (*slot).timer,
+                    Some(bindings::delayed_work_timer_fn),
+                    bindings::TIMER_IRQSAFE,
+                    name,
+                    timer_class.as_ptr(),
+                );
+            }
+        };
+        let alarm = pin_init!(Alarm {
+            work <- Opaque::ffi_init(init_work),
+            substream: Atomic::new(ptr::null_mut()),
+        });
+        let waker = Waker(Arc::pin_init(alarm, GFP_KERNEL)?);
+        let state = State {
+            stream: None,
+            memory: None,
+            progress: Progress::default(),
+        };
+        let this = KBox::pin_init(
+            pin_init!(Self {
+                raw,
+                waker,
+                ring: Opaque::zeroed(),
+                state <- new_mutex!(state),
+            }),
+            GFP_KERNEL,
+        )?;
+        // INVARIANT: No copy of the waker exists yet, and dropping `this` disables the work.
+        let address = ptr::from_ref(&*this).cast_mut().cast();
+        this.waker.0.substream.store(address, Relaxed);
+        Ok(this)
+    }
+
+    pub(super) fn waker(&self) -> Waker {
+        self.waker.clone()
+    }
+
+    pub(super) fn set_stream(&self, stream: S) {
+        self.state.lock().stream = Some(stream);
+    }
+
+    fn runtime(&self) -> *mut bindings::snd_pcm_runtime {
+        // SAFETY: `raw` is valid, and keeps its runtime while `self` lives.
+        unsafe { (*self.raw).runtime }
+    }
+
+    /// # Safety
+    ///
+    /// Nothing may be using the ring, or have it mapped.
+    pub(super) unsafe fn hw_params(&self, dev: &Device<Bound>, params: &HwParams) -> Result {
+        // SAFETY: The requirement is the same.
+        unsafe { self.hw_free() };
+        let mut state = self.state.lock();
+        let memory = state
+            .stream
+            .as_mut()
+            .ok_or(EBADFD)?
+            .hw_params(dev, params)?;
+        let ring_bytes = params.buffer_bytes() as usize;
+        if page_align(ring_bytes).is_none_or(|mappable| memory.size() < mappable) {
+            return Err(EINVAL);
+        }
+        let mut ring = bindings::snd_dma_buffer {
+            area: memory.as_mut_ptr().cast(),
+            addr: memory.dma_address(),
+            bytes: memory.size(),
+            ..Default::default()
+        };
+        ring.dev.type_ = bindings::SNDRV_DMA_TYPE_DEV as c_int;
+        ring.dev.dev = memory.device().as_raw();
+        // SAFETY: Nothing is using the ring or its description.
+        // INVARIANT: The memory is large enough, and is stored below.
+        unsafe {
+            let runtime = self.runtime();
+            (*runtime).dma_area = ring.area;
+            (*runtime).dma_addr = ring.addr;
+            (*runtime).dma_bytes = ring_bytes;
+            (*runtime).dma_buffer_p = self.ring.get();
+            self.ring.get().write(ring);
+        }
+        state.memory = Some(memory);
+        Ok(())
+    }
+
+    /// # Safety
+    ///
+    /// Nothing may be using the ring, or have it mapped.
+    pub(super) unsafe fn hw_free(&self) {
+        let runtime = self.runtime();
+        // SAFETY: Nothing is using the ring or its description.
+        unsafe {
+            (*runtime).dma_area = ptr::null_mut();
+            (*runtime).dma_addr = 0;
+            (*runtime).dma_bytes = 0;
+            (*runtime).dma_buffer_p = ptr::null_mut();
+        }
+        let mut state = self.state.lock();
+        state.progress = Progress::default();
+        if let Some(stream) = &mut state.stream {
+            stream.hw_free();
+        }
+        state.memory = None;
+    }
+
+    pub(super) fn prepare(&self) -> Result {
+        let runtime = self.runtime();
+        // SAFETY: The parameters change only in `hw_params`, which ALSA does not run meanwhile.
+        let (frame_bits, period, ring) = unsafe {
+            (
+                (*runtime).frame_bits,
+                (*runtime).period_size,
+                (*runtime).buffer_size,
+            )
+        };
+        let frame = u64::from(frame_bits / 8);
+        let mut state = self.state.lock();
+        state.progress = Progress {
+            frame,
+            period: period as u64 * frame,
+            ring: ring as u64 * frame,
+            period_end: period as u64 * frame,
+            ..Progress::default()
+        };
+        state.stream.as_mut().ok_or(EBADFD)?.prepare()
+    }
+
+    /// # Safety
+    ///
+    /// The stream lock must be held.
+    pub(super) unsafe fn trigger(&self, trigger: Trigger) -> Result {
+        let starts = matches!(trigger, Trigger::Start | Trigger::Release | Trigger::Resume);
+        let mut state = self.state.lock();
+        let result = state.stream.as_mut().ok_or(EBADFD)?.trigger(trigger);
+        if result.is_ok() || matches!(trigger, Trigger::Stop | Trigger::Suspend) {
+            state.progress.running = starts;
+        }
+        drop(state);
+        // SAFETY: The stream lock is held.
+        unsafe { self.application_moved() };
+        result
+    }
+
+    /// # Safety
+    ///
+    /// The stream lock must be held.
+    pub(super) unsafe fn application_moved(&self) {
+        // SAFETY: The stream lock is held.
+        if unsafe { self.service() } {
+            self.waker.wake();
+        }
+    }
+
+    /// Services a running stream, and returns whether there is news for ALSA.
+    ///
+    /// # Safety
+    ///
+    /// The stream lock must be held.
+    unsafe fn service(&self) -> bool {
+        let mut state = self.state.lock();
+        let State {
+            stream: Some(stream),
+            progress: progress @ Progress { running: true, .. },
+            ..
+        } = &mut *state
+        else {
+            return false;
+        };
+        if !progress.failed {
+            // SAFETY: The stream lock is held.
+            let application = unsafe { self.application(progress) };
+            match stream.service(application) {
+                Ok(None) => (),
+                Ok(Some(delay)) => {
+                    self.waker.wake_after(delay);
+                    if application.draining {
+                        // This restarts the drain's timeout, which knows nothing of latency.
+                        // SAFETY: The runtime's wait queue is initialized.
+                        unsafe { wake_up(&raw mut (*self.runtime()).sleep) };
+                    }
+                }
+                Err(_) => progress.failed = true,
+            }
+        }
+        progress.failed || stream.position() != progress.reported
+    }
+
+    /// # Safety
+    ///
+    /// The stream lock must be held.
+    unsafe fn application(&self, progress: &Progress) -> Application {
+        let runtime = self.runtime();
+        // SAFETY: The stream lock protects these. User space cannot map the control page of a
+        // stream with `SNDRV_PCM_INFO_SYNC_APPLPTR`, and maps the status page read-only.
+        let (application, hardware, boundary, state, direction) = unsafe {
+            (
+                (*(*runtime).control).appl_ptr as u64,
+                (*(*runtime).status).hw_ptr as u64,
+                (*runtime).boundary as u64,
+                (*runtime).state as u32,
+                Direction::from_raw((*self.raw).stream),
+            )
+        };
+        // Both pointers wrap at the boundary, and either may be the one ahead.
+        let ahead = match application.checked_sub(hardware) {
+            Some(ahead) => ahead,
+            None => boundary.saturating_sub(hardware - application),
+        };
+        let position = if ahead <= boundary / 2 {
+            let bytes = ahead.saturating_mul(progress.frame).min(progress.ring);
+            progress.reported.saturating_add(bytes)
+        } else {
+            let bytes = boundary
+                .saturating_sub(ahead)
+                .saturating_mul(progress.frame);
+            progress.reported.saturating_sub(bytes)
+        };
+        Application {
+            position,
+            draining: direction == Direction::Playback
+                && state == bindings::SNDRV_PCM_STATE_DRAINING,
+        }
+    }
+
+    pub(super) fn pointer(&self) -> bindings::snd_pcm_uframes_t {
+        const XRUN: bindings::snd_pcm_uframes_t = bindings::snd_pcm_uframes_t::MAX;
+        let mut state = self.state.lock();
+        let State {
+            stream: Some(stream),
+            progress: progress @ Progress { failed: false, .. },
+            ..
+        } = &mut *state
+        else {
+            return XRUN;
+        };
+        // ALSA would take a whole lap for no movement, so a lap is reported in two steps.
+        let longest_step = progress.ring.saturating_sub(progress.frame);
+        let moved = stream.position().saturating_sub(progress.reported);
+        if moved > longest_step {
+            self.waker.wake();
+        }
+        progress.reported += moved.min(longest_step);
+        let offset = progress.reported.checked_rem(progress.ring);
+        let frames = offset.and_then(|offset| offset.checked_div(progress.frame));
+        frames.map_or(XRUN, |frames| frames as bindings::snd_pcm_uframes_t)
+    }
+
+    /// Returns whether a period has ended that ALSA has not been told of, and counts it as told.
+    fn take_period(&self) -> bool {
+        let mut state = self.state.lock();
+        let Some(position) = state.stream.as_mut().map(S::position) else {
+            return false;
+        };
+        let progress = &mut state.progress;
+        let ended = position >= progress.period_end;
+        if ended {
+            let into_period = position.checked_rem(progress.period).unwrap_or(0);
+            progress.period_end = (position - into_period).saturating_add(progress.period);
+        }
+        ended
+    }
+
+    /// # Safety
+    ///
+    /// Only the workqueue may call this, for the work item of an `Alarm`.
+    unsafe extern "C" fn work(work: *mut bindings::work_struct) {
+        // SAFETY: The work item is that of an `Alarm`, and it runs only while it is enabled.
+        let this = unsafe {
+            let work = container_of!(work, bindings::delayed_work, work);
+            let alarm = container_of!(Opaque::cast_from(work), Alarm, work);
+            &*(*alarm).substream.load(Relaxed).cast::<Self>()
+        };
+        // SAFETY: `raw` is valid and has a runtime. The lock is held where that is required.
+        unsafe {
+            bindings::snd_pcm_stream_lock_irq(this.raw);
+            let news = this.service();
+            // ALSA reads a lost lap into a period interrupt that comes with no new period.
+            let period_ended = this.state.lock().progress.running && this.take_period();
+            if period_ended {
+                bindings::snd_pcm_period_elapsed_under_stream_lock(this.raw);
+            }
+            bindings::snd_pcm_stream_unlock_irq(this.raw);
+            if news && !period_ended {
+                bindings::snd_pcm_kernel_ioctl(
+                    this.raw,
+                    bindings::PCM_IOCTL_DELAY,
+                    ptr::null_mut(),
+                );
+            }
+        }
+    }
+}
+
+/// # Safety
+///
+/// `queue` must be an initialized wait queue.
+#[inline]
+unsafe fn wake_up(queue: *mut bindings::wait_queue_head) {
+    // SAFETY: By the function's requirement.
+    unsafe { bindings::__wake_up(queue, bindings::TASK_NORMAL as c_uint, 1, ptr::null_mut()) };
+}
+
+#[pinned_drop]
+impl<S: Stream> PinnedDrop for Substream<S> {
+    fn drop(self: Pin<&mut Self>) {
+        // SAFETY: The work item is initialized, and streams are closed without the stream lock.
+        // With its file gone, nothing uses or maps the ring.
+        unsafe {
+            bindings::disable_delayed_work_sync(self.waker.0.work.get());
+            self.hw_free();
+        }
+    }
+}
