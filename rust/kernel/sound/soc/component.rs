@@ -21,7 +21,6 @@ use crate::{
     },
     new_mutex,
     prelude::*,
-    str::CString,
     sync::{
         aref::ARef,
         Arc,
@@ -116,19 +115,6 @@ impl Joining<'_> {
         // SAFETY: A card's names are C strings that live as long as it is registered.
         Ok(unsafe { (CStr::from_char_ptr(card), CStr::from_char_ptr(driver)) })
     }
-
-    /// Connects two DAPM widgets of the card for good.
-    #[inline]
-    pub fn add_route(&mut self, source: &CStr, sink: &CStr) -> Result {
-        let route = bindings::snd_soc_dapm_route {
-            source: source.as_char_ptr(),
-            sink: sink.as_char_ptr(),
-            ..Default::default()
-        };
-        // SAFETY: The component's DAPM context is set up before its probe. A route without a
-        // control is not referred to after the call.
-        to_result(unsafe { bindings::snd_soc_dapm_add_routes((*self.raw).dapm, &route, 1) })
-    }
 }
 
 /// What a registered component points to.
@@ -141,7 +127,6 @@ struct Shared<T: Component> {
     device: ARef<Device>,
     driver: Opaque<bindings::snd_soc_component_driver>,
     dais: KVec<Opaque<bindings::snd_soc_dai_driver>>,
-    _dai_names: KVec<CString>,
     /// Used only by the probe and remove callbacks, which ASoC's client mutex serializes.
     attachments: UnsafeCell<KVec<Attachment>>,
     #[pin]
@@ -245,15 +230,13 @@ pub struct Registration<T: Component>(Arc<Shared<T>>);
 impl<T: Component> Registration<T> {
     /// Registers a component with the given DAIs, which device trees select by their id.
     pub fn new(dev: &Device<Bound>, data: T, dais: dai::List<T>) -> Result<Self> {
-        let (dais, dai_names) = dais.into_parts();
         let shared = Arc::pin_init(
             pin_init!(Shared {
                 context: UnsafeCell::new(ptr::null()),
                 data,
                 device: dev.into(),
                 driver: Opaque::new(Callbacks::<T>::driver()),
-                dais,
-                _dai_names: dai_names,
+                dais: dais.drivers,
                 attachments: UnsafeCell::new(KVec::new()),
                 registered <- new_mutex!(false),
             }),

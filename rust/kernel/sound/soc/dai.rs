@@ -11,7 +11,6 @@ use super::component::{
 use crate::{
     bindings,
     error::from_result,
-    fmt,
     prelude::*,
     sound::pcm::{
         Capabilities,
@@ -19,7 +18,6 @@ use crate::{
         HwParams,
         Trigger, //
     },
-    str::CString,
     types::Opaque, //
 };
 use core::marker::PhantomData;
@@ -63,7 +61,7 @@ pub trait Dai: Component {
         Ok(())
     }
 
-    /// Gets ready to start. On a codec-to-codec link, no trigger follows.
+    /// Gets ready to start. A codec-to-codec link may skip this, and never triggers.
     fn prepare(&self, _id: u32) -> Result {
         Ok(())
     }
@@ -98,10 +96,9 @@ pub trait Dai: Component {
 ///
 /// # Invariants
 ///
-/// The drivers point only to `names` and to the operations of `T`.
+/// The drivers point only to static names and to the operations of `T`.
 pub struct List<T> {
-    drivers: KVec<Opaque<bindings::snd_soc_dai_driver>>,
-    names: KVec<CString>,
+    pub(super) drivers: KVec<Opaque<bindings::snd_soc_dai_driver>>,
     _component: PhantomData<T>,
 }
 
@@ -109,32 +106,25 @@ impl<T> Default for List<T> {
     fn default() -> Self {
         Self {
             drivers: KVec::new(),
-            names: KVec::new(),
             _component: PhantomData,
         }
-    }
-}
-
-impl<T> List<T> {
-    pub(super) fn into_parts(self) -> (KVec<Opaque<bindings::snd_soc_dai_driver>>, KVec<CString>) {
-        (self.drivers, self.names)
     }
 }
 
 impl<T: Dai> List<T> {
     /// Adds a DAI with one stream, whose DAPM widget is called `stream_name`.
     ///
-    /// ASoC numbers a DAI of id 0 by its position; the operations are told 0 regardless.
+    /// A card keeps `name` while the component is away, hence the lifetime.
     pub fn add(
         &mut self,
         id: u32,
-        name: fmt::Arguments<'_>,
+        name: &'static CStr,
         direction: Direction,
-        stream_name: fmt::Arguments<'_>,
+        stream_name: &'static CStr,
         capabilities: &Capabilities,
     ) -> Result {
         let stream = bindings::snd_soc_pcm_stream {
-            stream_name: self.keep(stream_name)?,
+            stream_name: stream_name.as_char_ptr(),
             formats: capabilities.format_mask(),
             rates: capabilities.rate_mask(),
             rate_min: capabilities.rates.0,
@@ -144,7 +134,7 @@ impl<T: Dai> List<T> {
             ..Default::default()
         };
         let mut driver = bindings::snd_soc_dai_driver {
-            name: self.keep(name)?,
+            name: name.as_char_ptr(),
             id,
             ops: Callbacks::<T>::OPS,
             ..Default::default()
@@ -154,13 +144,6 @@ impl<T: Dai> List<T> {
             Direction::Capture => driver.capture = stream,
         }
         Ok(self.drivers.push(Opaque::new(driver), GFP_KERNEL)?)
-    }
-
-    fn keep(&mut self, name: fmt::Arguments<'_>) -> Result<*const c_char> {
-        let name = CString::try_from_fmt(name)?;
-        let characters = name.as_char_ptr();
-        self.names.push(name, GFP_KERNEL)?;
-        Ok(characters)
     }
 }
 
