@@ -1,0 +1,241 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The layout of a stream's DMA buffer, and the accounting of what is played from it.
+//!
+//! A program sees a ring of bytes and may write any number at a time, but the DSP wants each of
+//! its buffers to start on a 64-byte boundary. So the bytes go into aligned slots. A slot that is
+//! sent short wastes the rest of its room, and spare slots make up for that.
+
+use super::format::{
+    require,
+    Limit, //
+};
+use core::ops::RangeInclusive;
+
+pub(crate) const FRAGMENT_SIZES: RangeInclusive<u32> = 2048..=128 * 1024;
+pub(crate) const FRAGMENT_COUNTS: RangeInclusive<u32> = 2..=64;
+/// How many tracks can be queued, the one that is playing included.
+pub(super) const MAX_TRACKS: usize = 4;
+
+const ALIGNMENT: u32 = 64;
+/// With fewer buffers than this, the DSP is about to starve and gets a slot that is not full.
+const LOW_WATER: u64 = 2;
+/// Well within the 128 commands that an endpoint queues.
+pub(super) const MAX_IN_FLIGHT: u64 = 32;
+/// For slots sent short to a starving DSP or at the end of a track, and for rounding to frames.
+const SPARE_SLOTS: u32 = LOW_WATER as u32 + MAX_TRACKS as u32 + 1;
+pub(super) const MAX_SLOTS: usize = (*FRAGMENT_COUNTS.end() + SPARE_SLOTS) as usize;
+
+/// A part of the DMA buffer.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Span {
+    pub(crate) offset: u32,
+    pub(crate) length: u32,
+}
+
+/// Slots are numbered without end, and take the places in the buffer in turn.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Layout {
+    pub(super) slot_size: u32,
+    pub(super) slots: u32,
+    /// The size of the ring that the program sees.
+    pub(crate) ring_size: u32,
+}
+
+impl Layout {
+    pub(crate) fn new(fragment_size: u32, fragments: u32) -> Result<Self, Limit> {
+        require(
+            FRAGMENT_SIZES.contains(&fragment_size),
+            "a fragment has 2048 to 131072 bytes",
+        )?;
+        require(
+            FRAGMENT_COUNTS.contains(&fragments),
+            "a ring has 2 to 64 fragments",
+        )?;
+        Ok(Self {
+            slot_size: fragment_size,
+            slots: fragments + SPARE_SLOTS,
+            ring_size: fragment_size * fragments,
+        })
+    }
+
+    pub(crate) fn buffer_size(&self) -> usize {
+        self.slots as usize * self.slot_size.next_multiple_of(ALIGNMENT) as usize
+    }
+
+    /// The whole multiples of `granule` that fit in a slot, in bytes.
+    pub(super) fn capacity(&self, granule: u32) -> u32 {
+        round_down(self.slot_size, granule)
+    }
+
+    pub(super) fn place(&self, number: u64) -> usize {
+        (number % u64::from(self.slots)) as usize
+    }
+
+    pub(super) fn offset(&self, number: u64) -> u32 {
+        self.place(number) as u32 * self.slot_size.next_multiple_of(ALIGNMENT)
+    }
+}
+
+fn round_down(bytes: u32, granule: u32) -> u32 {
+    bytes - bytes.checked_rem(granule).unwrap_or(0)
+}
+
+#[derive(Clone, Copy, Default)]
+struct Slot {
+    track: u32,
+    granule: u32,
+    bytes: u32,
+    returned: bool,
+}
+
+/// Slots below `oldest` are free, those below `unsent` are with the DSP, and those below `end`
+/// hold bytes that wait.
+pub(super) struct Ring {
+    layout: Layout,
+    slots: [Slot; MAX_SLOTS],
+    oldest: u64,
+    unsent: u64,
+    end: u64,
+    consumed: u64,
+}
+
+impl Ring {
+    pub(super) fn new(layout: Layout) -> Self {
+        let slots = [Slot::default(); MAX_SLOTS];
+        Self {
+            layout,
+            slots,
+            oldest: 0,
+            unsent: 0,
+            end: 0,
+            consumed: 0,
+        }
+    }
+
+    /// Forgets all bytes. The numbers go on, so that no late reply matches a new slot.
+    pub(super) fn clear(&mut self) {
+        (self.oldest, self.unsent, self.consumed) = (self.end, self.end, 0);
+    }
+
+    fn slot(&self, number: u64) -> Option<Slot> {
+        let held = (self.oldest..self.end).contains(&number);
+        self.slots
+            .get(self.layout.place(number))
+            .copied()
+            .filter(|_| held)
+    }
+
+    fn store(&mut self, number: u64, slot: Slot) {
+        if let Some(place) = self.slots.get_mut(self.layout.place(number)) {
+            *place = slot;
+        }
+    }
+
+    /// Has `fill` put up to `length` bytes of a track in the buffer, and returns how many.
+    pub(super) fn push<E>(
+        &mut self,
+        track: u32,
+        granule: u32,
+        length: u32,
+        fill: impl FnOnce(Span) -> Result<(), E>,
+    ) -> Result<u32, E> {
+        let capacity = self.layout.capacity(granule);
+        let last = self.end.saturating_sub(1);
+        let (number, slot) = match self.slot(last) {
+            Some(slot) if last >= self.unsent && slot.track == track && slot.bytes < capacity => {
+                (last, slot)
+            }
+            _ if self.end - self.oldest == self.layout.slots.into() => return Ok(0),
+            _ => (
+                self.end,
+                Slot {
+                    track,
+                    granule,
+                    ..Slot::default()
+                },
+            ),
+        };
+        let length = length.min(capacity - slot.bytes);
+        fill(Span {
+            offset: self.layout.offset(number) + slot.bytes,
+            length,
+        })?;
+        self.store(
+            number,
+            Slot {
+                bytes: slot.bytes + length,
+                ..slot
+            },
+        );
+        self.end = number + 1;
+        Ok(length)
+    }
+
+    /// Takes the next slot of a track that is due to be sent, with its token. The end of a
+    /// `complete` track is due at once, less any part of a PCM frame.
+    pub(super) fn take(&mut self, track: u32, complete: bool) -> Option<(u32, Span)> {
+        let number = self.unsent;
+        let slot = self.slot(number).filter(|slot| slot.track == track)?;
+        let length = round_down(slot.bytes, slot.granule);
+        let due = complete
+            || length == self.layout.capacity(slot.granule)
+            || (self.in_flight() < LOW_WATER && length == slot.bytes);
+        if !due || self.in_flight() >= MAX_IN_FLIGHT {
+            return None;
+        }
+        self.unsent += 1;
+        Some((
+            number as u32,
+            Span {
+                offset: self.layout.offset(number),
+                length,
+            },
+        ))
+    }
+
+    /// Notes that the DSP is done with a slot, and tells whether it had it.
+    pub(super) fn give_back(&mut self, token: u32) -> bool {
+        let number = self.oldest + u64::from(token.wrapping_sub(self.oldest as u32));
+        let Some(slot) = self
+            .slot(number)
+            .filter(|slot| number < self.unsent && !slot.returned)
+        else {
+            return false;
+        };
+        self.store(
+            number,
+            Slot {
+                returned: true,
+                ..slot
+            },
+        );
+        while let Some(slot) = self.slot(self.oldest).filter(|slot| slot.returned) {
+            self.consumed += u64::from(slot.bytes);
+            self.oldest += 1;
+        }
+        true
+    }
+
+    pub(super) fn in_flight(&self) -> u64 {
+        self.unsent - self.oldest
+    }
+
+    pub(super) fn consumed(&self) -> u64 {
+        self.consumed
+    }
+
+    pub(super) fn slot_size(&self) -> u32 {
+        self.layout.slot_size
+    }
+
+    /// The track of the first byte that the DSP has not consumed.
+    pub(super) fn oldest_track(&self) -> Option<u32> {
+        self.slot(self.oldest).map(|slot| slot.track)
+    }
+
+    /// The track of the first byte that has not been sent.
+    pub(super) fn unsent_track(&self) -> Option<u32> {
+        self.slot(self.unsent).map(|slot| slot.track)
+    }
+}

@@ -1,0 +1,253 @@
+// SPDX-License-Identifier: GPL-2.0
+
+use crate::{
+    compress::logic::{
+        format::{Coding, Format, Trim},
+        player::{Drain, Player, PATIENCE},
+        ring::Layout,
+        Event, Fault, Progress,
+    },
+    model::{format, random_format, random_layout, Model},
+};
+use fastrand::Rng;
+
+/// A player, with the accounts that the compress core and the program would keep.
+struct Session {
+    random: Rng,
+    player: Player<Model>,
+    ring_size: u64,
+    written: u64,
+    frames: u64,
+    format: Format,
+    trim: Trim,
+    track_is_open: bool,
+    expected: Vec<(Format, Trim, Vec<u8>)>,
+}
+
+impl Session {
+    fn new(seed: u64) -> Self {
+        let mut random = Rng::with_seed(seed);
+        let (layout, format) = (random_layout(&mut random), random_format(&mut random));
+        let model = Model::new(layout, random.usize(1..=2), random.bool());
+        Self::with(random, model, layout, format)
+    }
+
+    fn with(random: Rng, model: Model, layout: Layout, format: Format) -> Self {
+        Self {
+            random,
+            player: Player::new(model, layout, format).unwrap(),
+            ring_size: layout.ring_size.into(),
+            written: 0,
+            frames: 0,
+            format,
+            trim: Trim::default(),
+            track_is_open: false,
+            expected: Vec::new(),
+        }
+    }
+
+    fn avail(&mut self) -> u64 {
+        let position = self.player.position();
+        assert!(position.frames >= self.frames, "time went backwards");
+        self.frames = position.frames;
+        self.ring_size - (self.written - position.bytes)
+    }
+
+    fn write(&mut self, wanted: u64) {
+        let mut bytes = vec![0; wanted.min(self.avail()) as usize];
+        self.random.fill(&mut bytes);
+        let mut rest = &bytes[..];
+        let taken = self.player.write(bytes.len() as u32, |model, span| {
+            let piece;
+            (piece, rest) = rest.split_at(span.length as usize);
+            model.span(span).copy_from_slice(piece);
+            Ok(())
+        });
+        assert_eq!(
+            taken,
+            Ok(bytes.len() as u32),
+            "the room that was promised is not there"
+        );
+        self.written += bytes.len() as u64;
+        if !bytes.is_empty() {
+            if !std::mem::replace(&mut self.track_is_open, true) {
+                self.expected
+                    .push((self.format, std::mem::take(&mut self.trim), Vec::new()));
+            }
+            self.expected.last_mut().unwrap().2.extend(bytes);
+        }
+    }
+
+    fn tick(&mut self) -> Option<Progress> {
+        let event = self.player.dsp().play(&mut self.random)?;
+        self.player.dsp().now += 1000;
+        self.player.notice(event);
+        if self.random.u8(..8) == 0 && !matches!(event, Event::Decoded { .. }) {
+            // A reply that comes twice must count once.
+            self.player.notice(event);
+        }
+        Some(self.player.service())
+    }
+
+    fn next_track(&mut self) -> bool {
+        let accepted = self.player.next_track();
+        self.track_is_open &= !accepted;
+        if accepted && self.random.u8(..4) == 0 {
+            self.format = random_format(&mut self.random);
+            assert!(self.player.set_format(self.format));
+        }
+        accepted
+    }
+
+    fn drain(&mut self, kind: Drain) {
+        self.player.start().unwrap();
+        self.player.drain(kind).unwrap();
+        let mut progress = self.player.service();
+        while progress != Progress::Drained {
+            assert_eq!(progress, Progress::Draining);
+            progress = self.tick().expect("the drain hangs");
+        }
+        if kind == Drain::Full {
+            self.track_is_open = false;
+            for (format, _, bytes) in &mut self.expected {
+                bytes.truncate(bytes.len() - bytes.len() % format.granule() as usize);
+            }
+            assert!(
+                std::mem::take(&mut self.expected) == std::mem::take(&mut self.player.dsp().played)
+            );
+            assert_eq!(self.avail(), self.ring_size);
+            assert_eq!(self.player.dsp().open, None);
+        }
+    }
+
+    fn stop(&mut self) {
+        self.player.stop();
+        let played = std::mem::take(&mut self.player.dsp().played);
+        for (expected, played) in std::mem::take(&mut self.expected).iter().zip(played) {
+            assert!(expected.2.starts_with(&played.2));
+        }
+        (self.written, self.frames, self.track_is_open) = (0, 0, false);
+        self.trim = Trim::default();
+        assert_eq!((self.avail(), self.frames), (self.ring_size, 0));
+    }
+
+    fn random_step(&mut self) {
+        match self.random.u8(..100) {
+            0..30 => {
+                let scale = self.random.u32(..18);
+                let length = self.random.u64(..=1 << scale);
+                self.write(length);
+            }
+            30..70 => drop(self.tick()),
+            70..78 => self.player.start().unwrap(),
+            78..81 => self.player.set_paused(true).unwrap(),
+            81..90 => drop(self.next_track()),
+            90..94 => {
+                self.trim = Trim {
+                    delay: self.random.u32(..999),
+                    padding: self.random.u32(..999),
+                };
+                *self.player.trim() = self.trim;
+            }
+            94..97 if self.next_track() => self.drain(Drain::Partial),
+            97..99 => self.drain(Drain::Full),
+            _ => self.stop(),
+        }
+    }
+}
+
+#[test]
+fn every_byte_plays_once_in_order_whatever_the_program_does() {
+    let mut overlaps = 0;
+    for seed in 0..300 {
+        println!("seed {seed}");
+        let mut session = Session::new(seed);
+        (0..400).for_each(|_| session.random_step());
+        session.drain(Drain::Full);
+        overlaps += session.player.dsp().overlaps;
+    }
+    assert!(
+        overlaps > 100,
+        "the second leg was used only {overlaps} times"
+    );
+}
+
+#[test]
+fn a_program_that_waits_for_a_fragment_of_room_gets_it() {
+    for seed in 0..200 {
+        let mut session = Session::new(seed);
+        session.player.start().unwrap();
+        for _ in 0..20 {
+            let length = session.random.u64(..5000);
+            session.write(length);
+            while session.tick().is_some() {}
+            assert!(session.avail() >= session.ring_size / 2, "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn nothing_is_sent_before_the_start_or_in_a_pause() {
+    let mut session = Session::new(1);
+    session.write(3000);
+    assert!(session.player.dsp().played.is_empty());
+    session.player.start().unwrap();
+    session.player.set_paused(true).unwrap();
+    let before = session.player.position();
+    session.player.dsp().now += 10 * PATIENCE;
+    session.player.drain(Drain::Full).unwrap();
+    assert_eq!(
+        (session.player.service(), session.player.position()),
+        (Progress::Working, before)
+    );
+    session.drain(Drain::Full);
+}
+
+#[test]
+fn a_refused_start_keeps_the_data_for_the_next() {
+    let mut session = Session::new(2);
+    session.write(3000);
+    session.player.dsp().refuse = true;
+    assert_eq!(session.player.start(), Err(()));
+    session.drain(Drain::Full);
+}
+
+#[test]
+fn after_a_failure_at_any_moment_a_stop_makes_the_stream_work_again() {
+    for seed in 0..200 {
+        let mut session = Session::new(seed);
+        (0..seed).for_each(|_| session.random_step());
+        session.player.notice(Event::Failed(Fault::Data));
+        assert_eq!(session.player.service(), Progress::Failed);
+        assert_eq!(session.player.dsp().open, None);
+        session.stop();
+        session.write(3000);
+        session.drain(Drain::Full);
+    }
+}
+
+#[test]
+fn a_drain_gives_up_on_a_silent_dsp_but_not_on_a_slow_one() {
+    for has_clock in [false, true] {
+        let layout = Layout::new(4000, 2).unwrap();
+        let model = Model::new(layout, 1, has_clock);
+        let mut session = Session::with(
+            Rng::with_seed(0),
+            model,
+            layout,
+            format(Coding::Mp3, 48000, 2),
+        );
+        session.write(8000);
+        session.player.start().unwrap();
+        session.player.drain(Drain::Full).unwrap();
+        // At 8 kbit/s, two such buffers last 8 s.
+        for progress in [Progress::Draining, Progress::Draining, Progress::Failed] {
+            let model = session.player.dsp();
+            model.now += PATIENCE;
+            model.session_time += u64::from(progress == Progress::Draining) * PATIENCE;
+            session.player.position();
+            assert_eq!(session.player.service(), progress);
+        }
+        assert_eq!(session.player.dsp().fault.get(), Some(Fault::Stalled));
+    }
+}
