@@ -12,8 +12,9 @@ const OBJECT_SBR: u32 = 5;
 const OBJECT_PS: u32 = 29;
 pub const ADTS_HEADER: usize = 7;
 const MAX_BYTES_PER_CHANNEL: usize = 768;
-const RATES: [u32; 12] =
-    [96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000];
+const RATES: [u32; 12] = [
+    96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000,
+];
 
 struct Aac {
     library: Library,
@@ -24,29 +25,48 @@ struct Aac {
 }
 
 fn library(rate_index: u8, channels: u8) -> Result<Library> {
-    let config = (OBJECT_LC as u16) << 11 | u16::from(rate_index) << 7 | u16::from(channels) << 3;
+    let config =
+        ((OBJECT_LC as u16) << 11) | (u16::from(rate_index) << 7) | (u16::from(channels) << 3);
     Library::new(CODEC_TYPE_AAC, &config.to_be_bytes())
 }
 
 pub fn open(block: &[u8]) -> Result<Box<dyn Codec>> {
     let [format, object, channels, pce_bits, rate] = fields("AAC", block, [2, 2, 2, 2, 4])?;
-    require([FORMAT_ADTS, FORMAT_RAW].contains(&format), "AAC is neither ADTS nor raw")?;
-    require([OBJECT_LC, OBJECT_SBR, OBJECT_PS].contains(&object), "bad AAC object type")?;
-    require(matches!(channels, 1 | 2) && pce_bits == 0, "AAC is neither mono nor stereo")?;
-    let rate_index = RATES.iter().position(|&known| known == rate).ok_or("bad AAC rate")? as u8;
+    require(
+        [FORMAT_ADTS, FORMAT_RAW].contains(&format),
+        "AAC is neither ADTS nor raw",
+    )?;
+    require(
+        [OBJECT_LC, OBJECT_SBR, OBJECT_PS].contains(&object),
+        "bad AAC object type",
+    )?;
+    require(
+        matches!(channels, 1 | 2) && pce_bits == 0,
+        "AAC is neither mono nor stereo",
+    )?;
+    let rate_index = RATES
+        .iter()
+        .position(|&known| known == rate)
+        .ok_or("bad AAC rate")? as u8;
     // Parametric stereo rides on a mono core.
-    let channels = if object == OBJECT_PS { 1 } else { channels as u8 };
+    let channels = if object == OBJECT_PS {
+        1
+    } else {
+        channels as u8
+    };
     Ok(Box::new(Aac {
         library: library(rate_index, channels)?,
         rate_index,
         channels,
-        scout: (format == FORMAT_RAW).then(|| library(rate_index, channels)).transpose()?,
+        scout: (format == FORMAT_RAW)
+            .then(|| library(rate_index, channels))
+            .transpose()?,
     }))
 }
 
 /// The length of the ADTS frame with this header.
 pub fn adts_length(header: &[u8; ADTS_HEADER]) -> Option<usize> {
-    let length = u32::from_be_bytes([0, header[3], header[4], header[5]]) as usize >> 5 & 0x1fff;
+    let length = (u32::from_be_bytes([0, header[3], header[4], header[5]]) as usize >> 5) & 0x1fff;
     (header[0] == 0xff && header[1] & 0xf6 == 0xf0 && length > ADTS_HEADER + 2).then_some(length)
 }
 
@@ -80,7 +100,10 @@ impl Codec for Aac {
             }
             return result;
         }
-        let layout = (frame[2] >> 2 & 15, (frame[2] & 1) << 2 | frame[3] >> 6);
+        let layout = (
+            (frame[2] >> 2) & 15,
+            ((frame[2] & 1) << 2) | (frame[3] >> 6),
+        );
         require(
             layout == (self.rate_index, self.channels),
             "the ADTS header's rate or channels are not those of the format block",

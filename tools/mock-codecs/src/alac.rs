@@ -17,7 +17,10 @@ pub fn open(block: &[u8]) -> Result<Box<dyn Codec>> {
     require(matches!(depth, 16 | 24), "ALAC has neither 16 nor 24 bits")?;
     require(matches!(channels, 1 | 2), "ALAC is neither mono nor stereo")?;
     require((8000..=192_000).contains(&rate), "bad ALAC rate")?;
-    require([0, (99 + channels) << 16 | channels].contains(&layout), "bad ALAC layout tag")?;
+    require(
+        [0, ((99 + channels) << 16) | channels].contains(&layout),
+        "bad ALAC layout tag",
+    )?;
     let cookie = [
         &frames.to_be_bytes()[..],
         &block[4..10],

@@ -25,7 +25,10 @@ impl AacEncoder {
     pub fn wants_adts(block: &[u8]) -> Result<bool> {
         let [object, format] = fields("AAC encoder", block, [2, 2])?;
         require(object == OBJECT_LC, "only AAC-LC can be encoded")?;
-        require([FORMAT_ADTS, FORMAT_RAW].contains(&format), "AAC is neither ADTS nor raw")?;
+        require(
+            [FORMAT_ADTS, FORMAT_RAW].contains(&format),
+            "AAC is neither ADTS nor raw",
+        )?;
         Ok(format == FORMAT_ADTS)
     }
 
@@ -41,8 +44,11 @@ impl AacEncoder {
             .stdout(Stdio::piped())
             .spawn()
             .map_err(|error| format!("cannot run ffmpeg: {error}"))?;
-        let (mut stdin, mut stdout) =
-            process.stdin.take().zip(process.stdout.take()).ok_or("ffmpeg has no pipes")?;
+        let (mut stdin, mut stdout) = process
+            .stdin
+            .take()
+            .zip(process.stdout.take())
+            .ok_or("ffmpeg has no pipes")?;
 
         // The pipes block, which the DSP must not. Both threads end with the process.
         let (input, pcm) = channel::<Vec<u8>>();
@@ -59,12 +65,19 @@ impl AacEncoder {
             }
         });
         let header_bytes_to_drop = if adts { 0 } else { ADTS_HEADER };
-        Ok(Self { process, input, output, header_bytes_to_drop })
+        Ok(Self {
+            process,
+            input,
+            output,
+            header_bytes_to_drop,
+        })
     }
 
     /// Takes interleaved samples with the most significant bit at the top.
     pub fn push(&mut self, samples: &[i32]) {
-        let bytes = samples.iter().flat_map(|sample| ((sample >> 16) as i16).to_le_bytes());
+        let bytes = samples
+            .iter()
+            .flat_map(|sample| ((sample >> 16) as i16).to_le_bytes());
         // If the process has gone, `next_frame` says so.
         self.input.send(bytes.collect()).ok();
     }

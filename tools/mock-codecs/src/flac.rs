@@ -6,8 +6,9 @@ use crate::{fields, library::Library, require, Codec, Front, Pcm, Result};
 use symphonia::core::{checksum::Crc16Ansi, codecs::CODEC_TYPE_FLAC, io::Monitor};
 
 /// The rates and depths that a frame header names by their index. Zero stands for any.
-const RATES: [u32; 16] =
-    [0, 88200, 176400, 192000, 8000, 16000, 22050, 24000, 32000, 44100, 48000, 96000, 0, 0, 0, 0];
+const RATES: [u32; 16] = [
+    0, 88200, 176400, 192000, 8000, 16000, 22050, 24000, 32000, 44100, 48000, 96000, 0, 0, 0, 0,
+];
 const DEPTHS: [u32; 8] = [0, 8, 12, 0, 16, 20, 24, 32];
 const SHORTEST_FRAME: usize = 10;
 
@@ -26,9 +27,10 @@ pub fn open(block: &[u8]) -> Result<Box<dyn Codec>> {
     require(matches!(depth, 16 | 24), "FLAC has neither 16 nor 24 bits")?;
     require((8000..=192_000).contains(&rate), "bad FLAC rate")?;
     require(min_frame > 0 && max_frame > 0, "a FLAC frame size is zero")?;
-    let layout = u64::from(rate) << 44 | u64::from(channels - 1) << 41 | u64::from(depth - 1) << 36;
+    let layout =
+        (u64::from(rate) << 44) | (u64::from(channels - 1) << 41) | (u64::from(depth - 1) << 36);
     let stream_info = [
-        &(min_block << 16 | max_block).to_be_bytes()[..],
+        &((min_block << 16) | max_block).to_be_bytes()[..],
         &[0; 6],
         &layout.to_be_bytes(),
         &[0; 16],
@@ -81,7 +83,7 @@ impl Codec for Flac {
         require(
             channels == self.channels
                 && [0, self.rate].contains(&RATES[usize::from(frame[2] & 15)])
-                && [0, self.depth].contains(&DEPTHS[usize::from(frame[3] >> 1 & 7)]),
+                && [0, self.depth].contains(&DEPTHS[usize::from((frame[3] >> 1) & 7)]),
             "the FLAC frame's rate, depth or channels are not those of the format block",
         )?;
         self.library.decode(frame)

@@ -72,8 +72,13 @@ impl Decoder {
         let (.., open) = DECODERS
             .iter()
             .find(|decoder| (decoder.0, decoder.1) == (module_id, format_id))
-            .ok_or(format!("module {module_id:#x} cannot decode format {format_id:#x}"))?;
-        Ok(Self { codec: open(block)?, bytes: Vec::new() })
+            .ok_or(format!(
+                "module {module_id:#x} cannot decode format {format_id:#x}"
+            ))?;
+        Ok(Self {
+            codec: open(block)?,
+            bytes: Vec::new(),
+        })
     }
 
     pub fn push(&mut self, bytes: &[u8]) {
@@ -119,13 +124,19 @@ impl Front {
 fn fields<const N: usize>(codec: &str, block: &[u8], widths: [usize; N]) -> Result<[u32; N]> {
     let size: usize = widths.iter().sum();
     if block.len() != size {
-        return Err(format!("the {codec} block has {} bytes instead of {size}", block.len()));
+        return Err(format!(
+            "the {codec} block has {} bytes instead of {size}",
+            block.len()
+        ));
     }
     let mut rest = block;
     Ok(widths.map(|width| {
         let field;
         (field, rest) = rest.split_at(width);
-        field.iter().rev().fold(0, |value, &byte| value << 8 | u32::from(byte))
+        field
+            .iter()
+            .rev()
+            .fold(0, |value, &byte| (value << 8) | u32::from(byte))
     }))
 }
 

@@ -5,7 +5,9 @@
 use crate::{library::Library, require, Codec, Front, Pcm, Result};
 use symphonia::core::codecs::CODEC_TYPE_MP3;
 
-const MPEG1_KBITS: [usize; 14] = [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320];
+const MPEG1_KBITS: [usize; 14] = [
+    32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320,
+];
 const MPEG2_KBITS: [usize; 14] = [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160];
 
 struct Mp3 {
@@ -15,7 +17,10 @@ struct Mp3 {
 
 pub fn open(block: &[u8]) -> Result<Box<dyn Codec>> {
     require(block.is_empty(), "MP3 has no format block")?;
-    Ok(Box::new(Mp3 { library: Library::new(CODEC_TYPE_MP3, &[])?, synchronised: false }))
+    Ok(Box::new(Mp3 {
+        library: Library::new(CODEC_TYPE_MP3, &[])?,
+        synchronised: false,
+    }))
 }
 
 fn frame_length(bytes: &[u8]) -> Option<usize> {
@@ -29,8 +34,8 @@ fn frame_length(bytes: &[u8]) -> Option<usize> {
         _ => return None,
     };
     let kbits = kbits.get(usize::from(rates >> 4).checked_sub(1)?)?;
-    let rate = [44_100, 48_000, 32_000].get(usize::from(rates >> 2 & 3))? / divisor;
-    Some(bytes_per_kbit * kbits / rate + usize::from(rates >> 1 & 1))
+    let rate = [44_100, 48_000, 32_000].get(usize::from((rates >> 2) & 3))? / divisor;
+    Some(bytes_per_kbit * kbits / rate + usize::from((rates >> 1) & 1))
 }
 
 impl Codec for Mp3 {

@@ -11,7 +11,10 @@ const LONGEST_PACKET: usize = 1 << 17;
 const LONGEST_OPUS_FRAME: usize = 5760;
 
 fn packet(bytes: &[u8]) -> Front {
-    match bytes.first_chunk().map(|&length| u32::from_le_bytes(length) as usize) {
+    match bytes
+        .first_chunk()
+        .map(|&length| u32::from_le_bytes(length) as usize)
+    {
         None => Front::Incomplete,
         Some(length @ 1..=LONGEST_PACKET) => Front::frame(LENGTH_BYTES + length, bytes),
         Some(_) => Front::Junk(1),
@@ -28,15 +31,23 @@ struct Opus {
 pub fn open_opus(block: &[u8]) -> Result<Box<dyn Codec>> {
     let [framing, described, version, channels, pre_skip, rate, gain, family, .., reserved] =
         fields("Opus", block, [2, 2, 1, 1, 2, 4, 2, 1, 1, 1, 4, 4, 3])?;
-    require((framing, described) == (1, 1), "Opus is not in raw packets described by the block")?;
-    require((version, family, reserved) == (1, 0, 0), "bad Opus version, family or padding")?;
+    require(
+        (framing, described) == (1, 1),
+        "Opus is not in raw packets described by the block",
+    )?;
+    require(
+        (version, family, reserved) == (1, 0, 0),
+        "bad Opus version, family or padding",
+    )?;
     let layout = match channels {
         1 => opus::Channels::Mono,
         2 => opus::Channels::Stereo,
         _ => return Err("Opus is neither mono nor stereo".into()),
     };
     let mut library = opus::Decoder::new(rate, layout).map_err(|error| error.to_string())?;
-    library.set_gain((gain as i16).into()).map_err(|error| error.to_string())?;
+    library
+        .set_gain((gain as i16).into())
+        .map_err(|error| error.to_string())?;
     Ok(Box::new(Opus {
         library,
         rate,
@@ -52,14 +63,19 @@ impl Codec for Opus {
 
     fn decode(&mut self, frame: &[u8]) -> Result<Option<Pcm>> {
         let mut output = vec![0.0; LONGEST_OPUS_FRAME * self.channels];
-        let frames = self.library.decode_float(&frame[LENGTH_BYTES..], &mut output, false);
+        let frames = self
+            .library
+            .decode_float(&frame[LENGTH_BYTES..], &mut output, false);
         output.truncate(frames.map_err(|error| error.to_string())? * self.channels);
         let skipped = self.samples_to_skip.min(output.len());
         self.samples_to_skip -= skipped;
         Ok((skipped < output.len()).then(|| Pcm {
             rate: self.rate,
             channels: self.channels,
-            samples: output[skipped..].iter().map(|x| (x * 2f32.powi(31)) as i32).collect(),
+            samples: output[skipped..]
+                .iter()
+                .map(|x| (x * 2f32.powi(31)) as i32)
+                .collect(),
         }))
     }
 }
@@ -71,7 +87,10 @@ struct Vorbis {
 }
 
 pub fn open_vorbis(block: &[u8]) -> Result<Box<dyn Codec>> {
-    require(fields("Vorbis", block, [4])? == [1], "bad Vorbis bit stream format")?;
+    require(
+        fields("Vorbis", block, [4])? == [1],
+        "bad Vorbis bit stream format",
+    )?;
     Ok(Box::<Vorbis>::default())
 }
 
@@ -89,7 +108,13 @@ impl Codec for Vorbis {
                 let setup = [&self.identification, packet].concat();
                 self.library = Some(Library::new(CODEC_TYPE_VORBIS, &setup)?);
             }
-            _ => return self.library.as_mut().ok_or("Vorbis audio before headers")?.decode(packet),
+            _ => {
+                return self
+                    .library
+                    .as_mut()
+                    .ok_or("Vorbis audio before headers")?
+                    .decode(packet)
+            }
         }
         Ok(None)
     }
