@@ -1,0 +1,252 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Which services exist, and keeping their devices in step with that.
+//!
+//! A service is up while its channel is open and its protection domain, if it has one, is running.
+//! Both kinds of news come on threads that the DSP's restart waits for, whereas removing a service
+//! takes the sound card with it, and that waits for every program to close the card. So those
+//! threads only switch the service's [`Link`], and a worker adds and removes the device. Each
+//! service has its own worker, so that clocks come back while a program still holds the old card.
+
+use crate::{
+    channel::Channel,
+    service::{
+        Gpr,
+        Service, //
+    },
+    Link, //
+};
+use core::ptr;
+use kernel::{
+    bus::DeviceRegistration,
+    device::{
+        property::FwNode,
+        Device, //
+    },
+    new_mutex,
+    new_worker,
+    pdr,
+    prelude::*,
+    str::CString,
+    sync::{
+        aref::ARef,
+        Arc,
+        Mutex, //
+    },
+    workqueue::{
+        self,
+        Worker, //
+    }, //
+};
+
+const PROTECTION_DOMAIN: &CStr = c"qcom,protection-domain";
+
+/// A service as the device tree describes it.
+struct Description {
+    node: ARef<FwNode>,
+    port: u32,
+    domain: Option<ProtectionDomain>,
+}
+
+struct ProtectionDomain {
+    service: CString,
+    path: CString,
+}
+
+impl Description {
+    fn read(node: ARef<FwNode>, dev: &Device) -> Result<Self> {
+        let port = node.property_read(c"reg").required_by(dev)?;
+        let mut domain = None;
+        if node.property_present(PROTECTION_DOMAIN) {
+            domain = Some(ProtectionDomain {
+                service: node.property_read_string_at(PROTECTION_DOMAIN, 0)?,
+                path: node.property_read_string_at(PROTECTION_DOMAIN, 1)?,
+            });
+        }
+        Ok(Self { node, port, domain })
+    }
+
+    fn domain_path(&self) -> Option<&CStr> {
+        self.domain.as_ref().map(|domain| &*domain.path)
+    }
+}
+
+/// What a service's worker needs.
+#[pin_data]
+struct Slot {
+    description: Description,
+    /// The link that the device should have.
+    #[pin]
+    wanted: Mutex<Option<Link>>,
+    /// The device that there is. Only the worker uses it.
+    #[pin]
+    present: Mutex<Option<(Link, DeviceRegistration)>>,
+}
+
+impl Slot {
+    fn update_device(&self) {
+        let old = self.present.lock().take_if(|(link, _)| !link.is_up());
+        // This is what may take as long as a program cares to.
+        drop(old);
+
+        let wanted = self.wanted.lock().clone();
+        let Some(link) = wanted.filter(|_| self.present.lock().is_none()) else {
+            return;
+        };
+        match self.add_device(&link) {
+            Ok(device) => *self.present.lock() = Some((link, device)),
+            Err(error) => pr_err!("{}: cannot add it: {error:?}\n", &*self.description.node),
+        }
+    }
+
+    fn add_device(&self, link: &Link) -> Result<DeviceRegistration> {
+        let Description { node, port, .. } = &self.description;
+        let name = CString::try_from_fmt(fmt!("gprsvc:service:{:x}:{port:x}", link.domain()))?;
+        DeviceRegistration::new::<Gpr>(&name, node, Service::new(link.clone())?)
+    }
+}
+
+/// A service that has been seen. It is remembered while its DSP is away.
+struct Entry {
+    slot: Arc<Slot>,
+    worker: Worker,
+    channel: Option<Arc<Channel>>,
+    domain_running: bool,
+}
+
+impl Entry {
+    fn new(description: Description, domain_running: bool) -> Result<Self> {
+        let slot = pin_init!(Slot {
+            description,
+            wanted <- new_mutex!(None),
+            present <- new_mutex!(None),
+        });
+        let slot = Arc::pin_init(slot, GFP_KERNEL)?;
+        let shared = slot.clone();
+        Ok(Self {
+            slot,
+            worker: new_worker!(workqueue::system_unbound(), move || shared.update_device())?,
+            channel: None,
+            domain_running,
+        })
+    }
+
+    fn is_in(&self, path: Option<&CStr>) -> bool {
+        self.slot.description.domain_path() == path
+    }
+
+    fn update_link(&self) {
+        let description = &self.slot.description;
+        let channel = self.channel.as_ref().filter(|_| self.domain_running);
+        let mut wanted = self.slot.wanted.lock();
+
+        match (channel, &*wanted) {
+            (Some(channel), None) => match Link::new(channel.clone(), description.port) {
+                Ok(link) => *wanted = Some(link),
+                Err(error) => pr_err!("{}: cannot reach it: {error:?}\n", &*description.node),
+            },
+            (None, Some(link)) => {
+                link.shut_down();
+                *wanted = None;
+            }
+            _ => return,
+        }
+        self.worker.queue();
+    }
+}
+
+#[pin_data]
+struct Entries {
+    #[pin]
+    list: Mutex<KVec<Entry>>,
+}
+
+impl Entries {
+    /// Returns the slot for a service, which is new unless its DSP has been here before.
+    fn connect(&self, description: Description, channel: &Arc<Channel>) -> Result<Arc<Slot>> {
+        let mut list = self.list.lock();
+        let is_it = |entry: &Entry| ptr::eq(&*entry.slot.description.node, &*description.node);
+
+        let index = match list.iter().position(is_it) {
+            Some(index) => index,
+            None => {
+                // A domain that is being watched already will not be reported again.
+                let path = description.domain_path();
+                let running =
+                    path.is_none() || list.iter().any(|it| it.is_in(path) && it.domain_running);
+                list.push(Entry::new(description, running)?, GFP_KERNEL)?;
+                list.len() - 1
+            }
+        };
+        let entry = list.get_mut(index).ok_or(ENOENT)?;
+        if entry.channel.is_some() {
+            return Err(EBUSY);
+        }
+        entry.channel = Some(channel.clone());
+        entry.update_link();
+        Ok(entry.slot.clone())
+    }
+}
+
+impl pdr::Observer for Entries {
+    fn notice(&self, path: &CStr, state: pdr::State) {
+        if state == pdr::State::NotFound {
+            pr_err!("the service locator does not know {path}\n");
+        }
+        let mut list = self.list.lock();
+        for entry in list.iter_mut().filter(|entry| entry.is_in(Some(path))) {
+            entry.domain_running = state == pdr::State::Up;
+            entry.update_link();
+        }
+    }
+}
+
+/// The services of every DSP. Dropping it removes their devices.
+#[pin_data]
+pub(crate) struct Directory {
+    /// It outlives channels, as a crash brings its notice just when the channel is removed.
+    #[pin]
+    watcher: Mutex<Option<pdr::Watcher<Entries>>>,
+    entries: Arc<Entries>,
+}
+
+impl Directory {
+    pub(crate) fn new() -> Result<Arc<Self>> {
+        let entries = pin_init!(Entries { list <- new_mutex!(KVec::new()) });
+        let entries = Arc::pin_init(entries, GFP_KERNEL)?;
+        let directory = pin_init!(Self { watcher <- new_mutex!(None), entries });
+        Arc::pin_init(directory, GFP_KERNEL)
+    }
+
+    /// Brings up the services below `dev`. A badly described one does not stop the others.
+    pub(crate) fn channel_opened(&self, dev: &Device, channel: &Arc<Channel>) -> Result {
+        for node in dev.fwnode().ok_or(ENODEV)?.children() {
+            let Ok(description) = Description::read(node.clone(), dev) else {
+                dev_err!(dev, "{}: bad reg or {PROTECTION_DOMAIN}\n", &*node);
+                continue;
+            };
+            let slot = self.entries.connect(description, channel)?;
+            if let Some(domain) = &slot.description.domain {
+                self.watch(domain)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes down the services of `channel`, without waiting for their devices to go.
+    pub(crate) fn channel_closed(&self, channel: &Arc<Channel>) {
+        for entry in self.entries.list.lock().iter_mut() {
+            entry.channel.take_if(|it| Arc::ptr_eq(it, channel));
+            entry.update_link();
+        }
+    }
+
+    fn watch(&self, domain: &ProtectionDomain) -> Result {
+        let mut guard = self.watcher.lock();
+        let watcher = match &mut *guard {
+            Some(watcher) => watcher,
+            none => none.insert(pdr::Watcher::new(self.entries.clone())?),
+        };
+        watcher.watch(&domain.service, &domain.path)
+    }
+}

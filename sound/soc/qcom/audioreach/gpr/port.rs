@@ -1,0 +1,301 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Ports: sending commands, and matching replies to them by token.
+
+use crate::{
+    channel::{
+        APPS_DOMAIN,
+        PORT_TOKEN, //
+    },
+    words,
+    Link,
+    Packet,
+    Reply,
+    APM_PORT, //
+};
+use kernel::{
+    new_condvar,
+    new_spinlock_irq,
+    prelude::*,
+    rbtree::{
+        RBTree,
+        RBTreeNode, //
+    },
+    sync::{
+        Arc,
+        CondVar,
+        SpinLockIrq, //
+    },
+    time::{
+        delay::fsleep,
+        Delta,
+        Instant,
+        Monotonic, //
+    }, //
+};
+
+/// Replies up to this size need no allocation in the interrupt that brings them.
+const USUAL_REPLY_SIZE: usize = 64;
+
+const GET_SPF_STATE: u32 = 0x0100_1021;
+const SPF_STATE: u32 = 0x0200_1007;
+const SPF_READY: u32 = 1;
+const EMPTY_COMMAND_HEADER: [u8; 16] = [0; 16];
+
+const READY_TIMEOUT: Delta = Delta::from_secs(20);
+const FIRST_READY_PAUSE: Delta = Delta::from_millis(50);
+const LONGEST_READY_PAUSE: Delta = Delta::from_secs(1);
+
+/// Receives what a [`Port`] is not waiting for. Both methods run in atomic context.
+///
+/// The port keeps its listener alive, so the listener must not own the port.
+pub trait Listener: Send + Sync {
+    /// Handles an event, or the reply to a command that was sent with [`Port::post`].
+    fn receive(&self, packet: &Packet<'_>);
+
+    /// Says that the link has gone down. Nothing is received afterwards.
+    fn link_down(&self) {}
+}
+
+enum Command {
+    Sent { opcode: u32, room: KVec<u8> },
+    Answered(Result<Reply>),
+}
+
+/// The part of a port that the channel delivers to.
+#[pin_data]
+pub(crate) struct Inbox {
+    pub(crate) link: Link,
+    listener: Option<Arc<dyn Listener>>,
+    /// One entry for each [`Pending`], by token.
+    #[pin]
+    commands: SpinLockIrq<RBTree<u32, Command>>,
+    #[pin]
+    changed: CondVar,
+}
+
+impl Inbox {
+    pub(crate) fn deliver(&self, packet: &Packet<'_>) {
+        if self.answer(packet) {
+            self.changed.notify_all();
+            return;
+        }
+        let late = packet.is_reply() && packet.token & PORT_TOKEN != 0;
+        if let (false, Some(listener)) = (late, &self.listener) {
+            listener.receive(packet);
+        }
+    }
+
+    /// Completes the command that `packet` answers, if there is one.
+    fn answer(&self, packet: &Packet<'_>) -> bool {
+        let mut commands = self.commands.lock();
+        let Some(command) = commands.get_mut(&packet.token) else {
+            return false;
+        };
+        let mut payload = match command {
+            Command::Sent { opcode, room } if packet.answers(*opcode) => core::mem::take(room),
+            _ => return false,
+        };
+        let copied = payload.extend_from_slice(packet.payload, GFP_ATOMIC);
+        let reply = Reply {
+            opcode: packet.opcode,
+            payload,
+        };
+        *command = Command::Answered(copied.map(|()| reply).map_err(Error::from));
+        true
+    }
+
+    pub(crate) fn link_down(&self) {
+        // A waiter that saw the link up is on the wait queue by the time the lock is free.
+        drop(self.commands.lock());
+        self.changed.notify_all();
+        if let Some(listener) = &self.listener {
+            listener.link_down();
+        }
+    }
+}
+
+/// A command that the DSP may not have answered yet. If it is dropped, so is the reply.
+#[must_use = "the reply says whether the command succeeded"]
+pub struct Pending {
+    inbox: Arc<Inbox>,
+    token: u32,
+}
+
+impl Pending {
+    fn new(inbox: &Arc<Inbox>, token: u32, opcode: u32) -> Result<Self> {
+        let room = KVec::with_capacity(USUAL_REPLY_SIZE, GFP_KERNEL)?;
+        let node = RBTreeNode::new(token, Command::Sent { opcode, room }, GFP_KERNEL)?;
+        let mut commands = inbox.commands.lock();
+        if commands.get(&token).is_some() {
+            return Err(EEXIST);
+        }
+        commands.insert(node);
+        Ok(Self {
+            inbox: inbox.clone(),
+            token,
+        })
+    }
+
+    /// Waits for the reply. A signal does not end the wait.
+    ///
+    /// Fails with [`ETIMEDOUT`], or at once with [`ENODEV`] if the link is or goes down.
+    pub fn wait(self, timeout: Delta) -> Result<Reply> {
+        self.settle(timeout)?;
+        let mut commands = self.inbox.commands.lock();
+        match commands.get_mut(&self.token) {
+            Some(Command::Answered(reply)) => core::mem::replace(reply, Err(ENODATA)),
+            _ => Err(ENODEV),
+        }
+    }
+
+    /// Waits until the command has been answered or never will be.
+    fn settle(&self, timeout: Delta) -> Result {
+        let inbox = &self.inbox;
+        let mut commands = inbox.commands.lock();
+        inbox
+            .changed
+            .wait_until(&mut commands, timeout, |commands| {
+                matches!(commands.get(&self.token), Some(Command::Answered(_)))
+                    || !inbox.link.is_up()
+            })
+    }
+}
+
+impl Drop for Pending {
+    fn drop(&mut self) {
+        self.inbox.commands.lock().remove(&self.token);
+    }
+}
+
+/// An address on our side of a [`Link`], from which commands are sent.
+///
+/// Sending may sleep. It fails with [`ENODEV`] once the link is down, with [`EBUSY`] if the channel
+/// has had no room for five seconds, and with [`EMSGSIZE`] if the payload exceeds
+/// [`MAX_PAYLOAD`](crate::MAX_PAYLOAD). Once the port is dropped, its listener is not called.
+pub struct Port {
+    id: u32,
+    inbox: Arc<Inbox>,
+}
+
+impl Port {
+    pub(crate) fn open(link: &Link, id: u32, listener: Option<Arc<dyn Listener>>) -> Result<Self> {
+        let inbox = pin_init!(Inbox {
+            link: link.clone(),
+            listener,
+            commands <- new_spinlock_irq!(RBTree::new()),
+            changed <- new_condvar!(),
+        });
+        let inbox = Arc::pin_init(inbox, GFP_KERNEL)?;
+        link.channel().attach(id, &inbox)?;
+        Ok(Self { id, inbox })
+    }
+
+    /// Returns the number that the DSP knows the port by.
+    pub fn id(&self) -> u32 {
+        self.id
+    }
+
+    /// Returns the link that the port belongs to.
+    pub fn link(&self) -> &Link {
+        &self.inbox.link
+    }
+
+    /// Sends a command with a token of the port's choosing. Any number can be in flight.
+    pub fn submit(&self, destination: u32, opcode: u32, payload: &[u8]) -> Result<Pending> {
+        self.start(
+            destination,
+            self.link().channel().new_token(),
+            opcode,
+            payload,
+        )
+    }
+
+    /// Sends a command whose token matters later, such as one that registers for events.
+    ///
+    /// `token` must be below `1 << 31`, and not that of another pending command.
+    pub fn submit_with_token(
+        &self,
+        destination: u32,
+        token: u32,
+        opcode: u32,
+        payload: &[u8],
+    ) -> Result<Pending> {
+        self.start(destination, caller_token(token)?, opcode, payload)
+    }
+
+    /// Sends a command whose reply goes to the listener. `token` must be below `1 << 31`.
+    ///
+    /// A payload of up to 128 bytes needs no allocation.
+    pub fn post(&self, destination: u32, token: u32, opcode: u32, payload: &[u8]) -> Result {
+        self.send(destination, caller_token(token)?, opcode, payload)
+    }
+
+    /// Waits until the DSP's audio framework has started, for 20 seconds at most.
+    ///
+    /// Until then it drops what it is sent, so the question is repeated at growing intervals.
+    pub fn wait_until_ready(&self) -> Result {
+        let start = Instant::<Monotonic>::now();
+        let mut pause = FIRST_READY_PAUSE;
+        let mut question = self.new_ready_question()?;
+
+        while start.elapsed() < READY_TIMEOUT {
+            // Repeats share a token, so that a slow answer to an earlier one counts.
+            match self.send(
+                APM_PORT,
+                question.token,
+                GET_SPF_STATE,
+                &EMPTY_COMMAND_HEADER,
+            ) {
+                Ok(()) | Err(EBUSY) => {}
+                Err(error) => return Err(error),
+            }
+            if question.settle(pause).is_ok() {
+                let reply = question.wait(Delta::ZERO)?;
+                if reply.payload_of(SPF_STATE).ok().and_then(words) == Some([SPF_READY]) {
+                    return Ok(());
+                }
+                fsleep(pause);
+                question = self.new_ready_question()?;
+            }
+            pause = LONGEST_READY_PAUSE.min(pause + Delta::from_nanos(pause.as_nanos() >> 1));
+        }
+        Err(ETIMEDOUT)
+    }
+
+    fn new_ready_question(&self) -> Result<Pending> {
+        let token = self.link().channel().new_token();
+        Pending::new(&self.inbox, token, GET_SPF_STATE)
+    }
+
+    fn start(&self, destination: u32, token: u32, opcode: u32, payload: &[u8]) -> Result<Pending> {
+        // The reply can arrive before the send returns.
+        let pending = Pending::new(&self.inbox, token, opcode)?;
+        self.send(destination, token, opcode, payload)?;
+        Ok(pending)
+    }
+
+    fn send(&self, destination: u32, token: u32, opcode: u32, payload: &[u8]) -> Result {
+        let link = self.link();
+        let packet = Packet {
+            source_domain: APPS_DOMAIN,
+            destination_domain: link.domain(),
+            source_port: self.id,
+            destination_port: destination,
+            token,
+            opcode,
+            payload,
+        };
+        link.channel().send(link, &packet)
+    }
+}
+
+impl Drop for Port {
+    fn drop(&mut self) {
+        self.link().channel().detach(self.id, &self.inbox);
+    }
+}
+
+fn caller_token(token: u32) -> Result<u32> {
+    (token & PORT_TOKEN == 0).then_some(token).ok_or(EINVAL)
+}

@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Replies to commands, and the errors that they stand for.
+
+use crate::{
+    BasicResponse,
+    Status, //
+};
+use kernel::{
+    fmt,
+    prelude::*, //
+};
+
+/// Turns a failure into the errno that is closest to it.
+///
+/// None is one that ALSA gives a meaning of its own, or that the link uses: a refusal by the DSP
+/// must not pass for an xrun, a request to try again or a vanished device.
+pub fn status_to_result(status: Status) -> Result {
+    Err(match status {
+        Status::OK => return Ok(()),
+        Status::BAD_PARAM | Status::HANDLE => EINVAL,
+        Status::UNSUPPORTED | Status::NOT_IMPLEMENTED => EOPNOTSUPP,
+        Status::VERSION => EPROTONOSUPPORT,
+        Status::NO_RESOURCE => ENOSPC,
+        Status::ALREADY => EALREADY,
+        Status::NOT_READY | Status::BUSY => EBUSY,
+        Status::PENDING | Status::CONTINUE => EINPROGRESS,
+        Status::ABORTED | Status::TERMINATED => ECANCELED,
+        Status::NEED_MORE => ENODATA,
+        Status::NO_MEMORY => ENOMEM,
+        Status::NOT_EXIST => ENOENT,
+        Status::TIMEOUT => ETIME,
+        Status::SUBSYSTEM_RESET => ENETRESET,
+        Status::DUPLICATE => EEXIST,
+        _ => EIO,
+    })
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({:#x})", self.name(), self.0)
+    }
+}
+
+/// The DSP's answer to a command. It may well say that the command failed.
+pub struct Reply {
+    pub(crate) opcode: u32,
+    pub(crate) payload: KVec<u8>,
+}
+
+impl Reply {
+    /// Returns the opcode of the reply.
+    pub fn opcode(&self) -> u32 {
+        self.opcode
+    }
+
+    /// Returns the payload, which may have any length.
+    pub fn payload(&self) -> &[u8] {
+        &self.payload
+    }
+
+    /// Returns the payload of a basic response, if this is one and it is whole.
+    pub fn basic_response(&self) -> Option<BasicResponse> {
+        BasicResponse::parse(self.opcode, &self.payload)
+    }
+
+    /// Returns the outcome of a command that is answered by a basic response.
+    pub fn status(&self) -> Result {
+        status_to_result(self.basic_response().ok_or(EPROTO)?.status)
+    }
+
+    /// Returns the payload for a command whose own reply is `opcode`, or the error that the DSP
+    /// sent in its place.
+    pub fn payload_of(&self, opcode: u32) -> Result<&[u8]> {
+        if self.opcode == opcode {
+            return Ok(&self.payload);
+        }
+        self.status().and(Err(EPROTO))
+    }
+}

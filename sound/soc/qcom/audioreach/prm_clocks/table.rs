@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The clocks and votes that the Proxy Resource Manager has.
+
+use core::ffi::CStr;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Kind {
+    /// A clock, by the DSP's number for it.
+    Clock(u32),
+    /// A vote for the power of a hardware block, by the DSP's number for it.
+    Core(u32),
+    /// A vote against the processor subsystem's sleep state.
+    CpuAwake,
+}
+
+use Kind::*;
+
+/// Each one's number in `dt-bindings/sound/qcom,q6dsp-lpass-ports.h`, name and kind.
+pub(crate) const CLOCKS: &[(u32, &CStr, Kind)] = &[
+    (1, c"LPASS_CLK_ID_PRI_MI2S_IBIT", Clock(0x100)),
+    (2, c"LPASS_CLK_ID_PRI_MI2S_EBIT", Clock(0x101)),
+    (3, c"LPASS_CLK_ID_SEC_MI2S_IBIT", Clock(0x102)),
+    (4, c"LPASS_CLK_ID_SEC_MI2S_EBIT", Clock(0x103)),
+    (5, c"LPASS_CLK_ID_TER_MI2S_IBIT", Clock(0x104)),
+    (6, c"LPASS_CLK_ID_TER_MI2S_EBIT", Clock(0x105)),
+    (7, c"LPASS_CLK_ID_QUAD_MI2S_IBIT", Clock(0x106)),
+    (8, c"LPASS_CLK_ID_QUAD_MI2S_EBIT", Clock(0x107)),
+    (9, c"LPASS_CLK_ID_SPEAKER_I2S_IBIT", Clock(0x108)),
+    (10, c"LPASS_CLK_ID_SPEAKER_I2S_EBIT", Clock(0x109)),
+    (11, c"LPASS_CLK_ID_SPEAKER_I2S_OSR", Clock(0x10a)),
+    (12, c"LPASS_CLK_ID_QUI_MI2S_IBIT", Clock(0x10b)),
+    (13, c"LPASS_CLK_ID_QUI_MI2S_EBIT", Clock(0x10c)),
+    (14, c"LPASS_CLK_ID_SEN_MI2S_IBIT", Clock(0x10d)),
+    (15, c"LPASS_CLK_ID_SEN_MI2S_EBIT", Clock(0x10e)),
+    (16, c"LPASS_CLK_ID_INT0_MI2S_IBIT", Clock(0x10f)),
+    (17, c"LPASS_CLK_ID_INT1_MI2S_IBIT", Clock(0x110)),
+    (18, c"LPASS_CLK_ID_INT2_MI2S_IBIT", Clock(0x111)),
+    (19, c"LPASS_CLK_ID_INT3_MI2S_IBIT", Clock(0x112)),
+    (20, c"LPASS_CLK_ID_INT4_MI2S_IBIT", Clock(0x113)),
+    (21, c"LPASS_CLK_ID_INT5_MI2S_IBIT", Clock(0x114)),
+    (22, c"LPASS_CLK_ID_INT6_MI2S_IBIT", Clock(0x115)),
+    (23, c"LPASS_CLK_ID_QUI_MI2S_OSR", Clock(0x116)),
+    (46, c"LPASS_CLK_ID_MCLK_1", Clock(0x300)),
+    (47, c"LPASS_CLK_ID_MCLK_2", Clock(0x301)),
+    (48, c"LPASS_CLK_ID_MCLK_3", Clock(0x302)),
+    (49, c"LPASS_CLK_ID_MCLK_4", Clock(0x303)),
+    (53, c"LPASS_CLK_ID_MCLK_5", Clock(0x304)),
+    (54, c"LPASS_CLK_ID_WSA_CORE_MCLK", Clock(0x305)),
+    (55, c"LPASS_CLK_ID_WSA_CORE_NPL_MCLK", Clock(0x306)),
+    (56, c"LPASS_CLK_ID_VA_CORE_MCLK", Clock(0x307)),
+    (57, c"LPASS_CLK_ID_TX_CORE_MCLK", Clock(0x30c)),
+    (58, c"LPASS_CLK_ID_TX_CORE_NPL_MCLK", Clock(0x30d)),
+    (59, c"LPASS_CLK_ID_RX_CORE_MCLK", Clock(0x30e)),
+    (60, c"LPASS_CLK_ID_RX_CORE_NPL_MCLK", Clock(0x30f)),
+    (61, c"LPASS_CLK_ID_VA_CORE_2X_MCLK", Clock(0x308)),
+    (62, c"LPASS_CLK_ID_WSA2_CORE_MCLK", Clock(0x310)),
+    (63, c"LPASS_CLK_ID_WSA2_CORE_2X_MCLK", Clock(0x311)),
+    (64, c"LPASS_CLK_ID_RX_CORE_TX_MCLK", Clock(0x312)),
+    (65, c"LPASS_CLK_ID_RX_CORE_TX_2X_MCLK", Clock(0x313)),
+    (66, c"LPASS_CLK_ID_WSA_CORE_TX_MCLK", Clock(0x314)),
+    (67, c"LPASS_CLK_ID_WSA_CORE_TX_2X_MCLK", Clock(0x315)),
+    (68, c"LPASS_CLK_ID_WSA2_CORE_TX_MCLK", Clock(0x316)),
+    (69, c"LPASS_CLK_ID_WSA2_CORE_TX_2X_MCLK", Clock(0x317)),
+    (70, c"LPASS_CLK_ID_RX_CORE_MCLK2_2X_MCLK", Clock(0x318)),
+    (71, c"LPASS_CLK_ID_QAIF_IF0_IBIT", Clock(0x500)),
+    (72, c"LPASS_CLK_ID_QAIF_IF0_EBIT", Clock(0x501)),
+    (73, c"LPASS_CLK_ID_QAIF_IF1_IBIT", Clock(0x502)),
+    (74, c"LPASS_CLK_ID_QAIF_IF1_EBIT", Clock(0x503)),
+    (75, c"LPASS_CLK_ID_QAIF_IF2_IBIT", Clock(0x504)),
+    (76, c"LPASS_CLK_ID_QAIF_IF2_EBIT", Clock(0x505)),
+    (77, c"LPASS_CLK_ID_QAIF_IF3_IBIT", Clock(0x506)),
+    (78, c"LPASS_CLK_ID_QAIF_IF3_EBIT", Clock(0x507)),
+    (79, c"LPASS_CLK_ID_QAIF_IF4_IBIT", Clock(0x508)),
+    (80, c"LPASS_CLK_ID_QAIF_IF4_EBIT", Clock(0x509)),
+    (81, c"LPASS_CLK_ID_QAIF_IF5_IBIT", Clock(0x50a)),
+    (82, c"LPASS_CLK_ID_QAIF_IF5_EBIT", Clock(0x50b)),
+    (83, c"LPASS_CLK_ID_QAIF_IF6_IBIT", Clock(0x50c)),
+    (84, c"LPASS_CLK_ID_QAIF_IF6_EBIT", Clock(0x50d)),
+    (85, c"LPASS_CLK_ID_QAIF_IF7_IBIT", Clock(0x50e)),
+    (86, c"LPASS_CLK_ID_QAIF_IF7_EBIT", Clock(0x50f)),
+    (87, c"LPASS_CLK_ID_QAIF_IF8_IBIT", Clock(0x510)),
+    (88, c"LPASS_CLK_ID_QAIF_IF8_EBIT", Clock(0x511)),
+    (89, c"LPASS_CLK_ID_QAIF_IF9_IBIT", Clock(0x512)),
+    (90, c"LPASS_CLK_ID_QAIF_IF9_EBIT", Clock(0x513)),
+    (91, c"LPASS_CLK_ID_QAIF_IF10_IBIT", Clock(0x514)),
+    (92, c"LPASS_CLK_ID_QAIF_IF10_EBIT", Clock(0x515)),
+    (93, c"LPASS_CLK_ID_QAIF_IF11_IBIT", Clock(0x516)),
+    (94, c"LPASS_CLK_ID_QAIF_IF11_EBIT", Clock(0x517)),
+    (95, c"LPASS_CLK_ID_QAIF_IF12_IBIT", Clock(0x518)),
+    (96, c"LPASS_CLK_ID_QAIF_IF12_EBIT", Clock(0x519)),
+    (97, c"LPASS_CLK_ID_VA_QAIF_IF0_IBIT", Clock(0x550)),
+    (98, c"LPASS_CLK_ID_VA_QAIF_IF0_EBIT", Clock(0x551)),
+    (102, c"LPASS_HW_MACRO", Core(1)),
+    (103, c"LPASS_HW_DCODEC", Core(2)),
+    (104, c"LPASS_HW_LPR_VOTE", CpuAwake),
+];
