@@ -9,3 +9,5 @@ pub mod dai;
 pub mod platform;
 #[cfg(CONFIG_SND_SOC_TOPOLOGY)]
 pub mod topology;
+#[cfg(CONFIG_SND_SOC_USB)]
+pub mod usb;

@@ -29,6 +29,7 @@ use crate::{
     types::Opaque, //
 };
 use core::{
+    any::TypeId,
     cell::UnsafeCell,
     marker::PhantomData,
     ptr, //
@@ -82,6 +83,8 @@ pub(crate) type Attachment = KBox<dyn Send>;
 /// client mutex is held.
 pub struct Joining<'a> {
     raw: *mut bindings::snd_soc_component,
+    /// The type of the component's data.
+    kind: TypeId,
     attachments: &'a mut KVec<Attachment>,
 }
 
@@ -89,6 +92,11 @@ impl Joining<'_> {
     #[inline]
     pub(crate) fn as_raw(&self) -> *mut bindings::snd_soc_component {
         self.raw
+    }
+
+    /// Says whether the component comes from a [`Registration<T>`].
+    pub fn is<T: Component>(&self) -> bool {
+        self.kind == TypeId::of::<T>()
     }
 
     /// Keeps `attachment` until the component leaves the card, or drops it at once on failure.
@@ -305,6 +313,7 @@ impl<T: Component> Callbacks<T> {
         // INVARIANT: This is the component's probe.
         let mut joining = Joining {
             raw,
+            kind: TypeId::of::<T>(),
             attachments: &mut attachments,
         };
         from_result(|| {

@@ -1,0 +1,237 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! USB audio offload: a component whose DSP drives the endpoints of USB audio devices.
+//!
+//! The component implements [`Backend`] and adds a port to soc-usb while it joins its card. From
+//! then on its [`Devices`] and the card's `USB Offload Jack` follow what is plugged in.
+//!
+//! C header: [`include/sound/soc-usb.h`](srctree/include/sound/soc-usb.h)
+
+mod device;
+pub mod qcom;
+
+pub use device::{
+    Device,
+    Stream, //
+};
+
+use super::component::{
+    self,
+    Component,
+    Joining, //
+};
+use crate::{
+    bindings,
+    error::{
+        from_err_ptr,
+        from_result,
+        to_result, //
+    },
+    new_mutex,
+    prelude::*,
+    sound::pcm::Direction,
+    sync::Mutex, //
+};
+use core::marker::PhantomData;
+
+/// A component that offloads USB audio.
+///
+/// All three functions are called with locks that the offload driver takes to serve the DSP, and
+/// so must not wait for the DSP, or for anything that does.
+pub trait Backend: Component {
+    /// Returns the list that the port keeps up to date.
+    fn devices(&self) -> &Devices;
+
+    /// Takes note that a device has come or gone.
+    fn devices_changed(&self);
+
+    /// Says what plays to the PCM numbered `pcm` of `device`, for the controls on its own card.
+    fn route(&self, device: &Device, pcm: u32) -> Route;
+}
+
+/// What plays to a PCM of a USB device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Route {
+    /// The component does not use this PCM.
+    Unused,
+    /// The component's card does, from the PCM of that number if any is routed there.
+    Offloaded(Option<u32>),
+}
+
+/// The devices that can be offloaded. It is empty while the component has no port.
+#[pin_data]
+pub struct Devices {
+    /// Oldest first.
+    #[pin]
+    plugged: Mutex<KVec<Device>>,
+}
+
+impl Devices {
+    /// Creates an empty list.
+    #[inline]
+    pub fn new() -> impl PinInit<Self> {
+        pin_init!(Self {
+            plugged <- new_mutex!(KVec::new()),
+        })
+    }
+
+    /// Returns the device that was plugged in last for an `age` of 0, the one before it for 1, and
+    /// so on.
+    #[inline]
+    pub fn by_age(&self, age: usize) -> Option<Device> {
+        self.plugged.lock().iter().rev().nth(age).cloned()
+    }
+
+    #[inline]
+    fn find(&self, card: c_int) -> Option<Device> {
+        let plugged = self.plugged.lock();
+        plugged.iter().find(|d| d.is_card(card)).cloned()
+    }
+}
+
+/// What a port points to: the offload driver's data, then ours.
+#[repr(C)]
+struct Private<D> {
+    driver: D,
+    jack: *mut bindings::snd_jack,
+}
+
+/// A port that soc-usb knows.
+///
+/// # Invariants
+///
+/// `raw` was added to soc-usb for a component of type `T`, and is dropped before that component
+/// leaves its card. It points to a `Private<D>` that outlives it and holds a jack of that card.
+struct Port<T: Backend, D> {
+    raw: *mut bindings::snd_soc_usb,
+    _backend: PhantomData<(T, D)>,
+}
+
+// SAFETY: A port can be removed from any thread.
+unsafe impl<T: Backend, D> Send for Port<T, D> {}
+
+impl<T: Backend, D> Port<T, D> {
+    /// Adds a port and its jack to the card that a component of type `T` is joining.
+    ///
+    /// # Safety
+    ///
+    /// The result must be attached to `joining` or dropped during the probe. `private` must outlive
+    /// it, be left to it, and begin with what the device's offload driver expects.
+    unsafe fn add(joining: &Joining<'_>, private: *mut Private<D>) -> Result<Self> {
+        if !joining.is::<T>() {
+            return Err(EINVAL);
+        }
+        let component = joining.as_raw();
+
+        // SAFETY: A card has its ALSA card by the time components join it. That owns the jack.
+        to_result(unsafe {
+            bindings::snd_jack_new(
+                (*(*component).card).snd_card,
+                c"USB Offload Jack".as_char_ptr(),
+                bindings::snd_jack_types_SND_JACK_USB as c_int,
+                &raw mut (*private).jack,
+                true,
+                false,
+            )
+        })?;
+
+        // SAFETY: The call only stores the two pointers.
+        let raw = unsafe { bindings::snd_soc_usb_allocate_port(component, private.cast()) };
+        let raw = from_err_ptr(raw)?;
+        // SAFETY: Nothing else knows the port until it is added. The component is a `T`, as the
+        // callbacks need, and `drop` removes the port while the component is still there.
+        unsafe {
+            (*raw).connection_status_cb = Some(Self::connection);
+            (*raw).update_offload_route_info = Some(Self::route);
+            bindings::snd_soc_usb_add_port(raw);
+        }
+        // INVARIANT: The port has been added, and the caller sees to the rest.
+        Ok(Self {
+            raw,
+            _backend: PhantomData,
+        })
+    }
+
+    /// # Safety
+    ///
+    /// Only soc-usb may call this, for a `Port<T, D>`.
+    unsafe extern "C" fn connection(
+        port: *mut bindings::snd_soc_usb,
+        device: *mut bindings::snd_soc_usb_device,
+        connected: bool,
+    ) -> c_int {
+        // SAFETY: Both arguments are valid during the call, and so is the port's component.
+        let (backend, card) =
+            unsafe { (component::data::<T>((*port).component), (*device).card_idx) };
+        from_result(|| {
+            let mut plugged = backend.devices().plugged.lock();
+            if !connected {
+                plugged.retain(|device| !device.is_card(card));
+            } else if !plugged.iter().any(|device| device.is_card(card)) {
+                // SAFETY: The USB audio driver announces the card, and holds the lock that keeps
+                // it from being disconnected.
+                let device = unsafe { Device::get(card) }.ok_or(ENODEV)?;
+                plugged.push(device, GFP_KERNEL)?;
+            }
+            let status = match plugged.is_empty() {
+                true => 0,
+                false => bindings::snd_jack_types_SND_JACK_USB as c_int,
+            };
+            // SAFETY: By the type invariant the private data and its jack are valid.
+            unsafe {
+                let private = (*port).priv_data.cast::<Private<D>>();
+                bindings::snd_jack_report((*private).jack, status);
+            }
+            drop(plugged);
+            backend.devices_changed();
+            Ok(0)
+        })
+    }
+
+    /// # Safety
+    ///
+    /// Only soc-usb may call this, for a `Port<T, D>`.
+    unsafe extern "C" fn route(
+        component: *mut bindings::snd_soc_component,
+        card: c_int,
+        pcm: c_int,
+        direction: c_int,
+        kind: bindings::snd_soc_usb_kctl,
+        value: *mut c_long,
+    ) -> c_int {
+        // SAFETY: The component is a `T`, and is on its card while it has a port.
+        let (backend, own_card) = unsafe {
+            let card = (*(*component).card).snd_card;
+            (component::data::<T>(component), (*card).number)
+        };
+        from_result(|| {
+            if Direction::from_raw(direction) != Direction::Playback {
+                return Err(ENODEV);
+            }
+            let device = backend.devices().find(card).ok_or(ENODEV)?;
+            let wants_card = kind == bindings::snd_soc_usb_kctl_SND_SOC_USB_KCTL_CARD_ROUTE;
+            let number = match backend.route(&device, pcm.try_into()?) {
+                Route::Offloaded(_) if wants_card => own_card,
+                Route::Offloaded(Some(pcm)) => pcm.try_into()?,
+                Route::Offloaded(None) | Route::Unused => -1,
+            };
+            // SAFETY: `value` has room for a control's value.
+            unsafe { *value = number as c_long };
+            Ok(0)
+        })
+    }
+}
+
+impl<T: Backend, D> Drop for Port<T, D> {
+    fn drop(&mut self) {
+        // SAFETY: By the type invariant the port is ours, and its component is a live `T`. Freeing
+        // the port removes it, and waits for its callbacks.
+        let backend = unsafe {
+            let backend = component::data::<T>((*self.raw).component);
+            bindings::snd_soc_usb_free_port(self.raw);
+            backend
+        };
+        let devices = core::mem::take(&mut *backend.devices().plugged.lock());
+        devices.iter().for_each(Device::remove_route_controls);
+    }
+}

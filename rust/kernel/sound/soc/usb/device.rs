@@ -1,0 +1,183 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What the USB audio driver knows about a device.
+//!
+//! C header: [`sound/usb/card.h`](srctree/sound/usb/card.h)
+
+use crate::{
+    bindings,
+    container_of,
+    prelude::*,
+    sound::pcm::{
+        Direction,
+        Format, //
+    },
+    str::Formatter,
+    time::Delta, //
+};
+use core::{
+    fmt::Write,
+    iter,
+    ptr::NonNull, //
+};
+
+/// A USB audio device. It stays valid, but is of no more use, after it has been unplugged.
+///
+/// # Invariants
+///
+/// `card` is a card of the USB audio driver, on which this holds a reference. Its streams and their
+/// formats are complete, and do not change until the card is freed.
+#[derive(PartialEq, Eq)]
+pub struct Device {
+    card: NonNull<bindings::snd_card>,
+}
+
+// SAFETY: A card's reference can be dropped from any thread.
+unsafe impl Send for Device {}
+
+// SAFETY: What is read through a `Device` either never changes or is read under its lock.
+unsafe impl Sync for Device {}
+
+impl Device {
+    /// # Safety
+    ///
+    /// The card of that number, if there is one, must be one that the USB audio driver has finished
+    /// probing.
+    #[inline]
+    pub(super) unsafe fn get(number: c_int) -> Option<Self> {
+        // SAFETY: The number is that of a card, and so in range.
+        let card = NonNull::new(unsafe { bindings::snd_card_ref(number) })?;
+        // INVARIANT: The call took a reference, and the caller vouches for the card.
+        Some(Self { card })
+    }
+
+    /// Returns the number of the device's ALSA card. A later device may get the same.
+    #[inline]
+    pub fn card_number(&self) -> u32 {
+        // SAFETY: The card is valid, and its number never changes.
+        unsafe { (*self.card.as_ptr()).number as u32 }
+    }
+
+    #[inline]
+    pub(super) fn is_card(&self, number: c_int) -> bool {
+        self.card_number() == number as u32
+    }
+
+    #[inline]
+    fn chip(&self) -> *mut bindings::snd_usb_audio {
+        // SAFETY: The card is valid. The USB audio driver keeps its state in the card's memory.
+        unsafe { (*self.card.as_ptr()).private_data.cast() }
+    }
+
+    /// Returns the device's streams of one direction.
+    #[inline]
+    pub fn streams(&self, direction: Direction) -> impl Iterator<Item = Stream<'_>> {
+        let index = match direction {
+            Direction::Playback => bindings::SNDRV_PCM_STREAM_PLAYBACK,
+            Direction::Capture => bindings::SNDRV_PCM_STREAM_CAPTURE,
+        } as usize;
+        // SAFETY: The chip is valid.
+        let head = unsafe { &raw mut (*self.chip()).pcm_list };
+        // SAFETY: By the type invariant the list is valid and does not change.
+        let nodes = iter::successors(Some(head), |node| Some(unsafe { (**node).next }));
+        let nodes = nodes.skip(1).take_while(move |node| *node != head);
+        nodes.filter_map(move |node| {
+            // SAFETY: Each node of that list is in a PCM that lives as long as the card.
+            unsafe {
+                let pcm = container_of!(node, bindings::snd_usb_stream, list);
+                let raw = &raw mut (*pcm).substream[index];
+                // INVARIANT: `raw` is part of this device, and has formats.
+                ((*raw).num_formats > 0).then_some(Stream { device: self, raw })
+            }
+        })
+    }
+
+    /// Removes the controls that the offload driver added to the card. They point to the back end's
+    /// device without holding on to it, and nothing else removes them before the card goes.
+    #[inline]
+    pub(super) fn remove_route_controls(&self) {
+        for stream in self.streams(Direction::Playback) {
+            for kind in ["Card", "PCM"] {
+                let mut id = bindings::snd_ctl_elem_id {
+                    iface: bindings::SNDRV_CTL_ELEM_IFACE_CARD as c_int,
+                    ..Default::default()
+                };
+                let pcm = stream.pcm_number();
+                let mut name = Formatter::new(&mut id.name);
+                if write!(name, "USB Offload Playback {kind} Route PCM#{pcm}").is_ok() {
+                    // SAFETY: The card is valid, and so is `id`. The name is compared with a bound.
+                    unsafe { bindings::snd_ctl_remove_id(self.card.as_ptr(), &mut id) };
+                }
+            }
+        }
+    }
+}
+
+impl Clone for Device {
+    #[inline]
+    fn clone(&self) -> Self {
+        // SAFETY: The card is valid, and its device counts its references.
+        unsafe { bindings::get_device(&raw mut (*self.card.as_ptr()).card_dev) };
+        // INVARIANT: This owns the new reference.
+        Self { card: self.card }
+    }
+}
+
+impl Drop for Device {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: By the type invariant this owns a reference.
+        unsafe { bindings::put_device(&raw mut (*self.card.as_ptr()).card_dev) };
+    }
+}
+
+/// One direction of a PCM of a [`Device`].
+///
+/// # Invariants
+///
+/// `raw` is a substream of `device` that has formats.
+pub struct Stream<'a> {
+    device: &'a Device,
+    raw: *mut bindings::snd_usb_substream,
+}
+
+impl Stream<'_> {
+    /// Returns the number of the PCM on the device's card.
+    #[inline]
+    pub fn pcm_number(&self) -> u32 {
+        // SAFETY: A substream with formats points to its PCM, whose number never changes.
+        unsafe { (*(*self.raw).stream).pcm_index as u32 }
+    }
+
+    /// Says whether the stream is taken, by a program or by a DSP.
+    #[inline]
+    pub fn is_open(&self) -> bool {
+        // SAFETY: The chip and the substream are valid, and the chip's mutex guards the flag.
+        unsafe {
+            let mutex = &raw mut (*self.device.chip()).mutex;
+            bindings::mutex_lock(mutex);
+            let opened = bindings::snd_usb_substream::opened_raw(self.raw);
+            bindings::mutex_unlock(mutex);
+            opened != 0
+        }
+    }
+
+    /// Returns the time between packets for such audio, or `None` if the stream cannot carry it.
+    #[inline]
+    pub fn service_interval(&self, format: Format, rate: u32, channels: u32) -> Option<Delta> {
+        // SAFETY: The substream and its formats are valid and do not change. The search only reads
+        // them, and returns one of them or null.
+        let (exponent, speed) = unsafe {
+            let formats = &raw mut (*self.raw).fmt_list;
+            let found =
+                bindings::snd_usb_find_format(formats, format as _, rate, channels, true, self.raw);
+            (found.as_ref()?.datainterval, (*self.raw).speed)
+        };
+        let bus_frame_us: i64 = match speed >= bindings::usb_device_speed_USB_SPEED_HIGH {
+            true => 125,
+            false => 1000,
+        };
+        let interval_us = bus_frame_us.checked_shl(exponent.into())?;
+        Some(Delta::from_micros(interval_us))
+    }
+}
