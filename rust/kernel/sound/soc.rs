@@ -4,6 +4,8 @@
 //!
 //! C header: [`include/sound/soc.h`](srctree/include/sound/soc.h)
 
+#[cfg(CONFIG_OF)]
+pub mod card;
 pub mod component;
 pub mod dai;
 pub mod platform;

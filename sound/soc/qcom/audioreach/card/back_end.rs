@@ -1,0 +1,195 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What the board needs on a link between the DSP and codecs: format, clocks, jacks and limits.
+
+use crate::{
+    params::Params,
+    port::Port,
+    tdm,
+    Family, //
+};
+use kernel::{
+    prelude::*,
+    sound::{
+        pcm::HwParams,
+        soc::{
+            card::{
+                ClockDirection,
+                Jack,
+                JackEvents,
+                LinkOps,
+                QcomSoundWire,
+                Runtime,
+                Setup, //
+            },
+            dai::ClockRole, //
+        }, //
+    }, //
+};
+
+// The clocks of a serial port, as its DAI numbers them.
+const MASTER_CLOCK: i32 = 1;
+const BIT_CLOCK: i32 = 2;
+
+const MASTER_CLOCKS_PER_FRAME: u32 = 256;
+
+pub(crate) const HEADPHONES: &CStr = c"Headphone Jack";
+pub(crate) const MICROPHONE: &CStr = c"Mic Jack";
+pub(crate) const DISPLAYS: [&CStr; 8] = [
+    c"DP0 Jack",
+    c"DP1 Jack",
+    c"DP2 Jack",
+    c"DP3 Jack",
+    c"DP4 Jack",
+    c"DP5 Jack",
+    c"DP6 Jack",
+    c"DP7 Jack",
+];
+
+const KEY_MEDIA: u16 = 226;
+const KEY_VOICECOMMAND: u16 = 0x246;
+const KEY_VOLUMEUP: u16 = 115;
+const KEY_VOLUMEDOWN: u16 = 114;
+const BTN_4: u16 = 0x104;
+const BTN_5: u16 = 0x105;
+
+const HEADSET: Jack<'static> = Jack {
+    name: c"Headset Jack",
+    events: JackEvents::HEADPHONES
+        .and(JackEvents::MICROPHONE)
+        .and(JackEvents::LINE_OUT)
+        .and(JackEvents::MECHANICAL),
+    pins: &[
+        (MICROPHONE, JackEvents::MICROPHONE),
+        (HEADPHONES, JackEvents::HEADPHONES),
+    ],
+    buttons: &[
+        KEY_MEDIA,
+        KEY_VOICECOMMAND,
+        KEY_VOLUMEUP,
+        KEY_VOLUMEDOWN,
+        BTN_4,
+        BTN_5,
+    ],
+};
+
+/// -3 dB in the codec and 0 dB in the amplifiers. Anything louder can destroy the speakers.
+const SPEAKER_LIMITS: [(&CStr, u16); 4] = [
+    (c"WSA_RX0 Digital Volume", 81),
+    (c"WSA_RX1 Digital Volume", 81),
+    (c"SpkrLeft PA Volume", 17),
+    (c"SpkrRight PA Volume", 17),
+];
+
+pub(crate) struct BackEnd {
+    pub(crate) family: &'static Family,
+    pub(crate) port: Port,
+    pub(crate) params: Params,
+    /// Whether this is a codec-to-codec link.
+    pub(crate) hostless: bool,
+    pub(crate) frame: Option<tdm::Frame>,
+}
+
+/// Passes over a setting that a DAI does not have.
+fn if_supported(outcome: Result) -> Result {
+    match outcome {
+        Err(ENOTSUPP) => Ok(()),
+        other => other,
+    }
+}
+
+impl BackEnd {
+    fn set_up_jack(&self, setup: &mut Setup<'_>) -> Result {
+        match self.port {
+            Port::Display(number) => setup.connect_jack(&Jack {
+                name: DISPLAYS.get(number).ok_or(EINVAL)?,
+                events: JackEvents::DISPLAY,
+                pins: &[],
+                buttons: &[],
+            }),
+            Port::Microphone | Port::Mi2s { headset: true } => setup.connect_jack(&HEADSET),
+            // Use case profiles name its controls whether or not a codec senses it.
+            _ => setup.add_jack(&HEADSET),
+        }
+    }
+
+    fn set_up_clocks(&self, link: &Runtime<'_>) -> Result {
+        let cpu = link.cpu();
+        let clocked = self.family.clocks_serial_ports;
+        let Params {
+            rate,
+            channels,
+            format,
+        } = self.params;
+
+        match (self.port, &self.frame) {
+            (Port::Mi2s { .. }, _) => {
+                self.set_clock_roles(link)?;
+                if clocked {
+                    let master = rate * MASTER_CLOCKS_PER_FRAME;
+                    let bits = rate * channels * format.width();
+                    cpu.set_sysclk(MASTER_CLOCK, master, ClockDirection::Out)?;
+                    cpu.set_sysclk(BIT_CLOCK, bits, ClockDirection::Out)?;
+                }
+            }
+            (Port::Tdm, Some(frame)) => {
+                self.set_clock_roles(link)?;
+                cpu.set_tdm_slots(frame.cpu)?;
+                for codec in link.codecs() {
+                    codec.set_tdm_slots(frame.codec)?;
+                }
+                if clocked {
+                    if_supported(cpu.set_sysclk(
+                        BIT_CLOCK,
+                        rate * frame.bits(),
+                        ClockDirection::In,
+                    ))?;
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn set_clock_roles(&self, link: &Runtime<'_>) -> Result {
+        if_supported(link.cpu().set_clock_role(ClockRole::Provider))?;
+        if self.family.clocks_serial_ports {
+            for codec in link.codecs() {
+                if_supported(codec.set_i2s(ClockRole::Consumer))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl LinkOps for BackEnd {
+    type Bus = QcomSoundWire;
+
+    fn init(&self, setup: &mut Setup<'_>) -> Result {
+        if self.port == Port::Speakers {
+            for (name, max) in SPEAKER_LIMITS {
+                if let Err(error) = setup.limit_volume(name, max) {
+                    dev_warn!(setup.device(), "cannot limit {name}: {error:?}\n");
+                }
+            }
+        }
+        if self.hostless {
+            self.set_up_clocks(setup)?;
+        }
+        self.set_up_jack(setup)
+    }
+
+    fn fix_up(&self, params: &mut HwParams) {
+        // A compressed stream comes with no parameters.
+        if self.port == Port::Usb && params.rate() != 0 {
+            return;
+        }
+        params.set_rate(self.params.rate);
+        params.set_format(self.params.format);
+        params.set_channels(self.params.channels);
+    }
+
+    fn hw_params(&self, link: &Runtime<'_>, _params: &HwParams) -> Result {
+        self.set_up_clocks(link)
+    }
+}
