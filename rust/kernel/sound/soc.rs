@@ -7,9 +7,12 @@
 #[cfg(CONFIG_OF)]
 pub mod card;
 pub mod component;
+#[cfg(CONFIG_SND_SOC_COMPRESS)]
+pub mod compress;
 pub mod dai;
 pub mod platform;
 #[cfg(CONFIG_SND_SOC_TOPOLOGY)]
 pub mod topology;
 #[cfg(CONFIG_SND_SOC_USB)]
 pub mod usb;
+mod waker;

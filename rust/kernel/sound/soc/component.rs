@@ -63,6 +63,10 @@ pub trait Component: Send + Sync + Sized + 'static {
     /// The PCM operations, for a component that moves the audio of DPCM front ends.
     const PCM: Option<platform::Ops<Self>> = None;
 
+    /// The compress operations, for a component that decodes or encodes for DPCM front ends.
+    #[cfg(CONFIG_SND_SOC_COMPRESS)]
+    const COMPRESS: Option<super::compress::Ops<Self>> = None;
+
     /// Joins a card that is being assembled.
     fn probe(&self, _joining: &mut Joining<'_>) -> Result {
         Ok(())
@@ -299,6 +303,10 @@ impl<T: Component> Callbacks<T> {
         };
         if let Some(pcm) = T::PCM {
             pcm.install(&mut driver);
+        }
+        #[cfg(CONFIG_SND_SOC_COMPRESS)]
+        if let Some(compress) = T::COMPRESS {
+            driver.compress_ops = compress.table;
         }
         driver
     }

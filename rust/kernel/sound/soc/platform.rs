@@ -8,7 +8,7 @@
 
 mod substream;
 
-pub use substream::Waker;
+pub use super::waker::Waker;
 
 use super::{
     component::{

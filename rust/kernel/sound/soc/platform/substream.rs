@@ -5,11 +5,11 @@
 use super::{
     Application,
     RawSubstream,
-    Stream, //
+    Stream,
+    Waker, //
 };
 use crate::{
     bindings,
-    container_of,
     device::{
         Bound,
         Device, //
@@ -25,74 +25,12 @@ use crate::{
     },
     static_lock_class,
     sync::{
-        atomic::{
-            Atomic,
-            Relaxed, //
-        },
         Arc,
         Mutex, //
-    },
-    time::{
-        msecs_to_jiffies,
-        Delta, //
     },
     types::Opaque, //
 };
 use core::ptr;
-
-/// A work item that can outlive the substream it services.
-///
-/// # Invariants
-///
-/// `work` is enabled only while `substream` points to a live `Substream`, of the type that the
-/// work function expects.
-#[pin_data]
-struct Alarm {
-    #[pin]
-    work: Opaque<bindings::delayed_work>,
-    substream: Atomic<*mut c_void>,
-}
-
-// SAFETY: The workqueue functions may be called on a work item from any thread.
-unsafe impl Send for Alarm {}
-
-// SAFETY: The workqueue functions do their own locking.
-unsafe impl Sync for Alarm {}
-
-/// Asks for [`Stream::service`]. It does nothing once the stream is closed.
-#[derive(Clone)]
-pub struct Waker(Arc<Alarm>);
-
-impl Waker {
-    /// Has the stream serviced soon. It may be called from any context.
-    #[inline]
-    pub fn wake(&self) {
-        // SAFETY: The work item is initialized. Before it can be freed, it is disabled.
-        unsafe {
-            bindings::mod_delayed_work_on(
-                bindings::wq_misc_consts_WORK_CPU_UNBOUND as c_int,
-                bindings::system_highpri_wq,
-                self.0.work.get(),
-                0,
-            )
-        };
-    }
-
-    /// Has the stream serviced after `delay`, unless that is planned already.
-    #[inline]
-    fn wake_after(&self, delay: Delta) {
-        let milliseconds = u32::try_from(delay.as_millis_ceil()).unwrap_or(0);
-        // SAFETY: The work item is initialized. Before it can be freed, it is disabled.
-        unsafe {
-            bindings::queue_delayed_work_on(
-                bindings::wq_misc_consts_WORK_CPU_UNBOUND as c_int,
-                bindings::system_highpri_wq,
-                self.0.work.get(),
-                msecs_to_jiffies(milliseconds),
-            )
-        };
-    }
-}
 
 /// Positions, in bytes since the stream was prepared. The sizes are zero until then.
 #[derive(Default)]
@@ -133,34 +71,9 @@ impl<S: Stream> Substream<S> {
     ///
     /// `raw` must be a non-atomic substream whose runtime outlives the result.
     pub(super) unsafe fn new(raw: RawSubstream) -> Result<Pin<KBox<Self>>> {
-        let init_work = |slot: *mut bindings::delayed_work| {
-            let name = c"pcm-service".as_char_ptr();
-            // SAFETY: `slot` is pinned memory for a delayed work item, whose timer is what
-            // `delayed_work_timer_fn` expects.
-            unsafe {
-                let (work_class, timer_class) = (static_lock_class!(), static_lock_class!());
-                let work = &raw mut (*slot).work;
-                bindings::init_work_with_key(
-                    work,
-                    Some(Self::work),
-                    false,
-                    name,
-                    work_class.as_ptr(),
-                );
-                bindings::timer_init_key(
-                    &raw mut (*slot).timer,
-                    Some(bindings::delayed_work_timer_fn),
-                    bindings::TIMER_IRQSAFE,
-                    name,
-                    timer_class.as_ptr(),
-                );
-            }
-        };
-        let alarm = pin_init!(Alarm {
-            work <- Opaque::ffi_init(init_work),
-            substream: Atomic::new(ptr::null_mut()),
-        });
-        let waker = Waker(Arc::pin_init(alarm, GFP_KERNEL)?);
+        // SAFETY: The target is `this`, which disables the waker when it is dropped. Until then no
+        // copy of the waker exists to queue the work.
+        let waker = unsafe { Waker::new(c"pcm-service", static_lock_class!(), Self::work) }?;
         let state = State {
             stream: None,
             memory: None,
@@ -175,9 +88,11 @@ impl<S: Stream> Substream<S> {
             }),
             GFP_KERNEL,
         )?;
-        // INVARIANT: No copy of the waker exists yet, and dropping `this` disables the work.
-        let address = ptr::from_ref(&*this).cast_mut().cast();
-        this.waker.0.substream.store(address, Relaxed);
+        // SAFETY: `this` is pinned, and of the type that the work function expects.
+        unsafe {
+            this.waker
+                .set_target(ptr::from_ref(&*this).cast_mut().cast())
+        };
         Ok(this)
     }
 
@@ -413,12 +328,8 @@ impl<S: Stream> Substream<S> {
     ///
     /// Only the workqueue may call this, for the work item of an `Alarm`.
     unsafe extern "C" fn work(work: *mut bindings::work_struct) {
-        // SAFETY: The work item is that of an `Alarm`, and it runs only while it is enabled.
-        let this = unsafe {
-            let work = container_of!(work, bindings::delayed_work, work);
-            let alarm = container_of!(Opaque::cast_from(work), Alarm, work);
-            &*(*alarm).substream.load(Relaxed).cast::<Self>()
-        };
+        // SAFETY: The work item is that of our waker, and it runs only while it is enabled.
+        let this = unsafe { &*Waker::target(work).cast::<Self>() };
         // SAFETY: `raw` is valid and has a runtime. The lock is held where that is required.
         unsafe {
             bindings::snd_pcm_stream_lock_irq(this.raw);
@@ -452,11 +363,9 @@ unsafe fn wake_up(queue: *mut bindings::wait_queue_head) {
 #[pinned_drop]
 impl<S: Stream> PinnedDrop for Substream<S> {
     fn drop(self: Pin<&mut Self>) {
-        // SAFETY: The work item is initialized, and streams are closed without the stream lock.
-        // With its file gone, nothing uses or maps the ring.
-        unsafe {
-            bindings::disable_delayed_work_sync(self.waker.0.work.get());
-            self.hw_free();
-        }
+        // Streams are closed without the stream lock, which the work item takes.
+        self.waker.disable();
+        // SAFETY: With its file gone, nothing uses or maps the ring.
+        unsafe { self.hw_free() };
     }
 }
