@@ -22,6 +22,7 @@ pub use jack::{
     JackEvents, //
 };
 pub use link::{
+    Bus,
     Endpoint,
     Link,
     LinkKind,
