@@ -171,9 +171,9 @@ impl<T: Platform> Ops<T> {
         };
         // A back end borrows the runtime of a front end, or has none.
         // SAFETY: A front end's runtime is valid, and ours alone while it is being opened.
-        if !sleeps
-            || unsafe { (*(*link).dai_link).dynamic() == 0 || !(*runtime).private_data.is_null() }
-        {
+        let unclaimed =
+            unsafe { (*(*link).dai_link).dynamic() != 0 && (*runtime).private_data.is_null() };
+        if !sleeps || !unclaimed {
             return EINVAL.to_errno();
         }
         from_result(|| {

@@ -117,9 +117,9 @@ impl<H: Handler> Loading<'_, H> {
         let (this, link, platform) =
             unsafe { (Self::of(component), &mut *link, &mut *(*link).platforms) };
         platform.name = ptr::null();
+        let node = this.loaded.platform.as_raw();
         // SAFETY: `load_topology` checked that it is a device tree node. It outlives the link.
-        platform.of_node =
-            unsafe { container_of!(this.loaded.platform.as_raw(), bindings::device_node, fwnode) };
+        platform.of_node = unsafe { container_of!(node, bindings::device_node, fwnode) };
         link.set_nonatomic(1);
         if this.awake_pcms.contains(&(link.id as u32)) {
             link.set_ignore_suspend(1);

@@ -25,6 +25,7 @@ const TYPE_WIDGETS: u32 = 5;
 const TYPE_PCMS: u32 = 7;
 const TYPE_MANIFEST: u32 = 8;
 
+const WIDGET_OUTPUT: u32 = 1;
 const WIDGET_MIXER: u32 = 3;
 /// Input, output, mixer, PGA, driver, ADC, DAC, both AIFs, and all from buffer to decoder.
 const SUPPORTED_WIDGETS: u32 = 0x00ff_18fb;
@@ -54,6 +55,8 @@ pub struct Widget<'a> {
     pub name: &'a str,
     /// Whether it is a mixer, whose controls switch the routes into it.
     pub is_mixer: bool,
+    /// Whether it is an input or output pin, which only marks the end of a path.
+    pub is_pin: bool,
     /// The driver's data.
     pub private: &'a [u8],
 }
@@ -311,6 +314,7 @@ impl<'a> Reader<'a> {
         let widget = Widget {
             name: name(record, 8)?,
             is_mixer: kind == WIDGET_MIXER,
+            is_pin: kind <= WIDGET_OUTPUT,
             private,
         };
         self.widget = Some(widget);

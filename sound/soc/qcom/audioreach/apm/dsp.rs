@@ -1,0 +1,261 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Commands to the audio processing manager, in band and out of band.
+
+use crate::{
+    memory::{
+        Mapping,
+        SharedMemory, //
+    },
+    params::{
+        words,
+        Params,
+        Records, //
+    },
+};
+use audioreach_gpr as gpr;
+use kernel::{
+    dev_err_ratelimited,
+    device::Device,
+    fmt, new_mutex,
+    prelude::*,
+    sync::{
+        aref::ARef,
+        Mutex, //
+    },
+};
+
+const GET_CFG_REPLY: u32 = 0x0200_1000;
+pub(crate) const COMMAND_HEADER_SIZE: usize = 16;
+/// Parameters beyond this size go through shared memory, to keep the link free for audio.
+const IN_BAND_PARAMETERS: usize = 512;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u32)]
+pub(crate) enum Command {
+    Open = 0x0100_1000,
+    Prepare = 0x0100_1001,
+    Start = 0x0100_1002,
+    Stop = 0x0100_1003,
+    Close = 0x0100_1004,
+    Flush = 0x0100_1005,
+    Set = 0x0100_1006,
+    Get = 0x0100_1007,
+    Map = 0x0100_100c,
+    Unmap = 0x0100_100d,
+    Subscribe = 0x0100_100e,
+    Suspend = 0x0100_1043,
+}
+
+impl Command {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Open => "GRAPH_OPEN",
+            Self::Prepare => "GRAPH_PREPARE",
+            Self::Start => "GRAPH_START",
+            Self::Stop => "GRAPH_STOP",
+            Self::Close => "GRAPH_CLOSE",
+            Self::Flush => "GRAPH_FLUSH",
+            Self::Set => "SET_CFG",
+            Self::Get => "GET_CFG",
+            Self::Map => "MAP_REGIONS",
+            Self::Unmap => "UNMAP_REGIONS",
+            Self::Subscribe => "REGISTER_MODULE_EVENTS",
+            Self::Suspend => "GRAPH_SUSPEND",
+        }
+    }
+}
+
+/// What a command is about.
+#[derive(Clone, Copy)]
+pub(crate) enum Subject {
+    Graph(u32),
+    Module(u32),
+    Memory,
+}
+
+impl fmt::Display for Subject {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Graph(graph) => write!(f, "graph {graph}"),
+            Self::Module(instance) => write!(f, "module {instance:#x}"),
+            Self::Memory => f.write_str("shared memory"),
+        }
+    }
+}
+
+/// A command that did not succeed.
+#[derive(Clone, Copy)]
+pub(crate) enum Failure {
+    /// It did not take effect.
+    Refused(Error),
+    /// There is no telling whether it took effect.
+    Unanswered(Error),
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        let (Failure::Refused(error) | Failure::Unanswered(error)) = failure;
+        error
+    }
+}
+
+impl From<kernel::alloc::AllocError> for Failure {
+    fn from(_: kernel::alloc::AllocError) -> Self {
+        Self::Refused(ENOMEM)
+    }
+}
+
+/// Returns a command that carries `body` in the packet.
+pub(crate) fn in_band(body: &[u8]) -> Result<KVec<u8>, Failure> {
+    let mut payload = KVec::with_capacity(COMMAND_HEADER_SIZE + body.len(), GFP_KERNEL)?;
+    let header = [0, 0, 0, body.len() as u32].map(u32::to_le_bytes);
+    payload.extend_from_slice(header.as_flattened(), GFP_KERNEL)?;
+    payload.extend_from_slice(body, GFP_KERNEL)?;
+    Ok(payload)
+}
+
+/// The way to the audio processing manager.
+#[pin_data]
+pub(crate) struct Dsp {
+    pub(crate) device: ARef<Device>,
+    pub(crate) port: gpr::Port,
+    /// Memory for commands that are sent out of band.
+    #[pin]
+    pub(crate) scratch: Mutex<Option<SharedMemory>>,
+    /// Memory that the DSP has not let go of yet.
+    #[pin]
+    pub(crate) lingering: Mutex<KVec<Mapping>>,
+}
+
+impl Dsp {
+    pub(crate) fn new(device: ARef<Device>, port: gpr::Port) -> impl PinInit<Self> {
+        pin_init!(Self {
+            device,
+            port,
+            scratch <- new_mutex!(None),
+            lingering <- new_mutex!(KVec::new()),
+        })
+    }
+
+    /// Waits for the outcome of a command about `subject`, and logs any failure.
+    ///
+    /// `accept` sees every reply but a refusal, and returns nothing if it makes no sense.
+    pub(crate) fn conclude<T>(
+        &self,
+        command: Command,
+        subject: Subject,
+        submitted: Result<gpr::Pending>,
+        accept: impl FnOnce(&gpr::Reply) -> Option<T>,
+    ) -> Result<T, Failure> {
+        let name = command.name();
+        let reply = submitted
+            .map_err(Failure::Refused)
+            .and_then(|pending| {
+                pending
+                    .wait(gpr::COMMAND_TIMEOUT)
+                    .map_err(Failure::Unanswered)
+            })
+            .inspect_err(|failure| {
+                if self.port.link().is_up() {
+                    let error = Error::from(*failure);
+                    dev_err_ratelimited!(
+                        self.device,
+                        "{} for {} failed: {:?}\n",
+                        name,
+                        subject,
+                        error
+                    );
+                }
+            })?;
+        let status = match reply.opcode() {
+            GET_CFG_REPLY => words(reply.payload()).map(|[status]| gpr::Status(status)),
+            _ => reply.basic_response().map(|response| response.status),
+        };
+        if let Some((status, Err(error))) =
+            status.map(|status| (status, gpr::status_to_result(status)))
+        {
+            dev_err_ratelimited!(
+                self.device,
+                "the DSP refused {} for {}: {}\n",
+                name,
+                subject,
+                status
+            );
+            return Err(Failure::Refused(error));
+        }
+        accept(&reply).ok_or_else(|| {
+            dev_err_ratelimited!(
+                self.device,
+                "{} for {} got a malformed reply\n",
+                name,
+                subject
+            );
+            Failure::Unanswered(EPROTO)
+        })
+    }
+
+    /// Returns the payload of a command that carries `params`, and whether they are in `scratch`.
+    fn wrap(
+        command: Command,
+        params: &[u8],
+        scratch: Option<&SharedMemory>,
+    ) -> Result<(KVec<u8>, bool), Failure> {
+        let limit = match command {
+            Command::Set | Command::Get => IN_BAND_PARAMETERS,
+            _ => gpr::MAX_PAYLOAD - COMMAND_HEADER_SIZE,
+        };
+        let Some(scratch) =
+            scratch.filter(|scratch| params.len() > limit && params.len() <= scratch.size())
+        else {
+            return Ok((in_band(params)?, false));
+        };
+        scratch.write(0, params).map_err(Failure::Refused)?;
+        let [low, high, handle] = scratch.locate(0);
+        let header = [low, high, handle, params.len() as u32].map(u32::to_le_bytes);
+        let mut payload = KVec::new();
+        payload.extend_from_slice(header.as_flattened(), GFP_KERNEL)?;
+        Ok((payload, true))
+    }
+
+    /// Runs a command about `graph` that is answered with a bare status.
+    pub(crate) fn run(&self, command: Command, graph: u32, params: &Params) -> Result<(), Failure> {
+        let scratch = self.scratch.lock();
+        let (payload, _) = Self::wrap(command, params.as_bytes(), scratch.as_ref())?;
+        let submitted = self.port.submit(gpr::APM_PORT, command as u32, &payload);
+        self.conclude(command, Subject::Graph(graph), submitted, |reply| {
+            reply.status().ok()
+        })
+    }
+
+    /// Reads a parameter into the start of `value`, and returns its length.
+    pub(crate) fn get(&self, instance: u32, id: u32, value: &mut [u8]) -> Result<usize> {
+        let mut request = Params::default();
+        request.begin(instance, id)?.zeroes(value.len())?;
+        let request = request.as_bytes();
+        let scratch = self.scratch.lock();
+        let (payload, out_of_band) = Self::wrap(Command::Get, request, scratch.as_ref())?;
+        let mut written_back =
+            KVVec::zeroed(if out_of_band { request.len() } else { 0 }, GFP_KERNEL)?;
+
+        let submitted = self
+            .port
+            .submit(gpr::APM_PORT, Command::Get as u32, &payload);
+        let subject = Subject::Module(instance);
+        Ok(self.conclude(Command::Get, subject, submitted, |reply| {
+            let mut list = reply.payload_of(GET_CFG_REPLY).ok()?.get(4..)?;
+            if out_of_band {
+                scratch.as_ref()?.read(0, &mut written_back).ok()?;
+                list = &written_back;
+            }
+            let record = Records::new(list).next()??;
+            if (record.instance, record.id, record.error) != (instance, id, 0) {
+                return None;
+            }
+            value
+                .get_mut(..record.value.len())?
+                .copy_from_slice(record.value);
+            Some(record.value.len())
+        })?)
+    }
+}

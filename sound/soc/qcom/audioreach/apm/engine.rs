@@ -1,0 +1,437 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Keeps the DSP's subgraphs and links in step with what streams and switches ask for.
+//!
+//! The DSP answers a command that does not fit a subgraph's state with success, and ignores it.
+//! So the state is tracked here, and a graph whose state is in doubt is closed, which always fits.
+
+use crate::{
+    audio::Format,
+    controls::Values,
+    dsp::{
+        Command,
+        Dsp,
+        Failure, //
+    },
+    model::{
+        Link,
+        Topology, //
+    },
+    module_setup::PortSetup,
+    params::Params,
+    patchbay::{
+        Crowded,
+        Mismatch,
+        Patchbay, //
+    },
+};
+use kernel::{
+    dev_err_ratelimited, new_mutex,
+    prelude::*,
+    sync::{
+        Arc,
+        Mutex,
+        MutexGuard, //
+    },
+};
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Phase {
+    #[default]
+    Closed,
+    /// The graph may be open, in any state.
+    InDoubt,
+    Stopped,
+    Prepared,
+    Started,
+    Suspended,
+}
+
+impl Phase {
+    pub(crate) fn is_open(self) -> bool {
+        !matches!(self, Self::Closed | Self::InDoubt)
+    }
+}
+
+/// What a graph's modules have been set up for.
+#[derive(Clone, Copy)]
+struct Formats {
+    own: Format,
+    output: Format,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct GraphState {
+    pub(crate) phase: Phase,
+    /// How many of its users want it to run.
+    pub(crate) runners: u32,
+    /// How often it has been opened.
+    pub(crate) generation: u64,
+    formats: Option<Formats>,
+}
+
+impl GraphState {
+    pub(crate) fn is_configured(&self) -> bool {
+        self.phase.is_open() && self.formats.is_some()
+    }
+}
+
+struct State {
+    patchbay: Patchbay,
+    /// The state of each of [`Topology::graphs`].
+    graphs: KVVec<GraphState>,
+    /// The link that the DSP has for each of [`Topology::routes`].
+    links: KVVec<Option<Link>>,
+}
+
+/// The graphs of one card.
+#[pin_data(PinnedDrop)]
+pub(crate) struct Engine {
+    pub(crate) dsp: Arc<Dsp>,
+    pub(crate) topology: Topology,
+    #[pin]
+    pub(crate) values: Values,
+    #[pin]
+    state: Mutex<State>,
+}
+
+impl Engine {
+    pub(crate) fn new(dsp: Arc<Dsp>, topology: Topology) -> Result<Arc<Self>> {
+        let state = State {
+            patchbay: Patchbay::new(&topology)?,
+            graphs: KVVec::from_elem(GraphState::default(), topology.graphs.len(), GFP_KERNEL)?,
+            links: KVVec::from_elem(None, topology.routes.len(), GFP_KERNEL)?,
+        };
+        let values = Values::new(&topology)?;
+        let engine = pin_init!(Self {
+            dsp,
+            topology,
+            values <- values,
+            state <- new_mutex!(state),
+        });
+        Arc::pin_init(engine, GFP_KERNEL)
+    }
+
+    /// Takes the lock that is held across commands. The flow of audio does not need it.
+    pub(crate) fn lock(&self) -> Locked<'_> {
+        Locked {
+            dsp: &self.dsp,
+            topology: &self.topology,
+            values: &self.values,
+            state: self.state.lock(),
+        }
+    }
+}
+
+#[pinned_drop]
+impl PinnedDrop for Engine {
+    fn drop(self: Pin<&mut Self>) {
+        let mut engine = self.lock();
+        self.topology
+            .graphs
+            .iter()
+            .for_each(|graph| engine.close(*graph));
+    }
+}
+
+pub(crate) struct Locked<'a> {
+    pub(crate) dsp: &'a Dsp,
+    pub(crate) topology: &'a Topology,
+    values: &'a Values,
+    state: MutexGuard<'a, State>,
+}
+
+impl Locked<'_> {
+    pub(crate) fn graph(&self, graph: u32) -> GraphState {
+        let state = self
+            .topology
+            .graph_index(graph)
+            .and_then(|index| self.state.graphs.get(index));
+        state.copied().unwrap_or_default()
+    }
+
+    pub(crate) fn update(&mut self, graph: u32, change: impl FnOnce(&mut GraphState)) {
+        let index = self.topology.graph_index(graph);
+        if let Some(state) = index.and_then(|index| self.state.graphs.get_mut(index)) {
+            change(state);
+        }
+    }
+
+    fn crowded(&self, crowded: Crowded) -> Error {
+        let (graph, lack) = match crowded {
+            Crowded::Source(graph) => (
+                graph,
+                "feed another route: it has no splitter with a free output",
+            ),
+            Crowded::Sink(graph) => (
+                graph,
+                "take another route: it has no mixer with a free input",
+            ),
+        };
+        dev_err_ratelimited!(self.dsp.device, "graph {} cannot {}\n", graph, lack);
+        EBUSY
+    }
+
+    pub(crate) fn claim(&mut self, graph: u32) -> Result {
+        if self.topology.graph_index(graph).is_none() {
+            dev_err_ratelimited!(
+                self.dsp.device,
+                "the topology has no graph for DAI {}\n",
+                graph
+            );
+            return Err(ENODEV);
+        }
+        let claimed = self.state.patchbay.claim(self.topology, graph);
+        claimed.map_err(|crowded| self.crowded(crowded))
+    }
+
+    pub(crate) fn release(&mut self, graph: u32) {
+        self.close_unless_shared(graph);
+        self.state.patchbay.release(self.topology, graph);
+    }
+
+    /// Sends a command for all subgraphs of `graph`, which leaves them in `phase`.
+    pub(crate) fn command(
+        &mut self,
+        graph: u32,
+        command: Command,
+        phase: Phase,
+    ) -> Result<(), Failure> {
+        let mut params = Params::default();
+        params.add_subgraph_ids(self.topology, graph)?;
+        let outcome = self.dsp.run(command, graph, &params);
+        match outcome {
+            Ok(()) => self.update(graph, |state| state.phase = phase),
+            Err(Failure::Unanswered(_)) => self.update(graph, |state| state.phase = Phase::InDoubt),
+            Err(Failure::Refused(_)) => (),
+        }
+        outcome
+    }
+
+    pub(crate) fn open(&mut self, graph: u32) -> Result {
+        if self.graph(graph).phase.is_open() {
+            return Ok(());
+        }
+        self.close(graph);
+
+        // The DSP forgets a link to a module that is not open, so the later end brings it along.
+        let topology = self.topology;
+        let joins = |ends: [u32; 2]| {
+            ends.contains(&graph)
+                && ends
+                    .iter()
+                    .all(|end| *end == graph || self.graph(*end).phase.is_open())
+        };
+        let fixed = topology.links.iter().copied().filter(|link| {
+            let graph_of = |instance| topology.module(instance).map(|module| module.graph);
+            graph_of(link.source)
+                .zip(graph_of(link.sink))
+                .is_some_and(|ends| joins(ends.into()))
+        });
+        let routed = self.state.patchbay.routes(topology);
+        let routed = routed.filter_map(|(route, link)| {
+            link.filter(|_| joins([route.source.graph, route.sink.graph]))
+        });
+        let mut params = Params::default();
+        params.add_graph(topology, graph)?;
+        params.add_links(Iterator::chain(routed, fixed))?;
+
+        let outcome = self.dsp.run(Command::Open, graph, &params);
+        self.update(graph, |state| match outcome {
+            Ok(()) => {
+                state.phase = Phase::Stopped;
+                state.generation += 1;
+            }
+            Err(Failure::Unanswered(_)) => state.phase = Phase::InDoubt,
+            Err(Failure::Refused(_)) => (),
+        });
+        outcome?;
+        for (index, route) in topology.routes.iter().enumerate() {
+            if route.touches(graph) {
+                self.note_link(index, self.wanted_link(index));
+            }
+        }
+        Ok(())
+    }
+
+    /// Closes a graph from any state. If that fails, it is tried again before the next opening.
+    pub(crate) fn close(&mut self, graph: u32) {
+        let was = self.graph(graph).phase;
+        if was == Phase::Closed {
+            return;
+        }
+        let mut outcome = self.command(graph, Command::Close, Phase::Closed);
+        if was.is_open() && matches!(outcome, Err(Failure::Refused(_))) {
+            outcome = self.command(graph, Command::Close, Phase::Closed);
+        }
+        self.update(graph, |state| {
+            state.formats = None;
+            state.phase = match outcome {
+                // That is the DSP's answer for a graph that it does not have.
+                Err(Failure::Refused(error)) if was == Phase::InDoubt && error != ENOMEM => {
+                    Phase::Closed
+                }
+                Err(_) => Phase::InDoubt,
+                Ok(()) => Phase::Closed,
+            };
+        });
+        let routes = self.topology.routes.iter().zip(self.state.links.iter_mut());
+        routes
+            .filter(|(route, _)| route.touches(graph))
+            .for_each(|(_, link)| *link = None);
+    }
+
+    pub(crate) fn close_unless_shared(&mut self, graph: u32) {
+        if self.state.patchbay.claims(self.topology, graph) <= 1 {
+            self.close(graph);
+        }
+    }
+
+    /// Stops a graph, so that it has given back all buffers. If it will not, it is closed.
+    pub(crate) fn stop(&mut self, graph: u32) {
+        let stopped = match self.graph(graph).phase {
+            Phase::Closed | Phase::Stopped => true,
+            Phase::InDoubt => false,
+            _ => self.command(graph, Command::Stop, Phase::Stopped).is_ok(),
+        };
+        if !stopped {
+            self.close(graph);
+        }
+    }
+
+    /// Opens and stops a graph as needed, and sets its modules up.
+    pub(crate) fn configure(
+        &mut self,
+        graph: u32,
+        own: Format,
+        port: &PortSetup,
+        extra: &Params,
+    ) -> Result {
+        self.stop(graph);
+        self.open(graph)?;
+        self.update(graph, |state| state.formats = None);
+        let output = self.output_format(graph, own)?;
+        let mut params = Params::default();
+        params.add_setup(self.topology, graph, &own, &output, port)?;
+        self.values.add_to(&mut params, self.topology, graph)?;
+        params.append(extra.as_bytes())?;
+        if !params.as_bytes().is_empty() {
+            self.dsp.run(Command::Set, graph, &params)?;
+        }
+        self.update(graph, |state| state.formats = Some(Formats { own, output }));
+        self.convert_for(graph)
+            .inspect_err(|_| self.update(graph, |state| state.formats = None))
+    }
+
+    fn output_format(&self, graph: u32, own: Format) -> Result<Format> {
+        let format_of = |sink| self.graph(sink).formats.map(|formats| formats.own);
+        let output = self
+            .state
+            .patchbay
+            .output_format(self.topology, graph, own, format_of);
+        output.map_err(|Mismatch(sink)| {
+            dev_err_ratelimited!(
+                self.dsp.device,
+                "no module converts the {} Hz, {} channels and {} bits of graph {} for graph {}\n",
+                own.rate,
+                own.channels(),
+                own.sample.width(),
+                graph,
+                sink
+            );
+            EINVAL
+        })
+    }
+
+    /// Has the graphs that feed `sink` produce what it needs.
+    fn convert_for(&mut self, sink: u32) -> Result {
+        let topology = self.topology;
+        for route in topology
+            .routes
+            .iter()
+            .filter(|route| route.sink.graph == sink)
+        {
+            let source = route.source.graph;
+            let state = self.graph(source);
+            let Some(formats) = state.formats.filter(|_| state.phase.is_open()) else {
+                continue;
+            };
+            let (own, output) = (formats.own, self.output_format(source, formats.own)?);
+            if output == formats.output {
+                continue;
+            }
+            let mut params = Params::default();
+            for module in topology.modules_of(source) {
+                params.add_conversion(module, topology.conversion_in(source), &own, &output)?;
+            }
+            self.dsp.run(Command::Set, source, &params)?;
+            self.update(source, |state| {
+                state.formats = Some(Formats { own, output })
+            });
+        }
+        Ok(())
+    }
+
+    fn wanted_link(&self, index: usize) -> Option<Link> {
+        let (route, link) = self.state.patchbay.routes(self.topology).nth(index)?;
+        link.filter(|_| {
+            [route.source, route.sink]
+                .iter()
+                .all(|end| self.graph(end.graph).phase.is_open())
+        })
+    }
+
+    fn note_link(&mut self, index: usize, link: Option<Link>) {
+        if let Some(known) = self.state.links.get_mut(index) {
+            *known = link;
+        }
+    }
+
+    /// Makes or breaks the link of a route. Without an answer, it is taken to be there.
+    fn send_link(&mut self, index: usize, graph: u32, command: Command, link: Link) -> Result {
+        let mut params = Params::default();
+        params.add_links([link].into_iter())?;
+        let outcome = self.dsp.run(command, graph, &params);
+        match (command, outcome) {
+            (Command::Close, Ok(())) => self.note_link(index, None),
+            (_, Ok(()) | Err(Failure::Unanswered(_))) => self.note_link(index, Some(link)),
+            (_, Err(Failure::Refused(_))) => (),
+        }
+        Ok(outcome?)
+    }
+
+    /// Turns a switch on, and links at once those of its routes that join two open graphs.
+    pub(crate) fn switch_on(&mut self, switch: usize) -> Result {
+        let switched = self.state.patchbay.switch_on(self.topology, switch);
+        switched.map_err(|crowded| self.crowded(crowded))?;
+        let linked = routes_of(self.topology, switch).try_for_each(|(index, sink)| {
+            let Some(link) = self.wanted_link(index) else {
+                return Ok(());
+            };
+            self.convert_for(sink)?;
+            self.send_link(index, sink, Command::Open, link)
+        });
+        if linked.is_err() && self.switch_off(switch).is_err() {
+            self.state.patchbay.switch_off(self.topology, switch);
+        }
+        linked
+    }
+
+    pub(crate) fn switch_off(&mut self, switch: usize) -> Result {
+        for (index, sink) in routes_of(self.topology, switch) {
+            if let Some(&Some(link)) = self.state.links.get(index) {
+                self.send_link(index, sink, Command::Close, link)?;
+            }
+        }
+        self.state.patchbay.switch_off(self.topology, switch);
+        Ok(())
+    }
+}
+
+/// Returns the index and the sink graph of each route of a switch.
+fn routes_of(topology: &Topology, switch: usize) -> impl Iterator<Item = (usize, u32)> + '_ {
+    let routes = topology.routes.iter().enumerate();
+    routes.filter_map(move |(index, route)| {
+        (route.switch == switch).then_some((index, route.sink.graph))
+    })
+}

@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The front ends of Qualcomm's AudioReach firmware: audio between the host and a graph.
+
+mod inbox;
+mod pcm;
+mod reader;
+mod ring;
+mod shared_ring;
+mod transport;
+mod writer;
+
+use audioreach_apm::Apm;
+use kernel::{
+    device::{
+        Core,
+        Device, //
+    },
+    of, platform,
+    prelude::*,
+    sound::soc::{
+        component::{
+            Component,
+            Joining,
+            Registration,
+            RemoveOrder, //
+        },
+        platform::{
+            Hardware,
+            Opening,
+            Ops as PcmOps,
+            Platform, //
+        },
+    },
+    sync::{
+        aref::ARef,
+        Arc, //
+    },
+};
+use pcm::Pcm;
+
+struct FrontEnds {
+    apm: Arc<Apm>,
+    device: ARef<Device>,
+}
+
+impl Component for FrontEnds {
+    const NAME: &'static CStr = c"q6apm-dai";
+    // It is found only through the topology's links, so it has to leave before they do.
+    const REMOVE_ORDER: RemoveOrder = RemoveOrder::Early;
+    const BACK_END_PCM_BASE: Option<u16> = Some(0);
+    const PCM: Option<PcmOps<Self>> = Some(PcmOps::TABLE);
+
+    fn probe(&self, joining: &mut Joining<'_>) -> Result {
+        self.apm.provide_memory(joining.device())
+    }
+
+    fn remove(&self) {
+        self.apm.release_memory();
+    }
+}
+
+impl Platform for FrontEnds {
+    type Stream = Pcm;
+
+    fn open(&self, opening: Opening) -> Result<(Pcm, Hardware)> {
+        Pcm::open(&self.apm, self.device.clone(), opening)
+    }
+}
+
+struct FrontEndDriver;
+
+kernel::of_device_table!(OF_TABLE, (), [(of::DeviceId::new(c"qcom,q6apm-dais"), ())]);
+
+impl platform::Driver for FrontEndDriver {
+    type IdInfo = ();
+    type Data<'bound> = Registration<FrontEnds>;
+    const OF_ID_TABLE: Option<of::IdTable<()>> = Some(&OF_TABLE);
+
+    fn probe<'bound>(
+        pdev: &'bound platform::Device<Core<'_>>,
+        _: Option<&'bound ()>,
+    ) -> impl PinInit<Self::Data<'bound>, Error> + 'bound {
+        let dev = pdev.as_ref();
+        let front_ends = FrontEnds {
+            apm: Apm::of(dev)?,
+            device: dev.into(),
+        };
+        Registration::new(dev, front_ends, Default::default())
+    }
+}
+
+kernel::module_platform_driver! {
+    type: FrontEndDriver,
+    name: "audioreach_apm_dai",
+    description: "Qualcomm AudioReach front ends",
+    license: "GPL",
+}

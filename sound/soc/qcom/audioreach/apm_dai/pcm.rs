@@ -1,0 +1,342 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! An open PCM stream of a front end.
+
+use crate::{
+    inbox::Inbox,
+    reader::Reader,
+    ring::{
+        self,
+        Capture,
+        Geometry,
+        Playback,
+        Tokens, //
+    },
+    shared_ring::{
+        self,
+        SharedRing, //
+    },
+    transport::{
+        Buffers,
+        Endpoint,
+        Transport,
+        PATIENCE, //
+    },
+    writer::Writer,
+};
+use audioreach_apm::{
+    Apm,
+    Caching,
+    DataPort,
+    Format,
+    Graph,
+    ModuleId,
+    Params,
+    Paused,
+    PortSetup,
+    MAX_CHANNELS, //
+};
+use kernel::{
+    dev_err_ratelimited,
+    device::{
+        Bound,
+        Device, //
+    },
+    dma::Coherent,
+    prelude::*,
+    sound::{
+        pcm::{
+            self,
+            Capabilities,
+            Direction,
+            HwParams,
+            Trigger, //
+        },
+        soc::platform::{
+            self,
+            Application,
+            Hardware,
+            Opening, //
+        },
+    },
+    sync::{
+        aref::ARef,
+        Arc, //
+    },
+    time::Delta,
+};
+
+const MAX_PERIOD_BYTES: usize = 64 << 10;
+const MAX_RING_BYTES: usize = 512 << 10;
+
+static_assert!(ring::ALIGNMENT == DataPort::ALIGNMENT as usize);
+static_assert!(ring::TOKEN_MASK == DataPort::MAX_TOKEN);
+
+/// How a stream's audio gets to or from its graph.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    Write,
+    Read,
+    SharedRing,
+    /// It does not: the graph takes its audio from one back end and gives it to another.
+    Hostless,
+}
+
+/// A stream's parameters, and what they take.
+struct Session {
+    /// Nothing for a hostless stream.
+    transport: Option<KBox<dyn Transport>>,
+    buffers: Buffers,
+}
+
+pub(crate) struct Pcm {
+    session: Option<Session>,
+    graph: Graph,
+    endpoint: Endpoint,
+    mode: Mode,
+    direction: Direction,
+    apm: Arc<Apm>,
+    device: ARef<Device>,
+    /// Whether the graph was started and not stopped since.
+    started: bool,
+}
+
+impl Pcm {
+    pub(crate) fn open(
+        apm: &Arc<Apm>,
+        device: ARef<Device>,
+        opening: Opening,
+    ) -> Result<(Self, Hardware)> {
+        let Opening {
+            dai_id,
+            direction,
+            waker,
+        } = opening;
+        let mut graph = apm.claim(dai_id)?;
+        let endpoints = match direction {
+            Direction::Playback => [
+                (ModuleId::PULL_ENDPOINT, Mode::SharedRing),
+                (ModuleId::WRITE_ENDPOINT, Mode::Write),
+            ],
+            Direction::Capture => [
+                (ModuleId::PUSH_ENDPOINT, Mode::SharedRing),
+                (ModuleId::READ_ENDPOINT, Mode::Read),
+            ],
+        };
+        let (instance, mode) = match endpoints
+            .iter()
+            .find_map(|(id, mode)| Some((graph.find(*id)?, *mode)))
+        {
+            Some(found) => found,
+            None if graph.topology().is_hostless(dai_id) => (0, Mode::Hostless),
+            None => {
+                dev_err_ratelimited!(
+                    device,
+                    "graph {} has no endpoint for {:?}\n",
+                    dai_id,
+                    direction
+                );
+                return Err(ENODEV);
+            }
+        };
+        let inbox = Inbox::new(waker)?;
+        let port = apm.data_port(inbox.clone())?;
+        graph.open()?;
+
+        let hardware = Hardware {
+            capabilities: Capabilities {
+                formats: pcm::Format::ALL,
+                rates: (8000, 192_000),
+                channels: (1, MAX_CHANNELS as u32),
+            },
+            batch: mode != Mode::SharedRing,
+            period_alignment: DataPort::ALIGNMENT,
+            // A shorter read would come back empty, and a shorter ring be lapped unseen.
+            min_period_us: graph.topology().frame_microseconds(dai_id),
+            max_period_bytes: MAX_PERIOD_BYTES,
+            max_periods: ring::MAX_PERIODS as u32,
+            max_buffer_bytes: MAX_RING_BYTES,
+            patience: PATIENCE,
+        };
+        let pcm = Self {
+            session: None,
+            graph,
+            endpoint: Endpoint {
+                instance,
+                port,
+                inbox,
+            },
+            mode,
+            direction,
+            apm: apm.clone(),
+            device,
+            started: false,
+        };
+        Ok((pcm, hardware))
+    }
+
+    fn transport(&mut self) -> Option<&mut dyn Transport> {
+        Some(&mut **self.session.as_mut()?.transport.as_mut()?)
+    }
+
+    fn stop(&mut self) {
+        self.graph.stop();
+        self.started = false;
+        if let Some(transport) = self.transport() {
+            transport.stopped();
+        }
+        self.endpoint.inbox.clear();
+    }
+
+    fn set_up(&mut self) -> Result {
+        let Session { transport, buffers } = self.session.as_mut().ok_or(EBADFD)?;
+        let generation = self.graph.open()?;
+        let mut params = Params::default();
+        if let Some(transport) = transport {
+            transport.describe(&mut params, &self.endpoint, buffers, generation)?;
+        }
+        self.graph
+            .configure(buffers.format, &PortSetup::default(), &params)?;
+        if let Some(transport) = transport {
+            transport.reset(&self.endpoint, buffers, generation)?;
+        }
+        self.graph.prepare()
+    }
+
+    /// Sets the graph up. Parameters are not rolled back, so a failure leaves it closed.
+    fn set_up_or_close(&mut self) -> Result {
+        self.stop();
+        self.set_up().inspect_err(|_| self.graph.close())
+    }
+}
+
+impl platform::Stream for Pcm {
+    fn hw_params(&mut self, dev: &Device<Bound>, params: &HwParams) -> Result<Arc<Coherent<[u8]>>> {
+        let format =
+            Format::new(params.rate(), params.format()?.into(), params.channels()).ok_or(EINVAL)?;
+        let sizes = [
+            format.frame_bytes(),
+            params.period_bytes(),
+            params.buffer_bytes(),
+        ];
+        let [frame, period, ring] = sizes.map(|size| size as usize);
+        let geometry = Geometry::new(frame, period, ring).ok_or(EINVAL)?;
+
+        let (transport, spare_size): (Option<KBox<dyn Transport>>, _) = match self.mode {
+            Mode::Write => {
+                let writer = KBox::new(Writer::new(geometry, Tokens::default()), GFP_KERNEL)?;
+                (Some(writer), Playback::spare_size(&geometry))
+            }
+            Mode::Read => {
+                let reader = KBox::new(Reader::new(geometry), GFP_KERNEL)?;
+                (Some(reader), Capture::spare_size(&geometry))
+            }
+            Mode::SharedRing => {
+                let status = self
+                    .apm
+                    .share(dev, shared_ring::STATUS_SIZE, Caching::Uncached)?;
+                let ring = KBox::new(
+                    SharedRing::new(self.direction, geometry, status),
+                    GFP_KERNEL,
+                )?;
+                (Some(ring), 0)
+            }
+            Mode::Hostless => (None, 0),
+        };
+        let memory = self.apm.share(
+            dev,
+            Buffers::spare_offset(&geometry) + spare_size,
+            Caching::Cached,
+        )?;
+        let host = memory.host().clone();
+        let buffers = Buffers {
+            memory,
+            geometry,
+            format,
+        };
+        self.session = Some(Session { transport, buffers });
+        Ok(host)
+    }
+
+    fn hw_free(&mut self) {
+        if self
+            .transport()
+            .is_some_and(|transport| transport.pins_memory())
+        {
+            self.graph.close();
+        }
+        if self.started {
+            self.stop();
+        }
+        self.session = None;
+    }
+
+    fn prepare(&mut self) -> Result {
+        self.set_up_or_close()?;
+        let buffers = &self.session.as_ref().ok_or(EBADFD)?.buffers;
+        match self.mode {
+            Mode::SharedRing => buffers.memory.clear(0, buffers.geometry.size()),
+            _ => Ok(()),
+        }
+    }
+
+    fn trigger(&mut self, trigger: Trigger) -> Result {
+        match trigger {
+            Trigger::Start | Trigger::Release => {
+                // A failed start leaves ALSA's stream prepared, but may have cost the graph.
+                if trigger == Trigger::Start && !self.graph.is_configured() {
+                    self.set_up_or_close()?;
+                }
+                self.started = true;
+                self.graph.start()
+            }
+            Trigger::Pause => {
+                let transport = self
+                    .session
+                    .as_mut()
+                    .and_then(|session| session.transport.as_mut());
+                if let (Paused::Flowing, Some(transport)) = (self.graph.pause()?, transport) {
+                    transport.pause_refused(&mut self.graph);
+                }
+                Ok(())
+            }
+            Trigger::Stop | Trigger::Suspend => {
+                self.stop();
+                Ok(())
+            }
+            Trigger::Resume => Err(ENOSYS),
+        }
+    }
+
+    fn service(&mut self, application: Application) -> Result<Option<Delta>> {
+        let Some(Session {
+            transport: Some(transport),
+            buffers,
+        }) = &mut self.session
+        else {
+            return Ok(None);
+        };
+        transport
+            .service(&self.endpoint, buffers, application)
+            .inspect_err(|error| {
+                if *error != ENODEV {
+                    dev_err_ratelimited!(
+                        self.device,
+                        "the stream of graph {} broke off: {:?}\n",
+                        self.graph.id(),
+                        error
+                    );
+                }
+            })
+    }
+
+    fn position(&mut self) -> u64 {
+        match &mut self.session {
+            Some(Session {
+                transport: Some(transport),
+                buffers,
+            }) => transport.position(buffers),
+            _ => 0,
+        }
+    }
+}

@@ -1,0 +1,353 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The arithmetic of a PCM ring. This module needs nothing from the kernel.
+//!
+//! Positions count bytes since the stream was prepared; offsets lie within the ring.
+
+use core::ops::Range;
+
+/// The DSP takes only buffers whose address is a multiple of this.
+pub(crate) const ALIGNMENT: usize = 64;
+/// The most periods in a ring.
+pub(crate) const MAX_PERIODS: usize = 32;
+/// The most buffers that a stream has on the DSP, which queues 128.
+const MAX_QUEUED: usize = 64;
+/// Tokens wrap within this mask.
+pub(crate) const TOKEN_MASK: u32 = (1 << 30) - 1;
+
+/// The sizes of a ring, in bytes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Geometry {
+    frame: usize,
+    period: usize,
+    periods: usize,
+}
+
+impl Geometry {
+    /// Returns nothing unless the ring holds whole periods, and those whole aligned frames.
+    pub(crate) fn new(frame: usize, period: usize, ring: usize) -> Option<Self> {
+        let periods = ring.checked_div(period)?;
+        let whole =
+            period.checked_rem(frame)? == 0 && period % ALIGNMENT == 0 && ring % period == 0;
+        (whole && (2..=MAX_PERIODS).contains(&periods)).then_some(Self {
+            frame,
+            period,
+            periods,
+        })
+    }
+
+    pub(crate) fn frame(&self) -> usize {
+        self.frame
+    }
+
+    pub(crate) fn period(&self) -> usize {
+        self.period
+    }
+
+    pub(crate) fn periods(&self) -> usize {
+        self.periods
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        self.period * self.periods
+    }
+
+    pub(crate) fn offset(&self, position: u64) -> usize {
+        (position % self.size() as u64) as usize
+    }
+
+    /// Returns the distance between offsets that are both aligned and at the start of a frame.
+    fn granule(&self) -> usize {
+        self.frame * (ALIGNMENT >> self.frame.trailing_zeros().min(ALIGNMENT.trailing_zeros()))
+    }
+}
+
+/// A returned buffer that is not the one which was due, or claims to hold what it cannot.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Unexpected;
+
+/// The tokens of the buffers on the DSP. They count up, so those of an earlier run never match.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Tokens {
+    oldest: u32,
+    queued: u32,
+}
+
+impl Tokens {
+    fn upcoming(&self) -> u32 {
+        (self.oldest + self.queued) & TOKEN_MASK
+    }
+
+    /// Returns whether `token` is that of the oldest buffer, as opposed to a stale one.
+    fn retire(&mut self, token: u32) -> Result<bool, Unexpected> {
+        match token.wrapping_sub(self.oldest) & TOKEN_MASK {
+            age if age >= self.queued || token > TOKEN_MASK => Ok(false),
+            0 => {
+                self.oldest = (self.oldest + 1) & TOKEN_MASK;
+                self.queued -= 1;
+                Ok(true)
+            }
+            _ => Err(Unexpected),
+        }
+    }
+
+    /// Makes every token that has been given out stale, the upcoming one included.
+    pub(crate) fn abandon(&mut self) {
+        self.oldest = (self.upcoming() + 1) & TOKEN_MASK;
+        self.queued = 0;
+    }
+}
+
+/// Where a buffer lies.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Place {
+    Ring(Range<usize>),
+    /// In the memory that follows the ring.
+    Spare(Range<usize>),
+}
+
+/// A buffer to queue on the write endpoint.
+#[derive(Debug)]
+pub(crate) struct Write {
+    pub(crate) token: u32,
+    /// Where the audio is in the ring. If `place` is elsewhere, it has to be copied there.
+    pub(crate) offset: usize,
+    pub(crate) place: Place,
+}
+
+/// Cuts what the application writes into buffers that the DSP accepts.
+///
+/// Those are the rest of a period, straight from the ring. When the DSP is about to run dry, it gets
+/// whatever there is. The next buffer may then start off the alignment, and the few frames up to
+/// the next aligned offset take a detour through spare memory.
+pub(crate) struct Playback {
+    geometry: Geometry,
+    pub(crate) tokens: Tokens,
+    lengths: [u32; MAX_QUEUED],
+    sent: u64,
+    consumed: u64,
+}
+
+impl Playback {
+    pub(crate) fn new(geometry: Geometry, tokens: Tokens) -> Self {
+        Self {
+            geometry,
+            tokens,
+            lengths: [0; MAX_QUEUED],
+            sent: 0,
+            consumed: 0,
+        }
+    }
+
+    pub(crate) fn spare_size(geometry: &Geometry) -> usize {
+        MAX_QUEUED * geometry.granule()
+    }
+
+    pub(crate) fn sent(&self) -> u64 {
+        self.sent
+    }
+
+    pub(crate) fn consumed(&self) -> u64 {
+        self.consumed
+    }
+
+    fn place(&self, token: u32, position: u64, length: usize) -> Place {
+        let (offset, granule) = (self.geometry.offset(position), self.geometry.granule());
+        if offset % granule == 0 {
+            return Place::Ring(offset..offset + length);
+        }
+        let start = token as usize % MAX_QUEUED * granule;
+        Place::Spare(start..start + length)
+    }
+
+    /// Returns the next buffer, if one is due, and counts it as queued.
+    pub(crate) fn next(&mut self, written: u64, draining: bool) -> Option<Write> {
+        let (offset, granule) = (self.geometry.offset(self.sent), self.geometry.granule());
+        let room = match offset % granule {
+            0 => self.geometry.period - offset % self.geometry.period,
+            into_granule => granule - into_granule,
+        };
+        let length = written.saturating_sub(self.sent).min(room as u64) as usize;
+        let running_dry = self.sent - self.consumed <= self.geometry.period as u64;
+        let due = length == room || length > 0 && (running_dry || draining);
+        if !due || self.tokens.queued as usize == MAX_QUEUED {
+            return None;
+        }
+        let token = self.tokens.upcoming();
+        *self.lengths.get_mut(token as usize % MAX_QUEUED)? = length as u32;
+        let place = self.place(token, self.sent, length);
+        self.tokens.queued += 1;
+        self.sent += length as u64;
+        Some(Write {
+            token,
+            offset,
+            place,
+        })
+    }
+
+    /// Counts a buffer as consumed, and returns where it lay unless it is stale.
+    pub(crate) fn returned(&mut self, token: u32) -> Result<Option<Place>, Unexpected> {
+        if !self.tokens.retire(token)? {
+            return Ok(None);
+        }
+        let length = *self
+            .lengths
+            .get(token as usize % MAX_QUEUED)
+            .ok_or(Unexpected)?;
+        let place = self.place(token, self.consumed, length as usize);
+        self.consumed += u64::from(length);
+        Ok(Some(place))
+    }
+
+    /// Returns the token for the end of the stream, which follows the last buffer.
+    pub(crate) fn end_token(&self) -> u32 {
+        self.tokens.upcoming()
+    }
+
+    /// Forgets the queued buffers, so that their audio is sent again.
+    pub(crate) fn rewind(&mut self) {
+        self.tokens.abandon();
+        self.sent = self.consumed;
+    }
+}
+
+/// Audio to copy from spare memory into the ring.
+#[derive(Debug)]
+pub(crate) struct Delivery {
+    pub(crate) spare: Range<usize>,
+    pub(crate) offset: usize,
+}
+
+/// Gathers what the DSP records into the ring.
+///
+/// The DSP fills a buffer with whole frames of its own, so it may come back short. Buffers therefore
+/// lie in spare memory, and their contents are copied.
+pub(crate) struct Capture {
+    geometry: Geometry,
+    pub(crate) tokens: Tokens,
+    /// What is left to copy of each buffer that has come back.
+    contents: [Range<u32>; MAX_PERIODS],
+    /// The buffer that is copied from next.
+    oldest: usize,
+    /// How many buffers have come back, from the oldest on.
+    filled: usize,
+    delivered: u64,
+}
+
+impl Capture {
+    pub(crate) fn new(geometry: Geometry, tokens: Tokens) -> Self {
+        Self {
+            geometry,
+            tokens,
+            contents: [const { 0..0 }; MAX_PERIODS],
+            oldest: 0,
+            filled: 0,
+            delivered: 0,
+        }
+    }
+
+    pub(crate) fn spare_size(geometry: &Geometry) -> usize {
+        geometry.size()
+    }
+
+    pub(crate) fn delivered(&self) -> u64 {
+        self.delivered
+    }
+
+    fn buffer(&self, age: usize) -> usize {
+        (self.oldest + age) % self.geometry.periods
+    }
+
+    fn place(&self, buffer: usize) -> Place {
+        Place::Spare(buffer * self.geometry.period..(buffer + 1) * self.geometry.period)
+    }
+
+    /// Returns the token and place of the next empty buffer, and counts it as queued.
+    pub(crate) fn next(&mut self) -> Option<(u32, Place)> {
+        let busy = self.filled + self.tokens.queued as usize;
+        let token = (busy < self.geometry.periods).then(|| self.tokens.upcoming())?;
+        self.tokens.queued += 1;
+        Some((token, self.place(self.buffer(busy))))
+    }
+
+    /// Counts a buffer as holding `size` bytes, and returns where it lies unless it is stale.
+    pub(crate) fn returned(&mut self, token: u32, size: u32) -> Result<Option<Place>, Unexpected> {
+        if !self.tokens.retire(token)? {
+            return Ok(None);
+        }
+        if size as usize > self.geometry.period || size as usize % self.geometry.frame != 0 {
+            return Err(Unexpected);
+        }
+        let buffer = self.buffer(self.filled);
+        *self.contents.get_mut(buffer).ok_or(Unexpected)? = 0..size;
+        self.filled += 1;
+        Ok(Some(self.place(buffer)))
+    }
+
+    /// Returns the next piece that fits in the ring once the application has `read` so much.
+    pub(crate) fn deliver(&mut self, read: u64) -> Option<Delivery> {
+        while self.filled > 0 && self.contents.get(self.oldest)?.is_empty() {
+            self.oldest = self.buffer(1);
+            self.filled -= 1;
+        }
+        let left = self
+            .contents
+            .get_mut(self.oldest)
+            .filter(|_| self.filled > 0)?;
+        let (size, offset) = (self.geometry.size(), self.geometry.offset(self.delivered));
+        let room = (size as u64).saturating_sub(self.delivered.saturating_sub(read)) as usize;
+        let length = left.len().min(room).min(size - offset);
+        let start = self.oldest * self.geometry.period + left.start as usize;
+        left.start += length as u32;
+        self.delivered += length as u64;
+        (length > 0).then_some(Delivery {
+            spare: start..start + length,
+            offset,
+        })
+    }
+}
+
+/// Follows the DSP around a ring that it laps by itself.
+pub(crate) struct Laps {
+    geometry: Geometry,
+    /// The last watermark. An offset alone does not tell a lap from no movement.
+    watermark: u64,
+    position: u64,
+}
+
+impl Laps {
+    pub(crate) fn new(geometry: Geometry) -> Self {
+        Self {
+            geometry,
+            watermark: 0,
+            position: 0,
+        }
+    }
+
+    pub(crate) fn position(&self) -> u64 {
+        self.position
+    }
+
+    fn ahead_of_watermark(&self, offset: usize) -> usize {
+        let size = self.geometry.size();
+        (offset % size + size - self.geometry.offset(self.watermark)) % size
+    }
+
+    /// Takes note that the DSP has passed the end of a period at offset `level`.
+    pub(crate) fn passed(&mut self, level: usize) {
+        if level % self.geometry.period == 0 && level <= self.geometry.size() {
+            self.watermark += self.ahead_of_watermark(level) as u64;
+            self.position = self.position.max(self.watermark);
+        }
+    }
+
+    /// Takes note of the offset that the DSP has published.
+    pub(crate) fn published(&mut self, offset: usize) {
+        // The DSP raises a watermark before it publishes the offset, which is then a little behind.
+        let ahead = self.ahead_of_watermark(offset);
+        if ahead < self.geometry.period && offset <= self.geometry.size() {
+            let whole_frames = ahead - ahead % self.geometry.frame;
+            self.position = self.position.max(self.watermark + whole_frames as u64);
+        }
+    }
+}

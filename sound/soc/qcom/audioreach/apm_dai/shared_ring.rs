@@ -1,0 +1,203 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Pull and push mode, in which the DSP laps the ring by itself and publishes where it is.
+
+use crate::{
+    inbox::{
+        Notice,
+        WATERMARK_EVENT, //
+    },
+    ring::{
+        Geometry,
+        Laps, //
+    },
+    transport::{
+        Buffers,
+        Endpoint,
+        Transport,
+        PATIENCE, //
+    },
+};
+use audioreach_apm::{
+    Graph,
+    Params,
+    SharedMemory, //
+};
+use kernel::{
+    prelude::*,
+    sound::{
+        pcm::Direction,
+        soc::platform::Application, //
+    },
+    time::{
+        Delta,
+        Instant,
+        Monotonic, //
+    },
+};
+
+const RING: u32 = 0x0800_100a;
+
+/// The size of what the DSP publishes: a counter, an offset and a timestamp.
+pub(crate) const STATUS_SIZE: usize = 16;
+const COUNTER: usize = 0;
+const OFFSET: usize = 4;
+const READ_ATTEMPTS: usize = 4;
+
+/// There is no end of stream in this mode. This much silence carries the last frame to the sink.
+const DRAIN_MILLISECONDS: u64 = 20;
+const DRAIN_POLL: Delta = Delta::from_millis(5);
+
+pub(crate) struct SharedRing {
+    direction: Direction,
+    status: SharedMemory,
+    laps: Laps,
+    position: u64,
+    /// How far the ring has been wiped behind the DSP.
+    wiped: u64,
+    /// Where the audio of a draining stream ends, and since when that is known.
+    end: Option<(u64, Instant<Monotonic>)>,
+    /// Which opening of the graph has been given the ring. A module takes it only once.
+    given_to: Option<u64>,
+    /// A stop sends the DSP back to the start of the ring, where ALSA does not follow.
+    lost_place: bool,
+}
+
+impl SharedRing {
+    pub(crate) fn new(direction: Direction, geometry: Geometry, status: SharedMemory) -> Self {
+        Self {
+            direction,
+            status,
+            laps: Laps::new(geometry),
+            position: 0,
+            wiped: 0,
+            end: None,
+            given_to: None,
+            lost_place: false,
+        }
+    }
+
+    /// The counter is zero while the DSP writes, and one higher than before afterwards.
+    fn published_offset(&self) -> Option<u32> {
+        (0..READ_ATTEMPTS).find_map(|_| {
+            let [before, offset, after] =
+                [COUNTER, OFFSET, COUNTER].map(|field| self.status.word(field).ok());
+            offset.filter(|_| before == after && before != Some(0))
+        })
+    }
+
+    /// Wipes what has been played, so that the DSP finds silence where it overtakes the application.
+    fn wipe(&mut self, buffers: &Buffers) -> Result {
+        let (size, played) = (buffers.geometry.size(), self.laps.position());
+        let start = buffers.geometry.offset(self.wiped);
+        let length = played.saturating_sub(self.wiped).min(size as u64) as usize;
+        self.wiped = played;
+        let until_wrap = length.min(size - start);
+        buffers.memory.clear(start, until_wrap)?;
+        buffers.memory.clear(0, length - until_wrap)
+    }
+}
+
+impl Transport for SharedRing {
+    fn describe(
+        &self,
+        params: &mut Params,
+        endpoint: &Endpoint,
+        buffers: &Buffers,
+        generation: u64,
+    ) -> Result {
+        if self.direction == Direction::Playback {
+            params.add_pcm_format(endpoint.instance, &buffers.format)?;
+        }
+        if self.given_to != Some(generation) {
+            let [low, high, handle] = buffers.memory.locate(0);
+            let [status_low, status_high, status_handle] = self.status.locate(0);
+            let size = buffers.geometry.size().try_into()?;
+            let ring = [
+                low,
+                high,
+                size,
+                handle,
+                status_low,
+                status_high,
+                status_handle,
+            ];
+            params.add_words(endpoint.instance, RING, &ring)?;
+        }
+        Ok(())
+    }
+
+    fn reset(&mut self, endpoint: &Endpoint, buffers: &Buffers, generation: u64) -> Result {
+        let geometry = buffers.geometry;
+        if self.given_to.replace(generation) != Some(generation) {
+            let mut levels = KVec::new();
+            levels.push(geometry.periods().try_into()?, GFP_KERNEL)?;
+            for period in 1..=geometry.periods() {
+                levels.push((period * geometry.period()).try_into()?, GFP_KERNEL)?;
+            }
+            endpoint
+                .port
+                .subscribe(endpoint.instance, WATERMARK_EVENT, &levels)?;
+        }
+        (self.laps, self.position, self.wiped) = (Laps::new(geometry), 0, 0);
+        (self.end, self.lost_place) = (None, false);
+        Ok(())
+    }
+
+    fn stopped(&mut self) {
+        self.lost_place = self.position > 0;
+    }
+
+    fn pause_refused(&mut self, graph: &mut Graph) {
+        graph.stop();
+        self.stopped();
+    }
+
+    fn service(
+        &mut self,
+        endpoint: &Endpoint,
+        _: &Buffers,
+        application: Application,
+    ) -> Result<Option<Delta>> {
+        if self.lost_place {
+            return Err(EPIPE);
+        }
+        while let Some(notice) = endpoint.inbox.take()? {
+            if let Notice::Watermark { level } = notice {
+                self.laps.passed(level as usize);
+                self.end = None;
+            }
+        }
+        if !application.draining {
+            return Ok(None);
+        }
+        let (_, since) = self
+            .end
+            .get_or_insert_with(|| (application.position, Instant::now()));
+        match since.elapsed() < PATIENCE {
+            true => Ok(Some(DRAIN_POLL)),
+            false => Err(ETIMEDOUT),
+        }
+    }
+
+    fn position(&mut self, buffers: &Buffers) -> u64 {
+        if let Some(offset) = self.published_offset() {
+            self.laps.published(offset as usize);
+        }
+        if self.direction == Direction::Playback && self.wipe(buffers).is_err() {
+            return self.position;
+        }
+        let reached = self.laps.position();
+        let tail = buffers.bytes_per_second() * DRAIN_MILLISECONDS / 1000;
+        self.position = self.position.max(match self.end {
+            Some((end, _)) if reached >= end + tail => end,
+            Some((end, _)) => reached.min(end.saturating_sub(buffers.geometry.frame() as u64)),
+            None => reached,
+        });
+        self.position
+    }
+
+    fn pins_memory(&self) -> bool {
+        true
+    }
+}

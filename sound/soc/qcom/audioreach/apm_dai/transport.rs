@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What the ways of getting audio to and from the DSP have in common.
+
+use crate::{
+    inbox::Inbox,
+    ring::{
+        Geometry,
+        Place,
+        Unexpected, //
+    },
+};
+use audioreach_apm::{
+    DataPort,
+    Format,
+    Graph,
+    Params,
+    Returned,
+    SharedMemory, //
+};
+use core::ops::Range;
+use kernel::{
+    page::PAGE_SIZE,
+    prelude::*,
+    sound::soc::platform::Application,
+    time::Delta, //
+};
+
+/// How long a stream waits for a DSP that has stopped making progress.
+pub(crate) const PATIENCE: Delta = Delta::from_secs(5);
+
+/// A stream's connection to its endpoint on the DSP.
+pub(crate) struct Endpoint {
+    pub(crate) instance: u32,
+    pub(crate) port: DataPort,
+    pub(crate) inbox: kernel::sync::Arc<Inbox>,
+}
+
+/// A ring, with spare memory behind it where user space cannot map it.
+pub(crate) struct Buffers {
+    pub(crate) memory: SharedMemory,
+    pub(crate) geometry: Geometry,
+    pub(crate) format: Format,
+}
+
+impl Buffers {
+    pub(crate) fn spare_offset(geometry: &Geometry) -> usize {
+        geometry.size().next_multiple_of(PAGE_SIZE)
+    }
+
+    pub(crate) fn locate(&self, place: &Place) -> Range<usize> {
+        match place {
+            Place::Ring(range) => range.clone(),
+            Place::Spare(range) => {
+                let base = Self::spare_offset(&self.geometry);
+                base + range.start..base + range.end
+            }
+        }
+    }
+
+    /// Checks a returned buffer against where the ring expects it. Returns whether it was current.
+    pub(crate) fn check(
+        &self,
+        expected: Result<Option<Place>, Unexpected>,
+        buffer: &Returned,
+    ) -> Result<bool> {
+        let Some(place) = expected.map_err(|Unexpected| EPROTO)? else {
+            return Ok(false);
+        };
+        if buffer.failed {
+            return Err(EIO);
+        }
+        match buffer.address == self.memory.address(self.locate(&place).start) {
+            true => Ok(true),
+            false => Err(EPROTO),
+        }
+    }
+
+    pub(crate) fn bytes_per_second(&self) -> u64 {
+        u64::from(self.format.rate) * self.geometry.frame() as u64
+    }
+
+    /// Returns how long the audio in a full ring lasts.
+    pub(crate) fn duration(&self) -> Delta {
+        let microseconds =
+            (self.geometry.size() as u64 * 1_000_000).checked_div(self.bytes_per_second());
+        Delta::from_micros(microseconds.unwrap_or(0) as i64)
+    }
+}
+
+/// One way of moving audio, for one set of parameters.
+pub(crate) trait Transport: Send {
+    /// Adds the endpoint's parameters, for the graph's `generation`th opening.
+    fn describe(&self, _: &mut Params, _: &Endpoint, _: &Buffers, _generation: u64) -> Result {
+        Ok(())
+    }
+
+    /// Goes back to position zero, after the graph has been configured.
+    fn reset(&mut self, endpoint: &Endpoint, buffers: &Buffers, generation: u64) -> Result;
+
+    /// Takes note that the graph has stopped, and has given back all buffers.
+    fn stopped(&mut self);
+
+    /// Makes the best of a graph that the firmware would not pause.
+    fn pause_refused(&mut self, graph: &mut Graph);
+
+    /// See [`kernel::sound::soc::platform::Stream::service`].
+    fn service(
+        &mut self,
+        endpoint: &Endpoint,
+        buffers: &Buffers,
+        application: Application,
+    ) -> Result<Option<Delta>>;
+
+    /// Returns the bytes played or recorded.
+    fn position(&mut self, buffers: &Buffers) -> u64;
+
+    /// Returns whether the graph refers to the memory for as long as it is open.
+    fn pins_memory(&self) -> bool {
+        false
+    }
+}

@@ -1,0 +1,209 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! One hardware port, and the graph that feeds it or is fed by it.
+
+use crate::{
+    clock::Clock,
+    ports::{
+        Kind,
+        Port, //
+    },
+};
+use audioreach_apm::{
+    Apm,
+    Format,
+    Graph,
+    Params,
+    PortSetup,
+    MAX_CHANNELS, //
+};
+use kernel::{
+    device::property::FwNode,
+    prelude::*,
+    sound::{
+        pcm::{
+            Direction,
+            HwParams,
+            Trigger, //
+        },
+        soc::dai::{
+            ClockRole,
+            TdmSlots, //
+        },
+    },
+};
+
+/// The clocks of a port's device tree node. A card knows them as numbers 1 and 2.
+const CLOCK_NAMES: [&CStr; 2] = [c"mclk", c"bclk"];
+
+pub(crate) struct BackEnd {
+    pub(crate) port: &'static Port,
+    /// Whether DAPM runs the port, through a codec-to-codec link, instead of a front end.
+    pub(crate) codec_to_codec: bool,
+    /// Held from startup to shutdown.
+    graph: Option<Graph>,
+    format: Option<Format>,
+    slots: [u8; MAX_CHANNELS],
+    setup: PortSetup,
+    clocks: [Option<Clock>; 2],
+}
+
+impl BackEnd {
+    pub(crate) fn new(port: &'static Port, node: Option<&FwNode>) -> Result<Self> {
+        let [master, bit] =
+            CLOCK_NAMES.map(|name| node.map_or(Ok(None), |node| Clock::get(node, name)));
+        let mut setup = PortSetup::default();
+        if let Kind::Display(controller) = port.kind {
+            setup.display = controller;
+        }
+        Ok(Self {
+            port,
+            codec_to_codec: node
+                .is_some_and(|node| node.property_read_bool(c"qcom,codec-to-codec")),
+            graph: None,
+            format: None,
+            slots: [0; MAX_CHANNELS],
+            setup,
+            clocks: [master?, bit?],
+        })
+    }
+
+    pub(crate) fn startup(&mut self, apm: &Apm) -> Result {
+        if self.port.kind == Kind::Passive {
+            return Ok(());
+        }
+        if self.graph.is_some() {
+            return Err(EBUSY);
+        }
+        let mut graph = apm.claim(self.port.id)?;
+        // The source of a stream is opened before its sink, and a front end opens next.
+        if self.port.direction == Direction::Capture {
+            graph.open()?;
+        }
+        self.graph = Some(graph);
+        Ok(())
+    }
+
+    pub(crate) fn shutdown(&mut self) {
+        self.graph = None;
+        self.format = None;
+        self.clocks.iter_mut().flatten().for_each(Clock::stop);
+    }
+
+    pub(crate) fn hw_params(&mut self, params: &HwParams) -> Result {
+        if self.graph.is_none() {
+            return Ok(());
+        }
+        let format = Format::new(
+            params.rate(),
+            params.format()?.into(),
+            params.max_channels(),
+        );
+        self.format = Some(format.ok_or(EINVAL)?);
+        self.clocks
+            .iter_mut()
+            .flatten()
+            .try_for_each(Clock::start)?;
+        match self.codec_to_codec {
+            true => self.set_up().and_then(|()| self.trigger(Trigger::Start)),
+            false => Ok(()),
+        }
+    }
+
+    pub(crate) fn prepare(&mut self) -> Result {
+        match self.codec_to_codec {
+            true => Ok(()),
+            false => self.set_up(),
+        }
+    }
+
+    fn set_up(&mut self) -> Result {
+        let Some(graph) = &mut self.graph else {
+            return Ok(());
+        };
+        let format = self.format.ok_or(EINVAL)?;
+        let format = format.placed(self.slots).unwrap_or(format);
+        graph
+            .configure(format, &self.setup, &Params::default())
+            .and_then(|()| graph.prepare())
+            .inspect_err(|_| graph.close())
+    }
+
+    pub(crate) fn trigger(&mut self, trigger: Trigger) -> Result {
+        match trigger {
+            Trigger::Start | Trigger::Release | Trigger::Resume => {
+                // DPCM does not prepare a back end again after a start that cost it its graph.
+                if self
+                    .graph
+                    .as_ref()
+                    .is_some_and(|graph| !graph.is_configured())
+                {
+                    self.set_up()?;
+                }
+                self.graph.as_mut().map_or(Ok(()), Graph::start)?;
+            }
+            Trigger::Suspend => self.graph.iter_mut().for_each(Graph::stop),
+            // The codec is powered until the stream is freed, and needs its clocks until then.
+            Trigger::Stop | Trigger::Pause => (),
+        }
+        Ok(())
+    }
+
+    pub(crate) fn set_clock_role(&mut self, role: ClockRole) {
+        self.setup.drives_clock = role == ClockRole::Provider;
+    }
+
+    pub(crate) fn set_clock(&mut self, number: i32, hz: u32) -> Result {
+        if !matches!(self.port.kind, Kind::I2s | Kind::Tdm) {
+            return Err(ENOTSUPP);
+        }
+        let index = usize::try_from(number)?.checked_sub(1);
+        let Some(clock) = index
+            .and_then(|index| self.clocks.get_mut(index))
+            .ok_or(EINVAL)?
+        else {
+            return Ok(());
+        };
+        clock.want(hz);
+        match self.graph {
+            Some(_) => clock.start(),
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn set_tdm_slots(&mut self, slots: TdmSlots) -> Result {
+        if self.port.kind != Kind::Tdm {
+            return Err(ENOTSUPP);
+        }
+        // A playback port is called RX, after the DSP's side of it.
+        let mask = match self.port.direction {
+            Direction::Playback => slots.rx_mask,
+            Direction::Capture => slots.tx_mask,
+        };
+        if !matches!((slots.count, slots.width), (2 | 4 | 8 | 16, 16 | 32))
+            || mask >> slots.count != 0
+        {
+            return Err(EINVAL);
+        }
+        self.setup.slot_mask = mask;
+        self.setup.slot_count = slots.count.try_into()?;
+        self.setup.slot_width = slots.width.try_into()?;
+        Ok(())
+    }
+
+    pub(crate) fn set_channel_map(&mut self, tx: &[u32], rx: &[u32]) -> Result {
+        let map = match self.port.direction {
+            Direction::Playback => rx,
+            Direction::Capture => tx,
+        };
+        if map.is_empty() || map.len() > MAX_CHANNELS {
+            return Err(EINVAL);
+        }
+        let mut slots = [0; MAX_CHANNELS];
+        for (slot, channel) in slots.iter_mut().zip(map) {
+            *slot = u8::try_from(*channel)?;
+        }
+        self.slots = slots;
+        Ok(())
+    }
+}
