@@ -1,3 +1,30 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! A strict mock of the AudioReach DSP.
+//!
+//! [`Dsp`] turns GPR packets and clock ticks into GPR packets and audio. [`soc`] connects it to a
+//! guest, and [`runtime`] drives it.
+
+mod apm;
+pub mod audio;
+pub mod compress;
+mod context;
+mod dsp;
+mod dump;
+pub mod eos;
+mod faults;
+mod graph;
+mod mappings;
+mod module;
+pub mod modules;
+mod prm;
+mod recorder;
+pub mod report;
+pub mod runtime;
+pub mod soc;
+pub mod usb;
+pub mod wire;
+
+pub use context::Context;
+pub use dsp::{Clock, Config, Dsp, TICK};
+pub use module::Module;

@@ -1,0 +1,254 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What a module can see and do.
+
+use crate::audio::Item;
+use crate::dsp::{Clock, Dsp};
+use crate::eos::Eos;
+use crate::graph::{Instance, Port, State};
+use crate::report::Kind;
+use crate::soc::Soc;
+use crate::wire::{opcode, words, Outcome, Packet, Reader, Refusal};
+use std::fmt::Display;
+use std::time::Duration;
+
+const PROPERTY_PERFORMANCE_MODE: u32 = 0x0800_100e;
+const LOW_POWER: u32 = 1;
+const PROPERTY_FRAME_SIZE: u32 = 0x0800_1a9b;
+
+/// A reader that has fallen this far behind a splitter loses the oldest audio.
+const MAX_QUEUED_ITEMS: usize = 256;
+
+pub struct Context<'a> {
+    pub(crate) iid: u32,
+    pub(crate) dsp: &'a mut Dsp,
+}
+
+impl Context<'_> {
+    pub fn iid(&self) -> u32 {
+        self.iid
+    }
+
+    fn instance(&self) -> &Instance {
+        &self.dsp.graph.modules[&self.iid]
+    }
+
+    /// The time on the DSP's clock, which advances only in ticks.
+    pub fn now(&self) -> Duration {
+        self.dsp.now
+    }
+
+    pub fn clock(&self) -> Clock {
+        self.dsp.config.clock
+    }
+
+    pub fn soc(&self) -> &Soc {
+        &self.dsp.soc
+    }
+
+    pub fn usb(&mut self) -> &mut crate::usb::State {
+        &mut self.dsp.usb
+    }
+
+    pub fn is_started(&self) -> bool {
+        self.dsp.graph.is_started(self.iid)
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.dsp.graph.state_of(self.iid) == Some(State::Stopped)
+    }
+
+    /// Whether the module was opened without outputs.
+    pub fn is_terminal(&self) -> bool {
+        self.instance().max_outputs == 0
+    }
+
+    /// The value that a parameter of this module was last set to.
+    pub fn param(&self, id: u32) -> Option<&[u8]> {
+        self.instance().params.get(&id).map(Vec::as_slice)
+    }
+
+    /// Like [`Context::param`], for the module that feeds this one.
+    pub fn feeder_param(&self, id: u32) -> Option<&[u8]> {
+        let link = self
+            .dsp
+            .graph
+            .links
+            .iter()
+            .find(|link| link.to.iid == self.iid)?;
+        self.dsp.graph.modules[&link.from.iid]
+            .params
+            .get(&id)
+            .map(Vec::as_slice)
+    }
+
+    pub fn container_property(&self, id: u32) -> Option<&[u8]> {
+        self.dsp.graph.containers[&self.instance().container]
+            .get(&id)
+            .map(Vec::as_slice)
+    }
+
+    /// The length of the container's frame, in microseconds.
+    pub fn frame_micros(&self) -> u32 {
+        let mut size = Reader(
+            self.container_property(PROPERTY_FRAME_SIZE)
+                .unwrap_or_default(),
+        );
+        if let (Ok(1), Ok(micros)) = (size.u32(), size.u32()) {
+            return micros;
+        }
+        let subgraph = &self.dsp.graph.subgraphs[&self.instance().subgraph];
+        match subgraph
+            .properties
+            .get(&PROPERTY_PERFORMANCE_MODE)
+            .map(|mode| Reader(mode).u32())
+        {
+            Some(Ok(LOW_POWER)) => 5000,
+            _ => 1000,
+        }
+    }
+
+    /// The linked input ports, lowest first.
+    pub fn inputs(&self) -> Vec<u32> {
+        let links = self.dsp.graph.links.iter();
+        let mut ports: Vec<u32> = links
+            .filter(|link| link.to.iid == self.iid)
+            .map(|link| link.to.id)
+            .collect();
+        ports.sort_unstable();
+        ports
+    }
+
+    /// Whether started modules lead to this input from a source.
+    pub fn input_is_live(&self, port: u32) -> bool {
+        let graph = &self.dsp.graph;
+        self.input_link(port)
+            .is_some_and(|index| graph.reaches_producer(graph.links[index].from.iid))
+    }
+
+    /// Whether started modules lead from this one to a sink.
+    pub fn has_consumer(&self) -> bool {
+        self.dsp.graph.reaches_consumer(self.iid)
+    }
+
+    fn input_link(&self, id: u32) -> Option<usize> {
+        self.dsp
+            .graph
+            .links
+            .iter()
+            .position(|link| link.to == Port { iid: self.iid, id })
+    }
+
+    /// Takes the next item from an input: at most `max` frames of PCM, or bytes of encoded data.
+    pub fn pull(&mut self, port: u32, max: usize) -> Option<Item> {
+        let index = self.input_link(port).filter(|_| max > 0)?;
+        let link = &self.dsp.graph.links[index];
+        let feeder = link.from.iid;
+        if link.queue.is_empty()
+            && self.dsp.graph.is_started(feeder)
+            && !self.is_held_back(feeder, max)
+        {
+            self.dsp
+                .with_module(feeder, |module, cx| module.process(cx, max));
+        }
+        let link = &mut self.dsp.graph.links[index];
+        link.last_read = self.dsp.now;
+        link.take(max)
+    }
+
+    /// Keeps the readers of one module in step, for as long as the clock waits for the slower one.
+    fn is_held_back(&self, feeder: u32, wanted: usize) -> bool {
+        self.dsp.graph.links.iter().any(|link| {
+            link.from.iid == feeder
+                && link.queued_frames() >= wanted
+                && self.now() - link.last_read < self.clock().patience()
+                && self.dsp.graph.reaches_consumer(link.to.iid)
+        })
+    }
+
+    /// Pulls from the first input that has something.
+    pub fn pull_any(&mut self, max: usize) -> Option<Item> {
+        self.inputs()
+            .into_iter()
+            .find_map(|port| self.pull(port, max))
+    }
+
+    /// Gives an item to every output that leads to a started sink.
+    pub fn push_all(&mut self, item: Item) {
+        if matches!(&item, Item::Pcm(pcm) if pcm.samples.is_empty()) {
+            return;
+        }
+        let graph = &mut self.dsp.graph;
+        let mut outputs: Vec<usize> = (0..graph.links.len())
+            .filter(|&i| graph.links[i].from.iid == self.iid)
+            .collect();
+        let splits = outputs.len() > 1;
+        if splits {
+            outputs.retain(|&i| graph.reaches_consumer(graph.links[i].to.iid));
+        }
+        for (index, item) in outputs.iter().zip(std::iter::repeat_n(item, outputs.len())) {
+            let queue = &mut graph.links[*index].queue;
+            if splits && queue.len() >= MAX_QUEUED_ITEMS {
+                queue.pop_front();
+            }
+            queue.push_back(item);
+        }
+    }
+
+    pub fn send(&mut self, packet: Packet) {
+        self.dsp.send(packet);
+    }
+
+    pub(crate) fn new_eos(&self, command: Packet, policy: u32) -> Eos {
+        Eos::new(command, policy, self.dsp.outbox.clone())
+    }
+
+    /// Sends an event to every client that registered for it.
+    pub fn raise(&mut self, event: u32, payload: &[u8]) {
+        for listener in self
+            .instance()
+            .listeners
+            .iter()
+            .filter(|listener| listener.event == event)
+        {
+            self.dsp.send(Packet {
+                source: self.iid,
+                destination: listener.port,
+                token: listener.token,
+                opcode: opcode::MODULE_EVENT,
+                payload: [&words(&[event, payload.len() as u32]), payload].concat(),
+            });
+        }
+    }
+
+    pub fn violation(&self, kind: Kind, text: impl Display) {
+        self.dsp
+            .soc
+            .report
+            .violation(kind, format!("module {:#x}: {text}", self.iid));
+    }
+
+    /// Logs a failure that is not answered with a basic response, and returns its status.
+    pub fn log_refusal(&self, refusal: Refusal) -> u32 {
+        self.dsp
+            .log_refusal(refusal.about(format!("module {:#x}", self.iid)))
+    }
+
+    /// Checks that a range lies in a mapping.
+    pub fn check_mapped(&self, handle: u32, address: u64, size: usize) -> Outcome {
+        self.dsp.mappings.resolve(handle, address, size).map(drop)
+    }
+
+    pub fn read(&self, handle: u32, address: u64, size: usize) -> Outcome<Vec<u8>> {
+        self.dsp.read(handle, address, size)
+    }
+
+    pub fn write(&self, handle: u32, address: u64, bytes: &[u8]) -> Outcome {
+        self.dsp.write(handle, address, bytes)
+    }
+
+    /// A sink calls this at the first frame after each start, to have the DSP's state saved.
+    pub fn first_sample(&mut self) {
+        self.dsp.take_snapshot();
+    }
+}

@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The commands of `dspctl`.
+
+use super::{Runtime, Scope, DOWN_TIME};
+use crate::faults::{parse_number, Faults};
+use crate::report::Kind;
+use std::time::{Duration, Instant};
+
+pub const USAGE: &str = "\
+usage: dspctl COMMAND
+  crash [pd]              restart the DSP, or only its audio protection domain
+  down [pd], up           the two halves of a crash
+  wait                    wait until the DSP and the card are back
+  state                   print what the DSP holds
+  snapshot                print what it held when audio last began to reach a sink
+  stats                   print counters of commands, frames and underruns
+  log                     print violations, refusals and faults
+  await PORT FRAMES       wait until PORT has moved FRAMES more frames
+  section NAME            from now on, record into the directory NAME as well
+  display N plug|unplug   connect or disconnect a DisplayPort monitor
+  fault ACTION OPCODE [count=N|all] [after=N] [naming=ID] [status=N] [ms=N] [bytes=N]
+  fault clear             remove all faults and delays
+  reply-delay MS          delay everything that the DSP sends
+  deaf MS                 ignore all packets for MS, counted from the next one
+  intents withhold [MS]   take away the guest's buffers for sending
+  intents grant           give them back
+  intents ask|wait        whether a reply asks for a buffer before the guest has offered one
+  inject HEX              send these bytes to the guest
+  allow KIND              do not fail the run for this kind of violation
+  warn                    make the kernel warn
+  usb ...                 plug and unplug USB devices
+ACTION: refuse ignore crash drop delay duplicate truncate long-header bad-status bad-address
+        bad-token wrong-opcode wrong-address lose-links
+OPCODE: a number, any, open prepare start stop close flush suspend set-cfg get-cfg map unmap
+        register request release ready event format eos write read";
+
+fn parse_millis(text: &str) -> Result<Duration, String> {
+    Ok(Duration::from_millis(parse_number(text)?.into()))
+}
+
+fn parse_hex(text: &str) -> Result<Vec<u8>, String> {
+    let byte = |index| u8::from_str_radix(text.get(index..index + 2)?, 16).ok();
+    (0..text.len())
+        .step_by(2)
+        .map(byte)
+        .collect::<Option<_>>()
+        .ok_or_else(|| format!("'{text}' is not hexadecimal bytes"))
+}
+
+impl Runtime {
+    /// Runs a command, and returns what it prints.
+    pub fn control(&mut self, words: &[&str]) -> Result<String, String> {
+        match words {
+            ["state"] => Ok(self.dsp.dump()),
+            ["snapshot"] => self
+                .dsp
+                .snapshot
+                .clone()
+                .ok_or_else(|| "no audio has reached a sink".into()),
+            ["stats"] => Ok(self.dsp.statistics()),
+            ["log"] => Ok(self.log()),
+            ["status"] => Ok(format!(
+                "{} {}\n",
+                if self.outage.is_some() { "down" } else { "up" },
+                self.packets
+            )),
+            ["frames", port] => Ok(format!(
+                "{}\n",
+                self.dsp
+                    .counters
+                    .get(&format!("frames {port}"))
+                    .unwrap_or(&0)
+            )),
+            _ => self.change(words).map(|()| String::new()),
+        }
+    }
+
+    fn change(&mut self, words: &[&str]) -> Result<(), String> {
+        match *words {
+            [verb @ ("crash" | "down")] | [verb @ ("crash" | "down"), "pd"] => {
+                // A DSP that is down cannot crash again.
+                if self.outage.is_none() {
+                    let scope = if words.len() == 2 {
+                        Scope::Domain
+                    } else {
+                        Scope::Channel
+                    };
+                    self.crash(scope, (verb == "crash").then_some(DOWN_TIME));
+                }
+            }
+            ["up"] => self
+                .outage
+                .iter_mut()
+                .for_each(|outage| outage.until = Some(Instant::now())),
+            ["section", name] => self.dsp.recorder.begin_section(name)?,
+            ["display", index, "plug"] => {
+                _ = self.dsp.unplugged_displays.remove(&parse_number(index)?)
+            }
+            ["display", index, "unplug"] => {
+                _ = self.dsp.unplugged_displays.insert(parse_number(index)?)
+            }
+            ["fault", "clear"] => {
+                (self.faults, self.reply_delay) = (Faults::default(), Duration::ZERO);
+                (self.deafness, self.deaf_until) = (None, Instant::now());
+            }
+            ["fault", action, opcode, ref options @ ..] => {
+                self.faults.add(action, opcode, options)?
+            }
+            ["reply-delay", millis] => self.reply_delay = parse_millis(millis)?,
+            ["deaf", millis] => self.deafness = Some(parse_millis(millis)?),
+            ["intents", "withhold", millis] => {
+                self.grant_intents_at = Some(Instant::now() + parse_millis(millis)?);
+                self.glink.withhold_intents(true);
+            }
+            ["intents", verb @ ("withhold" | "grant")] => {
+                self.glink.withhold_intents(verb == "withhold")
+            }
+            ["intents", verb @ ("ask" | "wait")] => self.glink.ask_for_intents(verb == "ask"),
+            ["inject", bytes] => self.delayed.push((Instant::now(), parse_hex(bytes)?)),
+            ["allow", kind] => {
+                let kind = Kind::from_name(kind)
+                    .ok_or_else(|| format!("'{kind}' is no kind of violation"))?;
+                self.dsp.soc.report.allow(kind);
+            }
+            _ => return Err(USAGE.into()),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,264 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Runs the DSP against a guest: the clock, faults on the wire, crashes and the packet trace.
+
+mod control;
+mod pacer;
+
+pub use control::USAGE;
+
+use crate::faults::{opcode_and_token, CommandFault, Faults, ReplyFault};
+use crate::report::Kind;
+use crate::soc::glink::{ChannelId, Glink};
+use crate::soc::servreg::ProtectionDomain;
+use crate::wire::{hex, Packet};
+use crate::{Dsp, TICK};
+use pacer::Pacer;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::time::{Duration, Instant};
+
+/// The least time that a crashed DSP stays down.
+const DOWN_TIME: Duration = Duration::from_millis(50);
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
+
+/// How the guest learns of a crash.
+#[derive(Clone, Copy, PartialEq)]
+enum Scope {
+    /// The whole processor restarts, and the GLINK edge with it.
+    Channel,
+    /// Only the audio protection domain restarts.
+    Domain,
+}
+
+struct Outage {
+    scope: Scope,
+    /// `None` lasts until `dspctl up`.
+    until: Option<Instant>,
+}
+
+pub struct Runtime {
+    dsp: Dsp,
+    glink: Glink,
+    domain: ProtectionDomain,
+    pacer: Pacer,
+    faults: Faults,
+    outage: Option<Outage>,
+    reply_delay: Duration,
+    /// Packets for the guest, and when each is due.
+    delayed: Vec<(Instant, Vec<u8>)>,
+    grant_intents_at: Option<Instant>,
+    /// The DSP ignores everything for this long after the next packet, then until `deaf_until`.
+    deafness: Option<Duration>,
+    deaf_until: Instant,
+    began: Instant,
+    packets: u64,
+    trace: Option<BufWriter<File>>,
+}
+
+impl Runtime {
+    pub fn new(dsp: Dsp, glink: Glink) -> io::Result<Self> {
+        let trace = dsp
+            .config
+            .out
+            .as_ref()
+            .map(|out| File::create(out.join("gpr.jsonl")))
+            .transpose()?;
+        glink.set_up(true);
+        Ok(Self {
+            domain: ProtectionDomain::serve(&dsp.soc.qrtr),
+            pacer: Pacer::new(dsp.config.clock.patience()),
+            dsp,
+            glink,
+            faults: Faults::default(),
+            outage: None,
+            reply_delay: Duration::ZERO,
+            delayed: Vec::new(),
+            grant_intents_at: None,
+            deafness: None,
+            deaf_until: Instant::now(),
+            began: Instant::now(),
+            packets: 0,
+            trace: trace.map(BufWriter::new),
+        })
+    }
+
+    pub fn dsp(&mut self) -> &mut Dsp {
+        &mut self.dsp
+    }
+
+    fn trace(&mut self, direction: &str, bytes: &[u8]) -> io::Result<()> {
+        self.packets += 1;
+        let Some(trace) = &mut self.trace else {
+            return Ok(());
+        };
+        let (seconds, (opcode, token)) =
+            (self.began.elapsed().as_secs_f64(), opcode_and_token(bytes));
+        writeln!(
+            trace,
+            r#"{{"t":{seconds:.6},"dir":"{direction}","opcode":{opcode},"token":{token},"hex":"{}"}}"#,
+            hex(bytes)
+        )
+    }
+
+    /// A driver that was misled cannot know the DSP's state, so it may send what no longer applies.
+    fn note_fault(&mut self, fault: impl std::fmt::Debug, packet: &Packet, misleads: bool) {
+        let report = &self.dsp.soc.report;
+        report.note(
+            "fault",
+            format!("{fault:?} for opcode {:#010x}", packet.opcode),
+        );
+        if misleads {
+            report.allow(Kind::SkippedCommand);
+        }
+        self.dsp.count("faults".into(), 1);
+    }
+
+    /// Handles a packet from the guest's GPR channel.
+    pub fn receive(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.trace("tx", bytes)?;
+        if let Some(duration) = self.deafness.take() {
+            self.deaf_until = Instant::now() + duration;
+        }
+        if self.outage.is_some() || Instant::now() < self.deaf_until {
+            return Ok(());
+        }
+        let packet = Packet::parse(bytes).ok();
+        let Some((fault, packet)) =
+            packet.and_then(|packet| Some((self.faults.for_command(&packet)?, packet)))
+        else {
+            self.dsp.receive(bytes);
+            return Ok(());
+        };
+        self.note_fault(
+            fault,
+            &packet,
+            matches!(fault, CommandFault::Refuse(_) | CommandFault::Ignore),
+        );
+        match fault {
+            CommandFault::Refuse(status) => self.dsp.send(packet.basic_reply(status)),
+            CommandFault::Ignore => {}
+            CommandFault::Crash => self.crash(Scope::Channel, Some(DOWN_TIME)),
+            _ => self.dsp.receive(&fault.corrupt(packet).encode_for_dsp()),
+        }
+        Ok(())
+    }
+
+    fn send_output(&mut self) -> io::Result<()> {
+        let now = Instant::now();
+        for packet in self.dsp.take_output() {
+            let due = now + self.reply_delay;
+            let Some(fault) = self.faults.for_reply(&packet) else {
+                self.delayed.push((due, packet.encode_for_host()));
+                continue;
+            };
+            self.note_fault(fault, &packet, true);
+            let bytes = fault.corrupt(packet);
+            match fault {
+                ReplyFault::Drop => {}
+                ReplyFault::Delay(delay) => self.delayed.push((due + delay, bytes)),
+                ReplyFault::Duplicate => self.delayed.extend([(due, bytes.clone()), (due, bytes)]),
+                _ => self.delayed.push((due, bytes)),
+            }
+        }
+        let (ready, later) = std::mem::take(&mut self.delayed)
+            .into_iter()
+            .partition(|(due, _)| *due <= now);
+        self.delayed = later;
+        for (_, bytes) in ready {
+            self.trace("rx", &bytes)?;
+            self.glink.send(ChannelId::Gpr, bytes);
+        }
+        Ok(())
+    }
+
+    fn crash(&mut self, scope: Scope, duration: Option<Duration>) {
+        self.set_up(scope, false);
+        self.outage = Some(Outage {
+            scope,
+            until: duration.map(|duration| Instant::now() + duration),
+        });
+        self.delayed.clear();
+        self.dsp.restart();
+        self.dsp.count("crashes".into(), 1);
+    }
+
+    fn set_up(&mut self, scope: Scope, up: bool) {
+        match scope {
+            Scope::Channel => {
+                self.dsp.soc.qrtr.disconnect();
+                self.glink.set_up(up);
+            }
+            Scope::Domain => self.domain.set_up(up),
+        }
+    }
+
+    /// Comes back once the time is up and the guest has let go of the old DSP.
+    fn recover(&mut self) {
+        let has_followed = |scope| match scope {
+            Scope::Channel => self.glink.wire().guest_has_followed(),
+            Scope::Domain => self.domain.guest_has_followed(),
+        };
+        let is_over = |outage: &mut Outage| {
+            outage.until.is_some_and(|until| until <= Instant::now()) && has_followed(outage.scope)
+        };
+        if let Some(outage) = self.outage.take_if(is_over) {
+            self.set_up(outage.scope, true);
+        }
+    }
+
+    /// Does what is due, and returns when to call again if nothing arrives before.
+    ///
+    /// `guest_is_busy` says whether any of the guest's processors has work to do.
+    pub fn advance(&mut self, guest_is_busy: impl Fn() -> bool) -> io::Result<Option<Instant>> {
+        self.recover();
+        if self
+            .grant_intents_at
+            .take_if(|due| *due <= Instant::now())
+            .is_some()
+        {
+            self.glink.withhold_intents(false);
+        }
+        self.send_output()?;
+        let mut next_tick = None;
+        if self.dsp.is_running() {
+            let is_late = || self.glink.wire().guest_has_unread() || guest_is_busy();
+            for _ in 0..self.pacer.ticks_due(Instant::now(), is_late) {
+                self.dsp.tick();
+            }
+            self.send_output()?;
+            next_tick = self.pacer.next_poll();
+        } else {
+            self.pacer.rest();
+        }
+        let retry = self.glink.retry().then(|| Instant::now() + TICK);
+        let recovery = self.outage.as_ref().map(|_| Instant::now() + POLL_INTERVAL);
+        let delayed = self.delayed.iter().map(|(due, _)| *due).min();
+        Ok([next_tick, retry, recovery, delayed, self.grant_intents_at]
+            .into_iter()
+            .flatten()
+            .min())
+    }
+
+    /// Completes the files in the output directory.
+    pub fn finish(mut self) -> io::Result<()> {
+        self.dsp.recorder.end_all_runs();
+        if let (Some(out), Some(trace)) = (&self.dsp.config.out, &mut self.trace) {
+            trace.flush()?;
+            fs::write(out.join("dsp-state.txt"), self.dsp.dump())?;
+            fs::write(out.join("dsp-stats.txt"), self.dsp.statistics())?;
+            fs::write(out.join("dsp.log"), self.log())?;
+        }
+        Ok(())
+    }
+
+    fn log(&self) -> String {
+        self.dsp
+            .soc
+            .report
+            .lines()
+            .into_iter()
+            .map(|line| line + "\n")
+            .collect()
+    }
+}

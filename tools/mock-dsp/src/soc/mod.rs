@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The chip around the DSP: memory, the SMMU, registers, and the link to the host.
+
+pub mod dma;
+pub mod glink;
+pub mod ivshmem;
+pub mod memory;
+pub mod qrtr;
+pub mod qtest;
+pub mod servreg;
+
+use crate::report::Report;
+use std::io;
+
+/// Where guest RAM starts on QEMU's `virt` machine.
+pub const RAM_BASE: u64 = 0x4000_0000;
+/// Where the PCI configuration space is, given `highmem=off`.
+pub const ECAM_BASE: u64 = 0x3f00_0000;
+
+/// Handles that any thread may hold.
+#[derive(Clone)]
+pub struct Soc {
+    pub dma: dma::Dma,
+    pub qtest: qtest::Qtest,
+    pub qrtr: qrtr::Qrtr,
+    pub report: Report,
+}
+
+impl Soc {
+    /// A chip with no guest, for tests: bus addresses are physical, from [`RAM_BASE`] on.
+    pub fn detached(ram_size: usize) -> io::Result<Self> {
+        Ok(Self {
+            dma: dma::Dma::without_smmu(memory::SharedMemory::new("ram", ram_size)?),
+            qtest: qtest::Qtest::default(),
+            qrtr: qrtr::Qrtr::new(|_| {}),
+            report: Report::default(),
+        })
+    }
+}
