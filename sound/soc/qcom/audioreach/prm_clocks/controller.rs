@@ -15,12 +15,15 @@ use kernel::{
         provider,
         Hertz, //
     },
+    new_condvar,
     new_mutex,
     prelude::*,
     sync::{
         Arc,
+        CondVar,
         Mutex, //
-    }, //
+    },
+    time::Delta, //
 };
 
 /// The rate of the crystal, which a clock has until a consumer sets another.
@@ -28,6 +31,9 @@ const DEFAULT_RATE: u32 = 19_200_000;
 
 /// `LPASS_CLK_ATTRIBUTE_COUPLE_DIVISOR`.
 const LAST_ATTRIBUTE: u32 = 3;
+
+/// After a restart, the card and its codecs can be back a moment before this service is.
+const ATTACH_TIMEOUT: Delta = Delta::from_secs(2);
 
 struct Clock {
     kind: Kind,
@@ -80,6 +86,8 @@ struct State {
 pub(crate) struct Controller {
     #[pin]
     state: Mutex<State>,
+    #[pin]
+    attached: CondVar,
 }
 
 impl Controller {
@@ -95,7 +103,10 @@ impl Controller {
             };
             clocks.push(clock, GFP_KERNEL)?;
         }
-        let controller = pin_init!(Self { state <- new_mutex!(State { prm: None, clocks }) });
+        let controller = pin_init!(Self {
+            state <- new_mutex!(State { prm: None, clocks }),
+            attached <- new_condvar!(),
+        });
         Arc::pin_init(controller, GFP_KERNEL)
     }
 
@@ -107,6 +118,7 @@ impl Controller {
             clock.restore(&prm);
         }
         state.prm = Some(prm);
+        self.attached.notify_all();
     }
 
     /// Stops using the service. If it is still there, it is left holding nothing of ours.
@@ -136,7 +148,11 @@ impl provider::Controller for Controller {
     }
 
     fn prepare(&self, clock: usize) -> Result {
-        let State { prm, clocks } = &mut *self.state.lock();
+        let mut state = self.state.lock();
+        self.attached
+            .wait_until(&mut state, ATTACH_TIMEOUT, |state| state.prm.is_some())
+            .map_err(|_| ENODEV)?;
+        let State { prm, clocks } = &mut *state;
         let clock = clocks.get_mut(clock).ok_or(ENOENT)?;
         let resource = clock.resource();
 
