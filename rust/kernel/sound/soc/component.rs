@@ -235,13 +235,13 @@ pub(crate) unsafe fn device<'a>(component: *mut bindings::snd_soc_component) -> 
 
 /// A registered component.
 ///
-/// It is unregistered when this is dropped or its device is unbound, whichever comes first. That
-/// takes its card apart, and waits until user space has closed the card's files.
-pub struct Registration<T: Component>(Arc<Shared<T>>);
+/// Dropping it takes the component's card apart, and waits until user space has closed the card's
+/// files. If it is leaked instead, unbinding the device does that.
+pub struct Registration<'bound, T: Component>(Arc<Shared<T>>, PhantomData<&'bound ()>);
 
-impl<T: Component> Registration<T> {
+impl<'bound, T: Component> Registration<'bound, T> {
     /// Registers a component with the given DAIs, which device trees select by their id.
-    pub fn new(dev: &Device<Bound>, data: T, dais: dai::List<T>) -> Result<Self> {
+    pub fn new(dev: &'bound Device<Bound>, data: T, dais: dai::List<T>) -> Result<Self> {
         let shared = Arc::pin_init(
             pin_init!(Shared {
                 context: UnsafeCell::new(ptr::null()),
@@ -275,13 +275,13 @@ impl<T: Component> Registration<T> {
         })?;
         *shared.registered.lock() = true;
 
-        let registration = Self(shared);
+        let registration = Self(shared, PhantomData);
         registration.0.unregister_first()?;
         Ok(registration)
     }
 }
 
-impl<T: Component> Drop for Registration<T> {
+impl<T: Component> Drop for Registration<'_, T> {
     fn drop(&mut self) {
         self.0.unregister();
     }

@@ -178,7 +178,15 @@ impl Apm {
             .iter()
             .any(|control| matches!(control.role, model::Role::Parameter { .. }));
         if has_parameters || largest + MODULE_ALLOWANCE > gpr::MAX_PAYLOAD {
-            let scratch = self.share(dev, largest + gpr::MAX_PAYLOAD, Caching::Cached)?;
+            let scratch = self.share(dev, largest + gpr::MAX_PAYLOAD, Caching::Cached);
+            // ASoC gives up on a card for any other error, and this DSP is about to come back.
+            let scratch = scratch.map_err(|error| {
+                if self.dsp.port.link().is_up() {
+                    error
+                } else {
+                    EPROBE_DEFER
+                }
+            })?;
             *self.dsp.scratch.lock() = Some(scratch);
         }
         Ok(())
@@ -192,24 +200,30 @@ impl Apm {
     }
 }
 
-struct ApmDriver {
+struct ApmDriver;
+
+/// The children go first, since their components rely on this one.
+struct Registrations<'bound> {
     _children: gpr::Children,
-    _component: Registration<TopologyComponent>,
+    _component: Registration<'bound, TopologyComponent>,
 }
 
 kernel::of_device_table!(OF_TABLE, (), [(of::DeviceId::new(c"qcom,q6apm"), ())]);
 
 impl gpr::Driver for ApmDriver {
-    type Data<'bound> = Self;
+    type Data<'bound> = Registrations<'bound>;
     const OF_ID_TABLE: of::IdTable<()> = &OF_TABLE;
 
     fn probe<'bound>(
         dev: &'bound Device<Core<'_>>,
         link: gpr::Link,
-    ) -> impl PinInit<Self, Error> + 'bound {
+    ) -> impl PinInit<Self::Data<'bound>, Error> + 'bound {
         let port = link.service_port(None)?;
-        port.wait_until_ready()
-            .inspect_err(|error| dev_err!(dev, "the DSP is not ready: {:?}\n", error))?;
+        port.wait_until_ready().inspect_err(|error| {
+            if link.is_up() {
+                dev_err!(dev, "the DSP is not ready: {:?}\n", error);
+            }
+        })?;
         let dsp = Arc::pin_init(Dsp::new(dev.into(), port), GFP_KERNEL)?;
         let apm = pin_init!(Apm {
             dsp,
@@ -217,7 +231,7 @@ impl gpr::Driver for ApmDriver {
         });
         let apm = Arc::pin_init(apm, GFP_KERNEL)?;
         let component = Registration::new(dev, TopologyComponent(apm.clone()), Default::default())?;
-        Ok(Self {
+        Ok(Registrations {
             _children: gpr::Children::populate(dev, apm)?,
             _component: component,
         })

@@ -74,7 +74,7 @@ kernel::of_device_table!(OF_TABLE, (), [(of::DeviceId::new(c"qcom,q6apm-dais"), 
 
 impl platform::Driver for FrontEndDriver {
     type IdInfo = ();
-    type Data<'bound> = Registration<FrontEnds>;
+    type Data<'bound> = Registration<'bound, FrontEnds>;
     const OF_ID_TABLE: Option<of::IdTable<()>> = Some(&OF_TABLE);
 
     fn probe<'bound>(

@@ -126,7 +126,7 @@ kernel::of_device_table!(
 
 impl platform::Driver for BackEndDriver {
     type IdInfo = ();
-    type Data<'bound> = Registration<BackEnds>;
+    type Data<'bound> = Registration<'bound, BackEnds>;
     const OF_ID_TABLE: Option<of::IdTable<()>> = Some(&OF_TABLE);
 
     fn probe<'bound>(
