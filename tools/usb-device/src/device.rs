@@ -266,7 +266,7 @@ impl Device {
         const ISOCHRONOUS: u8 = 1;
         const ABSENT: u8 = 255;
 
-        let slot = |address: u8| usize::from(address >> 7 << 4 | address & 0x0f);
+        let slot = |address: u8| usize::from((address >> 7) * 16 + (address & 0x0f));
         let (mut kinds, mut interfaces, mut sizes) = ([ABSENT; 32], [0; 32], [0u16; 32]);
         for address in [0x00, 0x80] {
             (kinds[slot(address)], sizes[slot(address)]) = (CONTROL, 64);

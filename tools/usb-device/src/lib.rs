@@ -1,127 +1,103 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! An emulated USB Audio Class 2.0 device, for QEMU's `usb-redir`.
+//! Emulated USB Audio Class 2.0 devices, for QEMU's `usb-redir`.
 //!
-//! It is connected to nothing but QEMU: what it records has crossed the emulated bus.
+//! They are connected to nothing but QEMU: what they record has crossed the emulated bus.
 
 mod descriptors;
 mod device;
 mod microphone;
+mod port;
+mod recording;
 mod redir;
 mod speaker;
 mod spec;
 
-use std::io::{self, BufReader, Write};
-use std::os::unix::net::{UnixListener, UnixStream};
-use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, Weak};
-use std::thread;
-use std::time::Duration;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard};
 
-use device::Device;
 pub use microphone::Clip;
-use redir::Message;
+use port::Port;
+use recording::Recording;
 pub use speaker::Received;
-pub use spec::Spec;
 
-/// Gets each playback stream when it ends.
-type Recorder = Box<dyn FnMut(Received) + Send>;
+const PORTS: usize = 3;
 
-/// A USB port that devices can be plugged into, before or after QEMU has connected.
-pub struct Port(Arc<Mutex<State>>);
+const USAGE: &str = "\
+usage: dspctl usb COMMAND
+  plug PORT [KEY=VALUE,...]   plug a device into port 1, 2 or 3
+  unplug PORT
+  packets PORT                print how many packets its playback stream has brought so far
+  streams                     print a line for each playback stream that has ended since last asked
+KEY: speed=high|full  rates=N+...  bits=N+...  channels=N+...  interval=MICROSECONDS
+     clock=async|adaptive|sync  feedback=16.16|10.14|stuck  ppm=N  kind=headset|speaker|microphone";
 
-struct State {
-    socket: Option<UnixStream>,
-    device: Option<Device>,
-    recorder: Recorder,
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().expect("a thread of the USB device panicked")
 }
 
-impl State {
-    fn flush(&mut self) {
-        let Some(device) = &mut self.device else {
-            return;
+/// The guest's USB ports.
+pub struct Bench {
+    ports: Vec<Port>,
+    sockets: Vec<PathBuf>,
+    clip: Arc<Clip>,
+    recording: Arc<Mutex<Recording>>,
+}
+
+impl Bench {
+    /// Puts its sockets into `directory`, and `usb.wav` into `out`.
+    pub fn new(directory: &Path, out: &Path, clip: Clip) -> io::Result<Self> {
+        let recording = Arc::new(Mutex::new(Recording::new(out)));
+        let numbers = 1..=PORTS;
+        let sockets: Vec<_> = numbers.map(|n| directory.join(format!("usb{n}"))).collect();
+        let ports = (1..).zip(&sockets).map(|(number, socket)| {
+            let recording = recording.clone();
+            Port::listen(socket, move |stream| lock(&recording).add(number, &stream))
+        });
+        Ok(Self {
+            ports: ports.collect::<io::Result<_>>()?,
+            sockets,
+            clip: Arc::new(clip),
+            recording,
+        })
+    }
+
+    /// Where a `usb-redir` connects, for each port from number 1 on.
+    pub fn sockets(&self) -> &[PathBuf] {
+        &self.sockets
+    }
+
+    /// Runs a command of `dspctl usb`, and returns what it prints.
+    pub fn control(&self, words: &[&str]) -> Result<String, String> {
+        let port = |number: &str| {
+            let index = number.parse::<usize>().ok().and_then(|n| n.checked_sub(1));
+            index
+                .and_then(|index| self.ports.get(index))
+                .ok_or_else(|| format!("there is no USB port {number:?}"))
         };
-        device.finished.drain(..).for_each(&mut self.recorder);
-        if let Some(socket) = &mut self.socket {
-            let bytes: Vec<u8> = device.outbox.drain(..).flat_map(|m| m.encode()).collect();
-            if socket.write_all(&bytes).is_err() {
-                self.socket = None;
+        match *words {
+            ["plug", number, ref options @ ..] => {
+                port(number)?.plug(options.join(",").parse()?, self.clip.clone())?
             }
+            ["unplug", number] => port(number)?.unplug()?,
+            ["packets", number] => return Ok(format!("{}\n", port(number)?.packets())),
+            ["streams"] => return Ok(lock(&self.recording).take_lines()),
+            _ => return Err(USAGE.into()),
         }
+        Ok(String::new())
     }
 
-    fn with_device(&mut self, action: impl FnOnce(&mut Device)) {
-        self.device.as_mut().map(action);
-        self.flush();
-    }
-}
-
-fn lock(state: &Mutex<State>) -> MutexGuard<'_, State> {
-    state.lock().expect("a thread of the USB device panicked")
-}
-
-impl Port {
-    /// Listens at `socket` for the character device of a `usb-redir`.
-    pub fn listen(
-        socket: &Path,
-        recorder: impl FnMut(Received) + Send + 'static,
-    ) -> io::Result<Self> {
-        let listener = UnixListener::bind(socket)?;
-        let state = Arc::new(Mutex::new(State {
-            socket: None,
-            device: None,
-            recorder: Box::new(recorder),
-        }));
-        let shared = state.clone();
-        // The connection ends with an error when QEMU exits.
-        thread::spawn(move || serve(&listener, &shared));
-        Ok(Self(state))
-    }
-
-    pub fn plug(&self, spec: Spec, clip: Arc<Clip>) -> Result<(), &'static str> {
-        let mut state = lock(&self.0);
-        if state.device.is_some() {
-            return Err("a device is plugged in there already");
+    /// Ends the streams under way, adds one that some other device received, and completes the files.
+    pub fn finish(self, other: Option<Received>) -> Result<(), String> {
+        for port in &self.ports {
+            // An empty port has nothing to end.
+            let _ = port.unplug();
         }
-        state.device = Some(Device::plug(spec, clip));
-        state.flush();
-        Ok(())
-    }
-
-    pub fn unplug(&self) -> Result<(), &'static str> {
-        let mut state = lock(&self.0);
-        state.with_device(Device::unplug);
-        let device = state.device.take();
-        device.map(drop).ok_or("no device is plugged in there")
-    }
-
-    /// How many packets the playback stream under way has brought.
-    pub fn packets(&self) -> u64 {
-        let state = lock(&self.0);
-        let playing = state.device.as_ref().and_then(Device::playing);
-        playing.map_or(0, |received| received.packets)
-    }
-}
-
-fn serve(listener: &UnixListener, state: &Arc<Mutex<State>>) -> io::Result<()> {
-    let (mut socket, _) = listener.accept()?;
-    redir::greet(&mut socket)?;
-    lock(state).socket = Some(socket.try_clone()?);
-    lock(state).flush();
-
-    let weak = Arc::downgrade(state);
-    thread::spawn(move || run_microphone(&weak));
-
-    let mut reader = BufReader::new(socket);
-    loop {
-        let message = Message::read(&mut reader)?;
-        lock(state).with_device(|device| device.handle(&message));
-    }
-}
-
-fn run_microphone(state: &Weak<Mutex<State>>) {
-    while let Some(state) = state.upgrade() {
-        lock(&state).with_device(Device::record);
-        thread::sleep(Duration::from_millis(20));
+        let mut recording = lock(&self.recording);
+        if let Some(stream) = other {
+            recording.add(PORTS + 1, &stream);
+        }
+        recording.outcome()
     }
 }

@@ -27,7 +27,7 @@ pub const STALL: u8 = 4;
 
 /// Device versions, endpoint packet sizes, 64-bit ids and 32-bit bulk lengths. QEMU attaches a
 /// device to an xHCI only with the last three.
-const CAPABILITIES: u32 = 1 << 1 | 1 << 4 | 1 << 5 | 1 << 6;
+const CAPABILITIES: u32 = (1 << 1) | (1 << 4) | (1 << 5) | (1 << 6);
 
 pub struct Message {
     pub kind: u32,
