@@ -2,9 +2,22 @@
 
 //! The modules of compressed streams.
 
+mod decoder;
+mod encoder;
+mod gapless;
+mod placeholder;
+mod renderer;
+
 use crate::Module;
+use placeholder::Placeholder;
 
 /// Makes the module with this id, if it is one of these.
-pub fn create(_module_id: u32) -> Option<Box<dyn Module>> {
-    None
+pub fn create(module_id: u32) -> Option<Box<dyn Module>> {
+    Some(match module_id {
+        0x0700_1008 => Box::new(Placeholder::new(encoder::create)),
+        0x0700_1009 => Box::new(Placeholder::new(decoder::create)),
+        0x0700_1032 => Box::<renderer::Renderer>::default(),
+        0x0700_104d => Box::<gapless::Gapless>::default(),
+        _ => return decoder::create(module_id).or_else(|| encoder::create(module_id)),
+    })
 }
