@@ -9,6 +9,13 @@ mod compress {
     pub(crate) mod logic;
 }
 
+// The logic takes its sample formats from the APM's crate, for which this one stands in.
+extern crate self as audioreach_apm;
+#[allow(dead_code, reason = "only the sample formats are needed")]
+#[path = "../../../sound/soc/qcom/audioreach/apm/audio.rs"]
+mod audio;
+use audio::Sample;
+
 mod formats;
 mod model;
 mod playback;

@@ -3,10 +3,11 @@
 //! A DSP that moves bytes when it is told to, and panics at whatever real firmware would mind.
 
 use crate::compress::logic::{
-    format::{Coding, Format, Sample, Trim},
+    format::{Coding, Format, Trim},
     ring::{Layout, Span},
     Dsp, Event, Fault,
 };
+use audioreach_apm::Sample;
 use fastrand::Rng;
 use std::{cell::Cell, collections::VecDeque};
 
@@ -38,8 +39,8 @@ pub fn random_layout(random: &mut Rng) -> Layout {
 }
 
 enum Queued {
-    Buffer(u32, Span),
-    End(u32),
+    Buffer(u16, Span),
+    End(u16),
 }
 
 #[derive(Default)]
@@ -62,7 +63,7 @@ pub struct Model {
     queue: VecDeque<Queued>,
     decoding: Option<usize>,
     /// The tracks that lie decoded in the gapless module, as leg and token.
-    rendering: VecDeque<(usize, u32)>,
+    rendering: VecDeque<(usize, u16)>,
 }
 
 impl Model {
@@ -183,7 +184,7 @@ impl Dsp for Model {
         Ok(())
     }
 
-    fn queue(&mut self, leg: usize, token: u32, span: Span) -> Result<(), ()> {
+    fn queue(&mut self, leg: usize, token: u16, span: Span) -> Result<(), ()> {
         self.command()?;
         assert_eq!(self.decoding.unwrap_or(0), leg);
         assert_eq!(span.offset % 64, 0, "a misaligned buffer");
@@ -196,7 +197,7 @@ impl Dsp for Model {
         Ok(())
     }
 
-    fn end_track(&mut self, leg: usize, token: u32) -> Result<(), ()> {
+    fn end_track(&mut self, leg: usize, token: u16) -> Result<(), ()> {
         self.command()?;
         assert_eq!(self.decoding, Some(leg));
         self.queue.push_back(Queued::End(token));

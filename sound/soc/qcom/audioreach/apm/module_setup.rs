@@ -195,18 +195,33 @@ impl Params {
         }
     }
 
+    /// Adds the output format of a PCM encoder that a placeholder has become.
+    pub fn add_pcm_encoder_output(&mut self, instance: u32, format: &Format) -> Added {
+        self.add_output_format(instance, true, INTERLEAVED, format)
+    }
+
     fn add_pcm_output(&mut self, module: &Module, interleaving: u16, format: &Format) -> Added {
-        let width = format.sample.width();
         // On their way to the host, samples are as the host wants them. Between modules, the DSP
         // keeps 24 bits in a word with four bits of headroom.
         let for_host = module.id == ModuleId::PCM_ENCODER
             || module.id == ModuleId::PCM_CONVERTER && interleaving == INTERLEAVED;
+        self.add_output_format(module.instance, for_host, interleaving, format)
+    }
+
+    fn add_output_format(
+        &mut self,
+        instance: u32,
+        for_host: bool,
+        interleaving: u16,
+        format: &Format,
+    ) -> Added {
+        let width = format.sample.width();
         let (stored, q_factor) = match format.sample {
             Sample::S24 | Sample::S24Packed if !for_host => (32, 27),
             sample => (sample.stored_bits(), width - 1),
         };
         let block_size = u32::from(16 + format.channels()).next_multiple_of(4);
-        self.begin(module.instance, PCM_OUTPUT_FORMAT)?
+        self.begin(instance, PCM_OUTPUT_FORMAT)?
             .words(&[FIXED_POINT, PCM, block_size])?
             .halves(&[width, LSB_ALIGNED, stored, q_factor])?
             .halves(&[LITTLE_ENDIAN, interleaving, 0, format.channels()])?

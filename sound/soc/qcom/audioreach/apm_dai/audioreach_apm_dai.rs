@@ -2,6 +2,7 @@
 
 //! The front ends of Qualcomm's AudioReach firmware: audio between the host and a graph.
 
+mod compress;
 mod inbox;
 mod pcm;
 mod reader;
@@ -11,6 +12,7 @@ mod transport;
 mod writer;
 
 use audioreach_apm::Apm;
+use compress::Offload;
 use kernel::{
     device::{
         Core,
@@ -19,12 +21,14 @@ use kernel::{
     of, platform,
     prelude::*,
     sound::soc::{
+        self,
         component::{
             Component,
             Joining,
             Registration,
             RemoveOrder, //
         },
+        compress::Compress,
         platform::{
             Hardware,
             Opening,
@@ -50,6 +54,7 @@ impl Component for FrontEnds {
     const REMOVE_ORDER: RemoveOrder = RemoveOrder::Early;
     const BACK_END_PCM_BASE: Option<u16> = Some(0);
     const PCM: Option<PcmOps<Self>> = Some(PcmOps::TABLE);
+    const COMPRESS: Option<soc::compress::Ops<Self>> = Some(soc::compress::Ops::TABLE);
 
     fn probe(&self, joining: &mut Joining<'_>) -> Result {
         self.apm.provide_memory(joining.device())
@@ -65,6 +70,14 @@ impl Platform for FrontEnds {
 
     fn open(&self, opening: Opening) -> Result<(Pcm, Hardware)> {
         Pcm::open(&self.apm, self.device.clone(), opening)
+    }
+}
+
+impl Compress for FrontEnds {
+    type Stream = Offload;
+
+    fn open(&self, opening: Opening) -> Result<Offload> {
+        Offload::open(&self.apm, opening)
     }
 }
 

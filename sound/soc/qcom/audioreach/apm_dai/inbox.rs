@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Carries what the DSP tells a PCM stream from the interrupt to the stream's work item.
+//! Carries what the DSP tells a stream from the interrupt to the stream's work item.
 
 use audioreach_apm::{
     Event,
@@ -18,6 +18,7 @@ use kernel::{
 };
 
 pub(crate) const WATERMARK_EVENT: u32 = 0x0800_101c;
+pub(crate) const EARLY_EOS_EVENT: u32 = 0x0800_1126;
 
 /// Twice what a stream can have on the DSP.
 const CAPACITY: usize = 128;
@@ -27,6 +28,7 @@ pub(crate) enum Notice {
     Buffer { token: u32, buffer: Returned },
     EndOfStream { token: u32 },
     Watermark { level: u32 },
+    EarlyEnd { endpoint: u32 },
 }
 
 struct Contents {
@@ -88,6 +90,13 @@ impl gpr::Listener for Inbox {
                 payload,
             }) => match gpr::words(payload) {
                 Some([level]) => Notice::Watermark { level },
+                None => return,
+            },
+            Some(Event::Module {
+                id: EARLY_EOS_EVENT,
+                payload,
+            }) => match gpr::words(payload) {
+                Some([endpoint]) => Notice::EarlyEnd { endpoint },
                 None => return,
             },
             _ => return,

@@ -31,8 +31,8 @@ pub(crate) trait Dsp {
     /// Readies an idle leg for a track.
     fn begin_track(&mut self, leg: usize, format: &Format, trim: Trim) -> Result<(), Self::Error>;
     /// Queues a buffer to be played or filled.
-    fn queue(&mut self, leg: usize, token: u32, span: Span) -> Result<(), Self::Error>;
-    fn end_track(&mut self, leg: usize, token: u32) -> Result<(), Self::Error>;
+    fn queue(&mut self, leg: usize, token: u16, span: Span) -> Result<(), Self::Error>;
+    fn end_track(&mut self, leg: usize, token: u16) -> Result<(), Self::Error>;
     /// Microseconds of audio rendered since the graph was opened, if it can tell.
     fn session_time(&mut self) -> Option<Result<u64, Self::Error>>;
     /// A monotonic clock, in microseconds.
@@ -46,7 +46,7 @@ pub(crate) trait Dsp {
 pub(crate) enum Event {
     /// A buffer is back. One that was filled holds `bytes`, which are `units` frames of the codec.
     Returned {
-        token: u32,
+        token: u16,
         bytes: u32,
         units: u32,
     },
@@ -56,7 +56,7 @@ pub(crate) enum Event {
     },
     /// The last sample of a track has left the DSP.
     Ended {
-        token: u32,
+        token: u16,
     },
     Failed(Fault),
 }

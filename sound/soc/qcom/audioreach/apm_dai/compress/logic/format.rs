@@ -2,6 +2,8 @@
 
 //! Stream formats, their limits, and how the DSP is told of them.
 
+use audioreach_apm::Sample;
+
 pub(crate) const MAX_CHANNELS: u32 = 2;
 
 const RAW_COMPRESSED: u32 = 6;
@@ -77,15 +79,6 @@ impl Codec {
             _ => true,
         })
     }
-}
-
-/// How a PCM sample is stored.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Sample {
-    S16,
-    S24Packed,
-    S24,
-    S32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -256,9 +249,7 @@ impl Format {
     /// The number of bytes of which a buffer holds a multiple.
     pub(crate) fn granule(&self) -> u32 {
         match self.coding {
-            Coding::Pcm(Sample::S16) => 2 * self.channels,
-            Coding::Pcm(Sample::S24Packed) => 3 * self.channels,
-            Coding::Pcm(Sample::S24 | Sample::S32) => 4 * self.channels,
+            Coding::Pcm(sample) => u32::from(sample.stored_bits() / 8) * self.channels,
             _ => 1,
         }
     }

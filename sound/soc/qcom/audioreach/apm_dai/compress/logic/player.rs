@@ -52,7 +52,7 @@ enum Phase {
 /// A track exists from its first byte until its last sample has been rendered.
 #[derive(Clone, Copy)]
 struct Track {
-    id: u32,
+    id: u16,
     format: Format,
     trim: Trim,
     phase: Phase,
@@ -83,7 +83,7 @@ pub(crate) struct Player<D: Dsp> {
     ring: Ring,
     /// In the order of playing, without holes.
     tracks: [Option<Track>; MAX_TRACKS],
-    last_track_id: u32,
+    last_track_id: u16,
     /// These two describe the track that the next byte after a complete one begins.
     format: Format,
     trim: Trim,
@@ -286,7 +286,7 @@ impl<D: Dsp> Player<D> {
         }
     }
 
-    fn growing_track(&self) -> Option<u32> {
+    fn growing_track(&self) -> Option<u16> {
         self.tracks
             .iter()
             .flatten()
@@ -294,7 +294,7 @@ impl<D: Dsp> Player<D> {
             .map(|track| track.id)
     }
 
-    fn is_growing(&self, id: u32) -> bool {
+    fn is_growing(&self, id: u16) -> bool {
         self.growing_track() == Some(id)
     }
 
@@ -313,7 +313,7 @@ impl<D: Dsp> Player<D> {
             .for_each(|track| track.complete = true);
     }
 
-    fn remove_track(&mut self, id: u32) -> bool {
+    fn remove_track(&mut self, id: u16) -> bool {
         let ending = |track: Track| matches!(track.phase, Phase::Ending(_) | Phase::Decoded(_));
         let found = |entry: &Option<Track>| entry.is_some_and(|it| it.id == id && ending(it));
         let known = self.tracks.iter().any(found);

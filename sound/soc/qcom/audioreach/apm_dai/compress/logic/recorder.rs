@@ -169,7 +169,7 @@ impl<D: Dsp> Recorder<D> {
                 bytes,
                 units,
             } => {
-                if self.filled == self.end || token != self.filled as u32 {
+                if self.filled == self.end || token != self.filled as u16 {
                     return;
                 }
                 let room = self.layout.capacity(self.format.granule());
@@ -227,7 +227,7 @@ impl<D: Dsp> Recorder<D> {
                 offset: self.layout.offset(self.end),
                 length,
             };
-            self.dsp.queue(0, self.end as u32, span)?;
+            self.dsp.queue(0, self.end as u16, span)?;
             self.end += 1;
         }
         Ok(())

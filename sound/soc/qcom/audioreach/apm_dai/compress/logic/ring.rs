@@ -83,7 +83,7 @@ fn round_down(bytes: u32, granule: u32) -> u32 {
 
 #[derive(Clone, Copy, Default)]
 struct Slot {
-    track: u32,
+    track: u16,
     granule: u32,
     bytes: u32,
     returned: bool,
@@ -135,7 +135,7 @@ impl Ring {
     /// Has `fill` put up to `length` bytes of a track in the buffer, and returns how many.
     pub(super) fn push<E>(
         &mut self,
-        track: u32,
+        track: u16,
         granule: u32,
         length: u32,
         fill: impl FnOnce(Span) -> Result<(), E>,
@@ -174,7 +174,7 @@ impl Ring {
 
     /// Takes the next slot of a track that is due to be sent, with its token. The end of a
     /// `complete` track is due at once, less any part of a PCM frame.
-    pub(super) fn take(&mut self, track: u32, complete: bool) -> Option<(u32, Span)> {
+    pub(super) fn take(&mut self, track: u16, complete: bool) -> Option<(u16, Span)> {
         let number = self.unsent;
         let slot = self.slot(number).filter(|slot| slot.track == track)?;
         let length = round_down(slot.bytes, slot.granule);
@@ -186,7 +186,7 @@ impl Ring {
         }
         self.unsent += 1;
         Some((
-            number as u32,
+            number as u16,
             Span {
                 offset: self.layout.offset(number),
                 length,
@@ -195,8 +195,8 @@ impl Ring {
     }
 
     /// Notes that the DSP is done with a slot, and tells whether it had it.
-    pub(super) fn give_back(&mut self, token: u32) -> bool {
-        let number = self.oldest + u64::from(token.wrapping_sub(self.oldest as u32));
+    pub(super) fn give_back(&mut self, token: u16) -> bool {
+        let number = self.oldest + u64::from(token.wrapping_sub(self.oldest as u16));
         let Some(slot) = self
             .slot(number)
             .filter(|slot| number < self.unsent && !slot.returned)
@@ -230,12 +230,12 @@ impl Ring {
     }
 
     /// The track of the first byte that the DSP has not consumed.
-    pub(super) fn oldest_track(&self) -> Option<u32> {
+    pub(super) fn oldest_track(&self) -> Option<u16> {
         self.slot(self.oldest).map(|slot| slot.track)
     }
 
     /// The track of the first byte that has not been sent.
-    pub(super) fn unsent_track(&self) -> Option<u32> {
+    pub(super) fn unsent_track(&self) -> Option<u16> {
         self.slot(self.unsent).map(|slot| slot.track)
     }
 }
