@@ -90,8 +90,9 @@ impl Dsp {
         &self.soc
     }
 
-    pub fn usb(&mut self) -> &mut usb::State {
-        &mut self.usb
+    /// Replaces [`Config::port_names`], for a guest that changes its topology.
+    pub fn name_ports(&mut self, names: BTreeMap<u32, String>) {
+        self.config.port_names = names;
     }
 
     /// Handles a packet from the host.

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Writes what hardware sinks receive to WAV files.
+//! Writes what hardware sinks receive to WAV files, and packets to a trace.
 
 use crate::audio::{Pcm, PcmFormat};
 use crate::report::{Kind, Report};
@@ -23,6 +23,7 @@ struct Track {
 struct Folder {
     path: PathBuf,
     tracks: BTreeMap<String, Track>,
+ trace: BufWriter<File>,
 }
 
 fn spec_of(format: &PcmFormat) -> WavSpec {
@@ -35,11 +36,13 @@ fn spec_of(format: &PcmFormat) -> WavSpec {
 }
 
 impl Folder {
-    fn new(path: PathBuf) -> Self {
-        Self {
+    fn new(path: PathBuf) -> hound::Result<Self> {
+        fs::create_dir_all(&path)?;
+        Ok(Self {
+            trace: BufWriter::new(File::create(path.join("gpr.jsonl"))?),
             path,
             tracks: BTreeMap::new(),
-        }
+        })
     }
 
     fn record(&mut self, port: &str, pcm: &Pcm) -> hound::Result<()> {
@@ -88,7 +91,8 @@ impl Folder {
     }
 
     fn end_all_runs(&mut self) -> hound::Result<()> {
-        let ports: Vec<String> = self.tracks.keys().cloned().collect();
+        self.trace.flush()?;
+ let ports: Vec<String> = self.tracks.keys().cloned().collect();
         ports.iter().try_for_each(|port| self.end_run(port))
     }
 
@@ -101,7 +105,7 @@ impl Folder {
     }
 }
 
-/// Everything goes to the output directory, and also to the current section's.
+/// Everything goes to the output directory, and also to that of the latest mark.
 pub struct Recorder {
     folders: Vec<Folder>,
     report: Report,
@@ -109,22 +113,29 @@ pub struct Recorder {
 
 impl Recorder {
     pub fn new(out: Option<PathBuf>, report: Report) -> Self {
-        Self {
-            folders: out.into_iter().map(Folder::new).collect(),
-            report,
+        let mut recorder = Self { folders: Vec::new(), report };
+        match out.map(Folder::new).transpose() {
+            Ok(folder) => recorder.folders.extend(folder),
+            Err(error) => recorder.fail(&error),
         }
+        recorder
+    }
+
+    /// A recording with a hole must not pass for a good one.
+    fn fail(&mut self, error: &hound::Error) {
+        self.report.violation(Kind::Protocol, format!("the rig cannot record: {error}"));
+        self.folders.clear();
+    }
+
+    pub fn trace(&mut self, line: &str) {
+        self.each(|folder| Ok(writeln!(folder.trace, "{line}")?));
     }
 
     fn each(&mut self, action: impl FnMut(&mut Folder) -> hound::Result<()>) {
         if let Err(error) = self.folders.iter_mut().try_for_each(action) {
-            // A recording with a hole must not pass for a good one.
-            self.report
-                .violation(Kind::Protocol, format!("the rig cannot record: {error}"));
-            self.folders.clear();
-        }
-    }
+            self.fail(&error);}}
 
-    pub fn record(&mut self, port: &str, pcm: &Pcm) {
+pub fn record(&mut self, port: &str, pcm: &Pcm) {
         self.each(|folder| folder.record(port, pcm));
     }
 
@@ -140,16 +151,16 @@ impl Recorder {
         self.each(|folder| folder.save_snapshot(state));
     }
 
-    pub fn begin_section(&mut self, name: &str) -> Result<(), String> {
+    pub fn mark(&mut self, name: &str) -> Result<(), String> {
         if name.starts_with('.') || name.is_empty() || name.contains('/') {
             return Err(format!("'{name}' cannot name a directory"));
         }
         let Some(path) = self.folders.first().map(|folder| folder.path.join(name)) else {
             return Ok(());
         };
-        fs::create_dir(&path).map_err(|error| format!("section '{name}': {error}"))?;
+        let folder = Folder::new(path).map_err(|error| format!("{name}: {error}"))?;
         let mut finished = self.folders.split_off(1);
-        self.folders.push(Folder::new(path));
+        self.folders.push(folder);
         finished
             .iter_mut()
             .try_for_each(Folder::end_all_runs)

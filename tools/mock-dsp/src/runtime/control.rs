@@ -17,7 +17,9 @@ usage: dspctl COMMAND
   stats                   print counters of commands, frames and underruns
   log                     print violations, refusals and faults
   await PORT FRAMES       wait until PORT has moved FRAMES more frames
-  section NAME            from now on, record into the directory NAME as well
+  mark NAME               from now on, record into /out/NAME as well
+  mapped                  print how many bytes the SMMU lets the DSP reach
+  ports FILE              name the recordings after the ports of this topology
   display N plug|unplug   connect or disconnect a DisplayPort monitor
   fault ACTION OPCODE [count=N|all] [after=N] [naming=ID] [status=N] [ms=N] [bytes=N]
   fault clear             remove all faults and delays
@@ -60,11 +62,11 @@ impl Runtime {
                 .ok_or_else(|| "no audio has reached a sink".into()),
             ["stats"] => Ok(self.dsp.statistics()),
             ["log"] => Ok(self.log()),
-            ["status"] => Ok(format!(
-                "{} {}\n",
-                if self.outage.is_some() { "down" } else { "up" },
-                self.packets
-            )),
+            ["status"] => Ok(match (&self.outage, self.apm_has_called) {
+                (Some(_), _) => "down\n",
+                (None, false) => "up\n",
+                (None, true) => "ready\n",
+            }.into()),
             ["frames", port] => Ok(format!(
                 "{}\n",
                 self.dsp
@@ -93,7 +95,7 @@ impl Runtime {
                 .outage
                 .iter_mut()
                 .for_each(|outage| outage.until = Some(Instant::now())),
-            ["section", name] => self.dsp.recorder.begin_section(name)?,
+            ["mark", name] => self.dsp.recorder.mark(name)?,
             ["display", index, "plug"] => {
                 _ = self.dsp.unplugged_displays.remove(&parse_number(index)?)
             }

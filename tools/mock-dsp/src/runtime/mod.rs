@@ -11,11 +11,10 @@ use crate::faults::{opcode_and_token, CommandFault, Faults, ReplyFault};
 use crate::report::Kind;
 use crate::soc::glink::{ChannelId, Glink};
 use crate::soc::servreg::ProtectionDomain;
-use crate::wire::{hex, Packet};
+use crate::wire::{hex, Packet, APM_PORT};
 use crate::{Dsp, TICK};
 use pacer::Pacer;
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::{fs, io};
 use std::time::{Duration, Instant};
 
 /// The least time that a crashed DSP stays down.
@@ -52,21 +51,14 @@ pub struct Runtime {
     deafness: Option<Duration>,
     deaf_until: Instant,
     began: Instant,
-    packets: u64,
-    trace: Option<BufWriter<File>>,
+    /// Whether the guest's APM driver has been heard since the DSP last started.
+apm_has_called: bool,
 }
 
 impl Runtime {
-    pub fn new(dsp: Dsp, glink: Glink) -> io::Result<Self> {
-        let trace = dsp
-            .config
-            .out
-            .as_ref()
-            .map(|out| File::create(out.join("gpr.jsonl")))
-            .transpose()?;
+    pub fn new(dsp: Dsp, glink: Glink) -> Self {
         glink.set_up(true);
-        Ok(Self {
-            domain: ProtectionDomain::serve(&dsp.soc.qrtr),
+        Self { domain: ProtectionDomain::serve(&dsp.soc.qrtr),
             pacer: Pacer::new(dsp.config.clock.patience()),
             dsp,
             glink,
@@ -78,27 +70,20 @@ impl Runtime {
             deafness: None,
             deaf_until: Instant::now(),
             began: Instant::now(),
-            packets: 0,
-            trace: trace.map(BufWriter::new),
-        })
+            apm_has_called: false }
     }
 
     pub fn dsp(&mut self) -> &mut Dsp {
         &mut self.dsp
     }
 
-    fn trace(&mut self, direction: &str, bytes: &[u8]) -> io::Result<()> {
-        self.packets += 1;
-        let Some(trace) = &mut self.trace else {
-            return Ok(());
-        };
+    fn trace(&mut self, direction: &str, bytes: &[u8]) {
         let (seconds, (opcode, token)) =
             (self.began.elapsed().as_secs_f64(), opcode_and_token(bytes));
-        writeln!(
-            trace,
+        self.dsp.recorder.trace(&format!(
             r#"{{"t":{seconds:.6},"dir":"{direction}","opcode":{opcode},"token":{token},"hex":"{}"}}"#,
             hex(bytes)
-        )
+        ));
     }
 
     /// A driver that was misled cannot know the DSP's state, so it may send what no longer applies.
@@ -115,20 +100,17 @@ impl Runtime {
     }
 
     /// Handles a packet from the guest's GPR channel.
-    pub fn receive(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.trace("tx", bytes)?;
+    pub fn receive(&mut self, bytes: &[u8]) { self.trace("tx", bytes);
         if let Some(duration) = self.deafness.take() {
             self.deaf_until = Instant::now() + duration;
         }
-        if self.outage.is_some() || Instant::now() < self.deaf_until {
-            return Ok(());
-        }
+        if self.outage.is_some() || Instant::now() < self.deaf_until { return; }
         let packet = Packet::parse(bytes).ok();
+self.apm_has_called |= packet.as_ref().is_some_and(|packet| packet.source == APM_PORT);
         let Some((fault, packet)) =
             packet.and_then(|packet| Some((self.faults.for_command(&packet)?, packet)))
         else {
-            self.dsp.receive(bytes);
-            return Ok(());
+            return self.dsp.receive(bytes);
         };
         self.note_fault(
             fault,
@@ -139,12 +121,10 @@ impl Runtime {
             CommandFault::Refuse(status) => self.dsp.send(packet.basic_reply(status)),
             CommandFault::Ignore => {}
             CommandFault::Crash => self.crash(Scope::Channel, Some(DOWN_TIME)),
-            _ => self.dsp.receive(&fault.corrupt(packet).encode_for_dsp()),
-        }
-        Ok(())
+            _ => self.dsp.receive(&fault.corrupt(packet).encode_for_dsp()), }
     }
 
-    fn send_output(&mut self) -> io::Result<()> {
+    fn send_output(&mut self) {
         let now = Instant::now();
         for packet in self.dsp.take_output() {
             let due = now + self.reply_delay;
@@ -166,10 +146,7 @@ impl Runtime {
             .partition(|(due, _)| *due <= now);
         self.delayed = later;
         for (_, bytes) in ready {
-            self.trace("rx", &bytes)?;
-            self.glink.send(ChannelId::Gpr, bytes);
-        }
-        Ok(())
+            self.trace("rx", &bytes); self.glink.send(ChannelId::Gpr, bytes); }
     }
 
     fn crash(&mut self, scope: Scope, duration: Option<Duration>) {
@@ -179,6 +156,7 @@ impl Runtime {
             until: duration.map(|duration| Instant::now() + duration),
         });
         self.delayed.clear();
+self.apm_has_called = false;
         self.dsp.restart();
         self.dsp.count("crashes".into(), 1);
     }
@@ -210,7 +188,7 @@ impl Runtime {
     /// Does what is due, and returns when to call again if nothing arrives before.
     ///
     /// `guest_is_busy` says whether any of the guest's processors has work to do.
-    pub fn advance(&mut self, guest_is_busy: impl Fn() -> bool) -> io::Result<Option<Instant>> {
+    pub fn advance(&mut self, guest_is_busy: impl Fn() -> bool) -> Option<Instant> {
         self.recover();
         if self
             .grant_intents_at
@@ -219,14 +197,13 @@ impl Runtime {
         {
             self.glink.withhold_intents(false);
         }
-        self.send_output()?;
-        let mut next_tick = None;
+        self.send_output(); let mut next_tick = None;
         if self.dsp.is_running() {
             let is_late = || self.glink.wire().guest_has_unread() || guest_is_busy();
             for _ in 0..self.pacer.ticks_due(Instant::now(), is_late) {
                 self.dsp.tick();
             }
-            self.send_output()?;
+            self.send_output();
             next_tick = self.pacer.next_poll();
         } else {
             self.pacer.rest();
@@ -234,17 +211,15 @@ impl Runtime {
         let retry = self.glink.retry().then(|| Instant::now() + TICK);
         let recovery = self.outage.as_ref().map(|_| Instant::now() + POLL_INTERVAL);
         let delayed = self.delayed.iter().map(|(due, _)| *due).min();
-        Ok([next_tick, retry, recovery, delayed, self.grant_intents_at]
+        [next_tick, retry, recovery, delayed, self.grant_intents_at]
             .into_iter()
-            .flatten()
-            .min())
+            .flatten().min()
     }
 
     /// Completes the files in the output directory.
     pub fn finish(mut self) -> io::Result<()> {
         self.dsp.recorder.end_all_runs();
-        if let (Some(out), Some(trace)) = (&self.dsp.config.out, &mut self.trace) {
-            trace.flush()?;
+        if let Some(out) = &self.dsp.config.out {
             fs::write(out.join("dsp-state.txt"), self.dsp.dump())?;
             fs::write(out.join("dsp-stats.txt"), self.dsp.statistics())?;
             fs::write(out.join("dsp.log"), self.log())?;

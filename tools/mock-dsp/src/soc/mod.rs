@@ -10,7 +10,7 @@ pub mod qrtr;
 pub mod qtest;
 pub mod servreg;
 
-use crate::report::Report;
+use crate::report::{Kind, Report};
 use std::io;
 
 /// Where guest RAM starts on QEMU's `virt` machine.
@@ -28,6 +28,13 @@ pub struct Soc {
 }
 
 impl Soc {
+    /// Handles a packet from the guest's IPCRTR channel.
+    pub fn receive_qrtr(&self, packet: &[u8]) {
+        if let Err(refusal) = self.qrtr.receive(packet) {
+            self.report.violation(Kind::Malformed, refusal.reason);
+        }
+    }
+
     /// A chip with no guest, for tests: bus addresses are physical, from [`RAM_BASE`] on.
     pub fn detached(ram_size: usize) -> io::Result<Self> {
         Ok(Self {

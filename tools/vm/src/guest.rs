@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The files that one run lays over the guest's root.
+
+use anyhow::{ensure, Result};
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use crate::host::{output_of, shown, CACHE, CHECKOUT};
+use crate::options::{Options, Stack, UsbDevice};
+
+const RUST_DRIVERS: &str = "audioreach_gpr audioreach_prm audioreach_prm_clocks audioreach_apm \
+    audioreach_apm_dai audioreach_lpass_dais audioreach_usb";
+const C_DRIVERS: &str = "apr q6prm q6prm_clocks snd_q6apm q6apm_dai q6apm_lpass_dais q6usb";
+
+fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+    fs::create_dir_all(path.parent().unwrap_or(path))?;
+    Ok(fs::write(path, contents)?)
+}
+
+fn copy(from: &Path, to: &Path) -> Result<()> {
+    ensure!(from.exists(), "{} does not exist", shown(from));
+    fs::create_dir_all(to.parent().unwrap_or(to))?;
+    let mut cp = Command::new("cp");
+    output_of(cp.args(["-RHT", "--"]).args([from, to])).map(drop)
+}
+
+fn module_settings(options: &Options) -> String {
+    let drivers = match options.stack {
+        Stack::Rust => C_DRIVERS,
+        Stack::C => RUST_DRIVERS,
+    };
+    let machine = match options.machine {
+        Stack::Rust => "snd_soc_sc8280xp",
+        Stack::C => "audioreach_card",
+    };
+    let held = options.held.iter().map(String::as_str);
+    let unwanted = drivers.split(' ').chain([machine]).chain(held);
+    // Card 0 is the AudioReach card, also if a USB device is quicker.
+    let settings = String::from("options snd_usb_audio index=-2\n");
+    unwanted.fold(settings, |text, name| text + "blacklist " + name + "\n")
+}
+
+/// Packs the modules, tools, topology and the user's files into `image`.
+pub fn pack(options: &Options, kernel: &Path, topology: &[u8], has_usb: bool, image: &Path) -> Result<()> {
+    let root = image.with_extension("files");
+    copy(&kernel.join("lib/modules"), &root.join("usr/lib/modules"))?;
+    let firmware = root.join("usr/lib/firmware");
+    write(&firmware.join(options.board.topology_path()), topology)?;
+    write(&root.join("etc/modprobe.d/rig.conf"), module_settings(options))?;
+
+    let (sources, bin) = (Path::new(CHECKOUT).join("tools/guest"), root.join("usr/local/bin"));
+    let built = Path::new(CACHE).join("cargo-target/aarch64-unknown-linux-gnu/debug");
+    copy(&sources.join("init"), &bin.join("rig-init"))?;
+    for entry in fs::read_dir(sources)? {
+        let entry = entry?;
+        if entry.path().is_dir() {
+            fs::copy(built.join(entry.file_name()), bin.join(entry.file_name()))?;
+        }
+    }
+
+    if let Some(command) = &options.command {
+        write(&root.join("etc/rig/command"), command)?;
+    }
+    if !options.held.is_empty() {
+        write(&root.join("etc/rig/no-wait"), "")?;
+    }
+    if has_usb && options.usb != UsbDevice::None {
+        write(&root.join("etc/rig/usb-plugged"), "")?;
+    }
+    fs::create_dir(root.join("in"))?;
+    for (path, name) in &options.added {
+        copy(path, &root.join("in").join(name))?;
+    }
+
+    let mut mkfs = Command::new("mkfs.erofs");
+    output_of(mkfs.args(["--quiet", "--all-root", "-b4096"]).args([image, &root]))?;
+    Ok(fs::remove_dir_all(root)?)
+}
