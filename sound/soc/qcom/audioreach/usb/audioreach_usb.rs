@@ -1,0 +1,263 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The USB back end of Qualcomm's AudioReach firmware.
+//!
+//! This is the codec of the card's USB links. It tells the graph's USB module which device to use,
+//! and in which format. The DSP then asks `snd-usb-audio-qmi` for the device's endpoints, and moves
+//! the audio by itself.
+
+mod formats;
+mod session;
+
+use audioreach_apm::{
+    Apm,
+    MAX_CHANNELS, //
+};
+use formats::BusFormat;
+use kernel::{
+    dev_err_probe, dev_err_ratelimited,
+    device::{
+        Core,
+        Device, //
+    },
+    new_mutex, new_worker, of, platform,
+    prelude::*,
+    sound::{
+        pcm::{
+            Capabilities,
+            Direction,
+            Format,
+            HwParams,
+            Trigger, //
+        },
+        soc::{
+            component::{
+                Component,
+                Joining,
+                Registration, //
+            },
+            dai::{
+                self,
+                Dai, //
+            },
+            usb::{
+                self,
+                qcom,
+                Devices,
+                Route, //
+            },
+        },
+    },
+    sync::{
+        aref::ARef,
+        atomic::{
+            Atomic,
+            Relaxed, //
+        },
+        Arc,
+        Mutex, //
+    },
+    workqueue::{
+        self,
+        Worker, //
+    },
+};
+use session::Session;
+
+const USB_RX: u32 = 136;
+const USB_TX: u32 = 153;
+
+/// The bits of an IOMMU stream id that the DSP chooses by address.
+const STREAM_ID_MASK: u32 = 0xf;
+
+const NO_CARD: u32 = u32::MAX;
+
+/// The DSP converts between these and the device's format.
+const CAPABILITIES: Capabilities = Capabilities {
+    formats: Format::ALL,
+    rates: (8000, 192_000),
+    channels: (1, MAX_CHANNELS as u32),
+};
+
+/// What the DAIs share with the worker.
+#[pin_data]
+struct Shared {
+    #[pin]
+    devices: Devices,
+    /// Held across commands, which the DSP may not answer until the offload driver has answered it.
+    #[pin]
+    session: Mutex<Option<Session>>,
+    /// [`Session::playback_card`], for the callbacks that therefore cannot take that lock.
+    playback_card: Atomic<u32>,
+}
+
+impl Shared {
+    fn with_slot<T>(&self, action: impl FnOnce(&mut Option<Session>) -> T) -> T {
+        let mut session = self.session.lock();
+        let outcome = action(&mut session);
+        let card = session.as_ref().and_then(Session::playback_card);
+        self.playback_card.store(card.unwrap_or(NO_CARD), Relaxed);
+        outcome
+    }
+
+    fn with_session<T>(&self, action: impl FnOnce(&mut Session, &Devices) -> T) -> Result<T> {
+        self.with_slot(|slot| Ok(action(slot.as_mut().ok_or(EBADFD)?, &self.devices)))
+    }
+}
+
+struct UsbBackEnd {
+    device: ARef<Device>,
+    apm: Arc<Apm>,
+    config: qcom::Config,
+    shared: Arc<Shared>,
+    follower: Worker,
+}
+
+impl Component for UsbBackEnd {
+    const NAME: &'static CStr = c"q6usb-dai-component";
+
+    fn probe(&self, joining: &mut Joining<'_>) -> Result {
+        qcom::add_port::<Self>(joining, self.config)
+            .inspect_err(|error| dev_err!(self.device, "cannot add the USB port: {:?}\n", error))
+    }
+}
+
+impl usb::Backend for UsbBackEnd {
+    fn devices(&self) -> &Devices {
+        &self.shared.devices
+    }
+
+    fn devices_changed(&self) {
+        self.follower.queue();
+    }
+
+    fn route(&self, device: &usb::Device, pcm: u32) -> Route {
+        let is_chosen = match self.shared.playback_card.load(Relaxed) {
+            NO_CARD => self.shared.devices.by_age(0).as_ref() == Some(device),
+            card => card == device.card_number(),
+        };
+        let stream = session::main_stream(device, Direction::Playback);
+        match is_chosen && stream.is_some_and(|stream| stream.pcm_number() == pcm) {
+            true => Route::Offloaded(self.apm.routed_front_end(USB_RX)),
+            false => Route::Unused,
+        }
+    }
+}
+
+impl Dai for UsbBackEnd {
+    fn startup(&self, id: u32) -> Result {
+        let direction = match id {
+            USB_RX => Direction::Playback,
+            _ => Direction::Capture,
+        };
+        self.shared.with_slot(|slot| {
+            // The offload driver wants the one interrupter anew for each stream. It would turn a
+            // second stream down only after opening its endpoints, and leave them open.
+            if slot.is_some() {
+                dev_err_ratelimited!(self.device, "only one direction works at a time\n");
+                return Err(EBUSY);
+            }
+            let (log, graph) = (self.device.clone(), self.apm.claim(id)?);
+            *slot = Some(Session::new(log, direction, graph, &self.shared.devices)?);
+            Ok(())
+        })
+    }
+
+    fn shutdown(&self, _id: u32) {
+        self.shared.with_slot(|slot| *slot = None);
+    }
+
+    fn hw_params(&self, _id: u32, params: &HwParams) -> Result {
+        // A compressed stream has no periods, and has not said how wide its samples are.
+        let sample = match params.period_bytes() {
+            0 => Format::S32,
+            _ => params.format()?,
+        };
+        let format = BusFormat {
+            channels: params.max_channels(),
+            rate: params.rate(),
+            width: sample.width(),
+        };
+        self.shared
+            .with_session(|session, _| session.prefer(format))
+    }
+
+    fn prepare(&self, _id: u32) -> Result {
+        self.shared.with_session(Session::prepare)?
+    }
+
+    fn trigger(&self, _id: u32, trigger: Trigger) -> Result {
+        match trigger {
+            Trigger::Start | Trigger::Release | Trigger::Resume => {
+                self.shared.with_session(Session::start)?
+            }
+            Trigger::Suspend => self.shared.with_session(|session, _| session.stop()),
+            // Many devices click or mute for a while when their stream is restarted.
+            Trigger::Stop | Trigger::Pause => Ok(()),
+        }
+    }
+}
+
+struct UsbDriver;
+
+kernel::of_device_table!(OF_TABLE, (), [(of::DeviceId::new(c"qcom,q6usb"), ())]);
+
+impl platform::Driver for UsbDriver {
+    type IdInfo = ();
+    type Data<'bound> = Registration<'bound, UsbBackEnd>;
+    const OF_ID_TABLE: Option<of::IdTable<()>> = Some(&OF_TABLE);
+
+    fn probe<'bound>(
+        pdev: &'bound platform::Device<Core<'_>>,
+        _: Option<&'bound ()>,
+    ) -> impl PinInit<Self::Data<'bound>, Error> + 'bound {
+        let dev = pdev.as_ref();
+        // The same compatible under q6afe is the C driver's.
+        let apm = Apm::of(dev).map_err(|_| ENODEV)?;
+        let node = dev.fwnode().ok_or(ENODEV)?;
+        let stream_id = node
+            .iommu_stream_id()
+            .ok_or_else(|| dev_err_probe!(dev, EINVAL, "the node needs an IOMMU\n"))?;
+        let config = qcom::Config {
+            interrupter: node
+                .property_read(c"qcom,usb-audio-intr-idx")
+                .required_by(dev)?,
+            stream_id: (stream_id & STREAM_ID_MASK) as u8,
+        };
+
+        let shared = pin_init!(Shared {
+            devices <- Devices::new(),
+            session <- new_mutex!(None),
+            playback_card: Atomic::new(NO_CARD),
+        });
+        let shared = Arc::pin_init(shared, GFP_KERNEL)?;
+        let followed = shared.clone();
+        let follower = new_worker!(workqueue::system_freezable(), move || {
+            // Without a session there is nothing to move.
+            let _ = followed.with_session(Session::follow);
+        })?;
+
+        let mut dais = dai::List::default();
+        for (id, name, direction, stream) in [
+            (USB_RX, c"USB_RX_BE", Direction::Playback, c"USB BE RX"),
+            (USB_TX, c"USB_TX_BE", Direction::Capture, c"USB BE TX"),
+        ] {
+            dais.add(id, name, direction, stream, &CAPABILITIES)?;
+        }
+        let back_end = UsbBackEnd {
+            device: dev.into(),
+            apm,
+            config,
+            shared,
+            follower,
+        };
+        Registration::new(dev, back_end, dais)
+    }
+}
+
+kernel::module_platform_driver! {
+    type: UsbDriver,
+    name: "audioreach_usb",
+    description: "Qualcomm AudioReach USB audio offload",
+    license: "GPL",
+}

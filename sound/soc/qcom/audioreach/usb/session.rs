@@ -1,0 +1,240 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! One stream between the DSP and whichever USB device is in use.
+
+use crate::formats::BusFormat;
+use audioreach_apm::{
+    Format,
+    Graph,
+    ModuleId,
+    Params,
+    PortSetup, //
+};
+use kernel::{
+    dev_err_ratelimited, device,
+    prelude::*,
+    sound::{
+        pcm::{
+            self,
+            Direction, //
+        },
+        soc::usb::{
+            Device,
+            Devices,
+            Stream, //
+        },
+    },
+    sync::aref::ARef,
+};
+
+const USB_INTERFACE: u32 = 0x0800_10d6;
+
+/// What is asked of a device before the stream has parameters. Any format will do then.
+const ORDINARY: BusFormat = BusFormat {
+    channels: 2,
+    rate: 48000,
+    width: 16,
+};
+
+/// Returns the stream that is offloaded. Later PCMs are extras, such as S/PDIF or a chat channel.
+pub(crate) fn main_stream(device: &Device, direction: Direction) -> Option<Stream<'_>> {
+    device.streams(direction).min_by_key(Stream::pcm_number)
+}
+
+/// How the DSP is to use a device.
+struct Plan {
+    device: Device,
+    format: Format,
+    token: u32,
+    interval_us: u32,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    Open,
+    Prepared,
+    Running,
+}
+
+/// The back end from startup to shutdown. Dropping it closes the graph, which frees the device.
+pub(crate) struct Session {
+    log: ARef<device::Device>,
+    direction: Direction,
+    graph: Graph,
+    /// The instance of the graph's USB module.
+    endpoint: u32,
+    wanted: BusFormat,
+    /// What ASoC has asked for. It holds while devices come and go.
+    stage: Stage,
+    /// The device that the graph is open for, until it is unplugged.
+    device: Option<Device>,
+}
+
+impl Session {
+    /// Fails unless the latest device could be used, so that `open()` reports why not.
+    pub(crate) fn new(
+        log: ARef<device::Device>,
+        direction: Direction,
+        graph: Graph,
+        devices: &Devices,
+    ) -> Result<Self> {
+        let module = match direction {
+            Direction::Playback => ModuleId::USB_SINK,
+            Direction::Capture => ModuleId::USB_SOURCE,
+        };
+        let Some(endpoint) = graph.find(module) else {
+            dev_err_ratelimited!(log, "graph {} has no USB module\n", graph.id());
+            return Err(EINVAL);
+        };
+        let session = Self {
+            log,
+            direction,
+            graph,
+            endpoint,
+            wanted: ORDINARY,
+            stage: Stage::Open,
+            device: None,
+        };
+        session.plan_latest(devices)?;
+        Ok(session)
+    }
+
+    /// Returns the number of the card that the DSP plays to.
+    pub(crate) fn playback_card(&self) -> Option<u32> {
+        let device = self.device.as_ref()?;
+        (self.direction == Direction::Playback).then(|| device.card_number())
+    }
+
+    pub(crate) fn prefer(&mut self, format: BusFormat) {
+        self.wanted = format;
+    }
+
+    pub(crate) fn prepare(&mut self, devices: &Devices) -> Result {
+        self.stop();
+        self.attach(self.plan_latest(devices)?)?;
+        self.stage = Stage::Prepared;
+        Ok(())
+    }
+
+    pub(crate) fn start(&mut self, devices: &Devices) -> Result {
+        if self.stage == Stage::Running {
+            return Ok(());
+        }
+        if self.device.is_none() {
+            self.prepare(devices)?;
+        }
+        let outcome = self.graph.start();
+        self.settle(outcome)?;
+        self.stage = Stage::Running;
+        Ok(())
+    }
+
+    /// Gives the device back.
+    pub(crate) fn stop(&mut self) {
+        self.detach();
+        self.stage = Stage::Open;
+    }
+
+    /// Moves to the latest device that works.
+    ///
+    /// With none, a running graph is left to discard its audio: without a reader its front ends
+    /// would stall, and fail before user space had switched them to another back end.
+    pub(crate) fn follow(&mut self, devices: &Devices) {
+        if self.stage == Stage::Open {
+            return;
+        }
+        for device in (0..).map_while(|age| devices.by_age(age)) {
+            if self.device.as_ref() == Some(&device) {
+                return;
+            }
+            if self.plan(device).and_then(|plan| self.attach(plan)).is_ok() {
+                return;
+            }
+        }
+        if self.stage != Stage::Running {
+            self.graph.close();
+        }
+        self.device = None;
+    }
+
+    fn plan_latest(&self, devices: &Devices) -> Result<Plan> {
+        let Some(device) = devices.by_age(0) else {
+            dev_err_ratelimited!(self.log, "no USB audio device is plugged in\n");
+            return Err(ENODEV);
+        };
+        self.plan(device)
+    }
+
+    fn plan(&self, device: Device) -> Result<Plan> {
+        let card = device.card_number();
+        let refuse = |error, reason: &str| {
+            dev_err_ratelimited!(self.log, "USB card {} {}\n", card, reason);
+            error
+        };
+        let stream = main_stream(&device, self.direction)
+            .ok_or_else(|| refuse(ENODEV, "has no stream in that direction"))?;
+        if stream.is_open() {
+            return Err(refuse(EBUSY, "is busy"));
+        }
+        let supported = self.wanted.substitutes().find_map(|offer| {
+            let sample = match offer.width {
+                16 => pcm::Format::S16,
+                24 => pcm::Format::S24Packed,
+                _ => pcm::Format::S32,
+            };
+            let interval = stream.service_interval(sample, offer.rate, offer.channels)?;
+            Format::new(offer.rate, sample.into(), offer.channels).zip(Some(interval))
+        });
+        let (format, interval) =
+            supported.ok_or_else(|| refuse(EINVAL, "supports no format that the DSP does"))?;
+
+        let pcm = u8::try_from(stream.pcm_number())?;
+        let is_capture = u8::from(self.direction == Direction::Capture);
+        Ok(Plan {
+            format,
+            token: u32::from_le_bytes([is_capture, pcm, card.try_into()?, 0]),
+            interval_us: interval.as_micros_ceil().try_into()?,
+            device,
+        })
+    }
+
+    /// Brings a new graph for the plan's device to where the old one was.
+    fn attach(&mut self, plan: Plan) -> Result {
+        let mut params = Params::default();
+        let interface = [plan.token, plan.interval_us];
+        params.add_words(self.endpoint, USB_INTERFACE, &interface)?;
+
+        self.detach();
+        self.device = Some(plan.device);
+        let graph = &mut self.graph;
+        let outcome = graph
+            .configure(plan.format, &PortSetup::default(), &params)
+            .and_then(|()| graph.prepare())
+            .and_then(|()| match self.stage {
+                Stage::Running => graph.start(),
+                Stage::Open | Stage::Prepared => Ok(()),
+            });
+        self.settle(outcome)
+    }
+
+    /// Closes the graph after a failure. The DSP does not pass on why the offload driver turned it
+    /// down, so this looks whether a program has taken the device since the plan was made.
+    fn settle(&mut self, outcome: Result) -> Result {
+        outcome.map_err(|error| {
+            let direction = self.direction;
+            let is_taken = |device: Device| {
+                main_stream(&device, direction).is_some_and(|stream| stream.is_open())
+            };
+            match self.detach().is_some_and(is_taken) {
+                true => EBUSY,
+                false => error,
+            }
+        })
+    }
+
+    /// At which command the DSP lets go of a device is not documented, but closing is the last.
+    fn detach(&mut self) -> Option<Device> {
+        self.graph.close();
+        self.device.take()
+    }
+}

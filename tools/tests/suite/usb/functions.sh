@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=sh
+# What the USB cases share. They plug ports in order, so the device in port N is card N.
+
+# offload_route CARD Card|PCM: prints a route control of a USB card.
+offload_route() {
+	amixer -c "$1" cget "iface=CARD,name=USB Offload Playback $2 Route PCM#0" 2>/dev/null |
+		sed -n 's/^ *: values=//p'
+}
+
+jack() {
+	amixer -c 0 cget 'iface=CARD,name=USB Offload Jack' | sed -n 's/^ *: values=//p'
+}
+
+is_offloaded() { [ "$(offload_route "$1" Card)" = 0 ]; }
+is_announced() { [ -n "$(offload_route "$1" Card)" ]; }
+has_received() { [ "$(dspctl usb packets "$1")" -ge "$2" ]; }
+
+# plug PORT [OPTIONS]: returns once the back end has chosen the device.
+plug() {
+	dspctl usb plug "$@"
+	eventually is_offloaded "$1"
+}
+
+unplug() {
+	dspctl usb unplug "$1"
+	eventually test ! -e "/proc/asound/card$1"
+}
+
+# Leaves no device plugged in, and forgets what they received.
+unplug_all() {
+	for port in 1 2 3; do
+		dspctl usb unplug $port 2>/dev/null || true
+		eventually test ! -e /proc/asound/card$port
+	done
+	dspctl usb streams >/dev/null
+}
+
+# only [OPTIONS]: leaves one new device plugged in, with MultiMedia1 routed to it.
+only() {
+	unplug_all
+	plug 1 "$@"
+	route 'USB_RX Audio Mixer MultiMedia1'
+}
+
+# play FILE [OPTION]...: plays 16-bit stereo at 48 kHz on PCM 0, unless the options say otherwise.
+play() {
+	file=$1
+	shift
+	aplay -q -D hw:0,0 -t raw -f dat "$@" "/in/data/$file"
+}
+
+# play_on FILE [DEVICE]: plays in the background, until stop_playing.
+play_on() {
+	aplay -q -D "${2:-hw:0,0}" -t raw -f dat "/in/data/$1" &
+	player=$!
+}
+
+# Fails if the player has not lasted until now.
+stop_playing() {
+	grep -q '^State:.[RSD]' "/proc/$player/status"
+	kill $player
+	wait $player || true
+}
+
+# Has a background process keep the playback PCM of card 1 open, and saves its id.
+hold_device() {
+	exec 3>/dev/snd/pcmC1D0p
+	sleep 900 &
+	echo $! >holder
+}
+
+# Saves what the devices received, and prints what is still held.
+report() {
+	dspctl usb streams >streams
+	echo "mapped=$(dspctl usb mapped)"
+	echo "subgraphs=$(dspctl state | grep -c '^subgraph ')"
+}
+
+tracing=/sys/kernel/tracing
+
+# Starts counting sound cards as their memory is freed.
+count_freed_cards() {
+	[ -e $tracing/trace ] || mount -t tracefs none $tracing
+	echo 'call_site.function == release_card_device' >$tracing/events/kmem/kfree/filter
+	echo >$tracing/trace
+	echo 1 >$tracing/events/kmem/kfree/enable
+}
+
+has_freed_cards() { [ "$(grep -c release_card_device $tracing/trace)" = "$1" ]; }
