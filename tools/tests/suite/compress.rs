@@ -1,0 +1,145 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Compress offload.
+
+#[path = "compress/formats.rs"]
+mod formats;
+#[path = "compress/gapless.rs"]
+mod gapless;
+#[path = "compress/media.rs"]
+mod media;
+#[path = "compress/recording.rs"]
+mod recording;
+#[path = "compress/routing.rs"]
+mod routing;
+#[path = "compress/states.rs"]
+mod states;
+
+use harness::{Audio, Case, Vm, HDK, REFERENCE};
+
+const SPEAKER: &str = "WSA_CODEC_DMA_RX_0";
+const TO_SPEAKER: &str = "'WSA_CODEC_DMA_RX_0 Audio Mixer MultiMedia5'";
+const FROM_MICROPHONE: &str = "'MultiMedia6 Mixer VA_CODEC_DMA_TX_0'";
+
+/// A script that makes requests of the playback device, which is number 4 on both boards.
+fn playing(steps: &str) -> String {
+    format!("route {TO_SPEAKER}; (cd /in/data; offload script 4 open {steps})")
+}
+
+fn album(files: &str) -> String {
+    format!("route {TO_SPEAKER}; (cd /in/data; offload play 4 {files})")
+}
+
+/// The numbers on each line of the output that starts with `word`.
+fn rows(case: &Case, word: &str) -> Vec<Vec<usize>> {
+    let numbers = |rest: &str| {
+        rest.split(' ')
+            .map(|number| number.parse().unwrap())
+            .collect()
+    };
+    let output = case.output();
+    output
+        .lines()
+        .filter_map(|line| Some(numbers(line.strip_prefix(word)?.trim_start())))
+        .collect()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Stamp {
+    bytes: usize,
+    frames: usize,
+    rate: usize,
+}
+
+/// What each `stamp` step printed. The 32-bit request is made first, so it cannot be ahead.
+fn stamps(case: &Case) -> Vec<Stamp> {
+    let stamp = |row: Vec<usize>| {
+        assert!(
+            row[0] <= row[3] && row[1] <= row[4] && row[2] == row[5],
+            "{row:?}"
+        );
+        Stamp {
+            bytes: row[3],
+            frames: row[4],
+            rate: row[5],
+        }
+    };
+    rows(case, "stamp ").into_iter().map(stamp).collect()
+}
+
+#[test]
+fn codecs_and_albums() {
+    let mut vm = Vm::new(REFERENCE);
+    formats::add_cases(&mut vm);
+    gapless::add_cases(&mut vm);
+    vm.run();
+}
+
+#[test]
+fn states_routes_and_recording() {
+    let mut vm = Vm::new(REFERENCE);
+    states::add_cases(&mut vm);
+    routing::add_cases(&mut vm);
+    recording::add_cases(&mut vm);
+    vm.run();
+}
+
+#[test]
+fn shipped_topology() {
+    let mut vm = Vm::new(HDK);
+    formats::add_hdk_cases(&mut vm);
+    gapless::add_one_leg_cases(&mut vm);
+    add_random_requests(&mut vm, 3..4);
+    vm.run();
+}
+
+#[test]
+fn random_requests() {
+    let mut vm = Vm::new(REFERENCE);
+    add_random_requests(&mut vm, 1..3);
+    let script = format!("route {FROM_MICROPHONE}; offload fuzz 5 1 800");
+    vm.case("recording", &script, |case| {
+        assert_succeeded(
+            case,
+            &[
+                "params", "start", "transfer", "pause", "resume", "stop", "drain",
+            ],
+        );
+    });
+    vm.run();
+}
+
+fn assert_succeeded(case: &Case, requests: &[&str]) {
+    for request in requests {
+        assert!(
+            rows(case, &format!("{request} "))[0][0] > 0,
+            "no {request} ever succeeded"
+        );
+    }
+}
+
+/// A hang, a warning or a violation fails the boot. Afterwards a normal stream must work.
+fn add_random_requests(vm: &mut Vm, seeds: std::ops::Range<u32>) {
+    let noise = Audio::noise(9, 9600);
+    media::encode(vm, "random.flac", &noise, "-frame_size 576");
+    media::encode(vm, "random.mp3", &noise, "-b:a 320k");
+    vm.file("random.wav", &noise.to_wav(24));
+    for seed in seeds {
+        let files = "/in/data/random.flac /in/data/random.mp3 /in/data/random.wav";
+        let script = format!("route {TO_SPEAKER}; offload fuzz 4 {seed} 1500 {files}");
+        vm.case(&format!("seed_{seed}"), &script, |case| {
+            let requests = [
+                "start", "pause", "resume", "stop", "next", "partial", "drain",
+            ];
+            assert_succeeded(case, &requests);
+            assert!(case.sounded(SPEAKER));
+        });
+    }
+    vm.case(
+        "after_random_requests",
+        &album("random.flac"),
+        move |case| {
+            case.sink(SPEAKER).trimmed().assert_same(&noise);
+        },
+    );
+}

@@ -1,0 +1,177 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Albums.
+
+use super::{album, media, playing, stamps, SPEAKER};
+use harness::{Audio, Case, Vm};
+
+const CUTS: [usize; 4] = [0, 24_001, 43_338, 57_777];
+const WRITE: u32 = 0x0400_100a;
+const END: u32 = 0x0400_1002;
+const END_RENDERED: u32 = 0x0500_1001;
+
+/// Gives the guest a signal in three tracks, and returns the signal.
+fn cut(vm: &mut Vm, signal: Audio, extension: &str, options: &str) -> Audio {
+    for (index, range) in CUTS.windows(2).enumerate() {
+        let name = format!("track{index}.{extension}");
+        media::encode(vm, &name, &signal.slice(range[0]..range[1]), options);
+    }
+    signal
+}
+
+/// Plays the three tracks, with `change` between them.
+fn steps(extension: &str, change: &str) -> String {
+    let load = |index| format!("load:track{index}.{extension}");
+    playing(&format!(
+        "geometry:65536:4 {} params metadata fill start write {} {change} {} {change} drain stamp",
+        load(0),
+        load(1),
+        load(2)
+    ))
+}
+
+fn decoded_album(vm: &Vm, extension: &str) -> Audio {
+    let track = |index| media::decode(&vm.data().join(format!("track{index}.{extension}")));
+    track(0).followed_by(&track(1)).followed_by(&track(2))
+}
+
+/// The endpoints that were written to, in their turns.
+fn legs(case: &Case) -> Vec<Vec<u8>> {
+    let writes = case
+        .packets()
+        .into_iter()
+        .filter(|packet| packet.opcode == WRITE);
+    let mut legs: Vec<_> = writes.map(|packet| packet.bytes[12..16].to_vec()).collect();
+    legs.dedup();
+    legs
+}
+
+/// How many tracks were still unsent when the one before had been rendered. An elastic sink does
+/// not record the silence that this makes.
+fn gaps(case: &Case) -> usize {
+    let (mut sounding, mut gaps, mut in_track) = (0, 0, false);
+    for packet in case.packets() {
+        match packet.opcode {
+            WRITE if !in_track => {
+                gaps += usize::from(sounding == 0);
+                (sounding, in_track) = (sounding + 1, true);
+            }
+            END => in_track = false,
+            END_RENDERED => sounding -= 1,
+            _ => {}
+        }
+    }
+    gaps - 1
+}
+
+pub fn add_cases(vm: &mut Vm) {
+    let noise = cut(vm, Audio::noise(5, CUTS[3]), "flac", "");
+    for (name, change) in [
+        ("drain_then_write", "next params metadata partial write"),
+        ("write_then_drain", "next params metadata write partial"),
+    ] {
+        let noise = noise.clone();
+        vm.case(name, &steps("flac", change), move |case| {
+            case.sink(SPEAKER).trimmed().assert_same(&noise);
+            assert_eq!((stamps(case)[0].frames, gaps(case)), (CUTS[3], 0));
+            let legs = legs(case);
+            assert!(
+                legs.len() == 3 && legs[0] == legs[2],
+                "the legs did not take turns"
+            );
+        });
+    }
+    for (extension, options, change) in [
+        ("mp3", "-b:a 192k", "next metadata params partial write"),
+        // As fcplay does it: the next track's metadata comes while this one is still queued.
+        (
+            "opus",
+            "-c:a libopus -b:a 192k",
+            "metadata next params partial write",
+        ),
+    ] {
+        cut(vm, media::soft_noise(6, CUTS[3]), extension, options);
+        let expected = decoded_album(vm, extension);
+        vm.case(
+            &format!("album_{extension}"),
+            &steps(extension, change),
+            move |case| {
+                assert_eq!(
+                    (stamps(case)[0].frames, expected.frames()),
+                    (CUTS[3], CUTS[3])
+                );
+                media::assert_close(&case.sink(SPEAKER), &expected);
+                assert_eq!(gaps(case), 0);
+            },
+        );
+    }
+
+    let trim = "set:delay:777 set:padding:33 next params metadata partial write";
+    let trimmed = |index: usize| noise.slice(CUTS[index] + 777..CUTS[index + 1] - 33);
+    let expected = noise
+        .slice(0..CUTS[1])
+        .followed_by(&trimmed(1))
+        .followed_by(&trimmed(2));
+    vm.case("trimming_is_exact", &steps("flac", trim), move |case| {
+        case.sink(SPEAKER).trimmed().assert_same(&expected);
+    });
+
+    // The test of the test: a track that comes late does leave a gap.
+    let late = "next params metadata partial rendered:24001 sleep:100 write";
+    let whole = noise.clone();
+    vm.case(
+        "a_late_track_leaves_a_gap",
+        &steps("flac", late),
+        move |case| {
+            case.sink(SPEAKER).without_silence().assert_same(&whole);
+            assert!(gaps(case) > 0);
+        },
+    );
+
+    let tiny = Audio::noise(7, 101);
+    media::encode(vm, "tiny.flac", &tiny, "");
+    media::encode(vm, "other.m4a", &noise.slice(0..5000), "-c:a alac");
+    let parts = [
+        &noise.slice(0..CUTS[1]),
+        &tiny,
+        &tiny,
+        &noise.slice(0..5000),
+        &tiny,
+    ];
+    let expected = parts[1..]
+        .iter()
+        .fold(parts[0].clone(), |all, part| all.followed_by(part));
+    let files = "track0.flac tiny.flac tiny.flac other.m4a tiny.flac";
+    vm.case(
+        "tiny_tracks_and_another_codec",
+        &album(files),
+        move |case| {
+            case.sink(SPEAKER).without_silence().assert_same(&expected);
+            let last = case.output().lines().last().unwrap().to_owned();
+            assert!(
+                last.contains(&format!(" {} frames", expected.frames())),
+                "{last}"
+            );
+        },
+    );
+}
+
+pub fn add_one_leg_cases(vm: &mut Vm) {
+    let noise = cut(vm, Audio::noise(5, CUTS[3]), "flac", "");
+    for (name, change) in [
+        (
+            "one_leg_drain_then_write",
+            "next params metadata partial write",
+        ),
+        (
+            "one_leg_write_then_drain",
+            "next params metadata write partial",
+        ),
+    ] {
+        let noise = noise.clone();
+        vm.case(name, &steps("flac", change), move |case| {
+            case.sink(SPEAKER).without_silence().assert_same(&noise);
+            assert_eq!((legs(case).len(), gaps(case)), (1, 2));
+        });
+    }
+}
