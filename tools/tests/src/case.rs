@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use serde_json::Value;
 
-use crate::{read, read_text, Audio, Format};
+use crate::{read, read_text, Audio, Format, State};
 
 /// A GPR packet, in either direction.
 pub struct Packet {
@@ -25,6 +25,30 @@ impl Packet {
         let bytes = &self.bytes[4 * (header_words + index)..][..4];
         u32::from_le_bytes(bytes.try_into().unwrap())
     }
+
+    fn payload_words(&self) -> usize {
+        self.bytes.len() / 4 - usize::from(self.bytes[0] >> 4)
+    }
+
+    /// The id of each parameter in a command, and the index of the first word of its value.
+    pub fn parameters(&self) -> Vec<(u32, usize)> {
+        let mut found = Vec::new();
+        let mut at = 4;
+        while at + 4 <= self.payload_words() {
+            found.push((self.word(at + 1), at + 4));
+            at += 4 + 2 * self.word(at + 2).div_ceil(8) as usize;
+        }
+        found
+    }
+
+    /// The subgraphs that a graph command lists.
+    pub fn subgraphs(&self) -> Vec<u32> {
+        const SUBGRAPH_LIST: u32 = 0x0800_1005;
+        let lists = self.parameters().into_iter();
+        let lists = lists.filter(|&(id, _)| id == SUBGRAPH_LIST);
+        let indices = lists.flat_map(|(_, at)| at + 1..=at + self.word(at) as usize);
+        indices.map(|index| self.word(index)).collect()
+    }
 }
 
 /// The results of a case whose script ran to its end.
@@ -35,6 +59,19 @@ pub struct Case {
 }
 
 impl Case {
+    /// The recordings made after the script ran `dspctl mark $CASE.<name>`.
+    pub fn phase(&self, name: &str) -> Self {
+        Self {
+            dir: self.dir.with_extension(name),
+        }
+    }
+
+    /// The output of `dspctl state`, which the script saved in a file.
+    #[track_caller]
+    pub fn state(&self, file: &str) -> State {
+        State::new(&self.text(file))
+    }
+
     /// What the script printed, errors included.
     pub fn output(&self) -> String {
         self.text("output")
@@ -50,9 +87,10 @@ impl Case {
         read_text(&self.dir.join(file))
     }
 
+    /// What the DSP held when audio first moved in this case.
     #[track_caller]
-    pub fn json(&self, file: &str) -> Value {
-        serde_json::from_slice(&self.bytes(file)).expect("not JSON")
+    pub fn at_first_sample(&self) -> State {
+        self.state("first-sample.txt")
     }
 
     /// The rest of the output's first line that starts with `<label>=`.
@@ -95,7 +133,7 @@ impl Case {
         self.sink_path(port).exists() && self.sink(port).trimmed().frames() > 0
     }
 
-    fn sink_path(&self, port: &str) -> PathBuf {
+    pub fn sink_path(&self, port: &str) -> PathBuf {
         self.dir.join(format!("sink-{port}.wav"))
     }
 
@@ -119,6 +157,13 @@ impl Case {
     pub fn count(&self, opcode: u32) -> usize {
         let packets = self.packets();
         packets.iter().filter(|p| p.opcode == opcode).count()
+    }
+
+    /// Whether a parameter was set in band.
+    pub fn was_set(&self, parameter: u32) -> bool {
+        let packets = self.packets();
+        let commands = packets.iter().filter(|p| p.opcode == crate::opcode::SET_CFG);
+        commands.flat_map(Packet::parameters).any(|(id, _)| id == parameter)
     }
 
     /// What the kernel logged during the case. Lines start with their level, as in `<3>`.

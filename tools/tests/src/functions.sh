@@ -25,3 +25,37 @@ eventually() {
 	done
 }
 
+# The files through which the card's driver is bound and unbound.
+card_driver() {
+	for driver in /sys/bus/platform/drivers/audioreach_card /sys/bus/platform/drivers/snd-sc8280xp; do
+		[ ! -d $driver ] || echo $driver
+	done
+}
+
+# try_topology [FILE]: binds the card anew with this topology, or with none. That may fail.
+try_topology() {
+	[ ! -e "$(card_driver)/sound" ] || echo sound >"$(card_driver)/unbind"
+	[ -e /run/topology ] || find /lib/firmware/qcom -name '*-tplg.bin' >/run/topology
+	rm -f "$(cat /run/topology)"
+	[ $# = 0 ] || { cp "$1" "$(cat /run/topology)" && dspctl ports "$1"; }
+	echo sound 2>/dev/null >"$(card_driver)/bind" || true
+}
+
+use_topology() {
+	try_topology "$1"
+	test -e /dev/snd/controlC0
+}
+
+# Unloads the AudioReach drivers, and the codecs that hold their clocks. Users come first.
+unload_drivers() {
+	echo sound >"$(card_driver)/unbind"
+	rmmod rig_codec
+	cut -d' ' -f1 /proc/modules | grep -E '^audioreach_|q6|^apr$|sc8280xp' >/run/unloaded
+	xargs rmmod </run/unloaded
+}
+
+# The drivers of the DSP's services, and of their children, load by themselves.
+load_drivers() {
+	grep -E 'gpr|^apr$|card|sc8280xp' /run/unloaded | xargs modprobe -a rig_codec
+	dspctl wait
+}

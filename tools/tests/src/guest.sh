@@ -11,7 +11,7 @@ for name; do
 	dspctl mark "$name"
 	echo "case $name" >/dev/kmsg
 	cat /in/data/functions.sh "/in/data/$name.sh" >script
-	sh -e script >output 2>&1 </dev/null
+	CASE=$name sh -e script >output 2>&1 </dev/null
 	echo $? >status
 	dmesg -r | sed "1,/ case $name\$/d" >log
 done

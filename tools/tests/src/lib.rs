@@ -6,6 +6,10 @@
 
 mod audio;
 mod case;
+pub mod opcode;
+mod route;
+mod state;
+mod topology;
 mod vm;
 
 use std::{
@@ -15,15 +19,28 @@ use std::{
 
 pub use audio::{Audio, Format};
 pub use case::{Case, Packet};
+pub use route::Route;
+pub use state::State;
+pub use topology::{shipped_topologies, shipped_topology, topology, FrontEnd, Offer, Topology};
 pub use vm::{Outcome, Vm};
 
 pub const RB3: &str = "qcs6490-rb3gen2";
 pub const HDK: &str = "sm8550-hdk";
 pub const REFERENCE: &str = "reference";
 
+pub const SPEAKER: &str = "WSA_CODEC_DMA_RX_0";
+pub const HEADPHONES: &str = "RX_CODEC_DMA_RX_0";
+pub const MICROPHONE: &str = "VA_CODEC_DMA_TX_0";
+
 /// A path in the checkout, as the toolchain root sees it.
 pub fn checkout(path: &str) -> PathBuf {
     Path::new("/src").join(path)
+}
+
+/// A path in the cache, as the user sees it.
+pub fn on_host(path: &Path) -> PathBuf {
+    let cache = std::env::var_os("AUDIOREACH_HOST_CACHE").unwrap_or_default();
+    Path::new(&cache).join(path.strip_prefix("/cache").unwrap_or(path))
 }
 
 /// Runs a program on the host and returns its output.
@@ -39,11 +56,6 @@ pub fn output_of(command: &mut Command) -> Vec<u8> {
 pub fn path_from(script: &str, argument: &str) -> PathBuf {
     let output = output_of(Command::new(checkout(script)).arg(argument));
     String::from_utf8_lossy(&output).trim_end().into()
-}
-
-/// Compiles `tools/topologies/<name>.m4`.
-pub fn topology(name: &str) -> PathBuf {
-    path_from("scripts/topology", name)
 }
 
 /// Reads a file that must exist.

@@ -134,13 +134,11 @@ impl<'a> Vm<'a> {
                 failed.push(name);
             }
         }
-        let cache = env::var("AUDIOREACH_HOST_CACHE").unwrap_or_default();
-        let results = Path::new(&cache).join(self.dir.strip_prefix("/cache").unwrap());
         assert!(
             failed.is_empty() && outcome.status == Some(0),
             "failed cases: {failed:?}; scripts/vm ended with {:?}; see {}\n{}",
             outcome.status,
-            results.display(),
+            crate::on_host(&self.dir).display(),
             tail(&outcome.output),
         );
     }

@@ -15,6 +15,8 @@ const IOCTL_TLV_READ: libc::c_ulong = 0xc008_551a;
 const IOCTL_TLV_WRITE: libc::c_ulong = 0xc008_551b;
 /// What fits in the value of a control. Larger ones go through the TLV requests.
 const MOST_PLAIN_BYTES: usize = 512;
+/// A tag and a length come before the value of such a control.
+const TLV_HEADER: usize = 8;
 
 pub struct Controls {
     elements: HCtl,
@@ -51,7 +53,7 @@ impl Controls {
         let info = element.info()?;
         let count = info.get_count() as usize;
         if count > MOST_PLAIN_BYTES {
-            let bytes = tlv(&element, IOCTL_TLV_READ, &vec![0; count])?;
+            let bytes = tlv(&element, IOCTL_TLV_READ, &vec![0; count - TLV_HEADER])?;
             return Ok(fs::write(label, bytes)?);
         }
         let value = element.read()?;
@@ -110,10 +112,11 @@ fn set(element: &Elem<'_>, text: &str) -> Result<()> {
 
 /// Sends `bytes` with a TLV request, and returns what the kernel left in their place.
 fn tlv(element: &Elem<'_>, request: libc::c_ulong, bytes: &[u8]) -> Result<Vec<u8>> {
-    let header = [element.get_id()?.get_numid(), bytes.len().try_into()?];
+    let (id, length) = (element.get_id()?.get_numid(), bytes.len() as u32);
+    let header = [id, length + TLV_HEADER as u32, 0, length];
     let mut buffer = [header.map(u32::to_ne_bytes).as_flattened(), bytes].concat();
     let card = fs::File::open("/dev/snd/controlC0")?;
-    // SAFETY: The kernel touches the header and as many bytes as it names, all in `buffer`.
+    // SAFETY: The kernel touches two words and as many bytes as the second says, all in `buffer`.
     if unsafe { libc::ioctl(card.as_raw_fd(), request, buffer.as_mut_ptr()) } < 0 {
         return Err(io::Error::last_os_error().into());
     }

@@ -23,7 +23,8 @@ Streams. Steps act on the one that was last opened or named.
   write [FRAMES]          by default, the rest of the file
   read FRAMES
   prepare | start | pause | release | drop | drain | close
-  rewind FRAMES | forward FRAMES
+  rewind FRAMES
+  advance FRAMES          move the application pointer, whatever the state
   until FRAMES|xrun       wait for the hardware position, or for an xrun
   status LABEL            print LABEL.state, .hw_ptr, .appl_ptr, .period and .buffer
   offer LABEL             print LABEL.formats, .rates and .channels

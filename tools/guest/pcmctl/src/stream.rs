@@ -20,7 +20,7 @@ use crate::first_word;
 /// How long a stream may stand still before a step gives up on it.
 const PATIENCE: Duration = Duration::from_secs(20);
 const IOCTL_REWIND: libc::c_ulong = 0x4008_4146;
-const IOCTL_FORWARD: libc::c_ulong = 0x4008_4149;
+const IOCTL_SYNC_PTR: libc::c_ulong = 0xc088_4123;
 
 pub struct Stream {
     pcm: PCM,
@@ -118,8 +118,8 @@ impl Stream {
             "release" => self.pcm.pause(false)?,
             "drop" => self.pcm.drop()?,
             "drain" => self.pcm.drain()?,
-            "rewind" => self.seek(IOCTL_REWIND, rest.parse()?)?,
-            "forward" => self.seek(IOCTL_FORWARD, rest.parse()?)?,
+            "rewind" => self.ioctl(IOCTL_REWIND, &mut [rest.parse()?])?,
+            "advance" => self.advance(rest.parse()?)?,
             "until" if rest == "xrun" => wait(|| Ok(self.field("state")? == "XRUN"))?,
             "until" => drop(self.positions(rest.parse()?, Duration::from_millis(5))?),
             "positions" => {
@@ -201,11 +201,24 @@ impl Stream {
         })?)
     }
 
-    /// Asks the kernel directly, as alsa-lib answers some of these requests by itself.
-    fn seek(&self, request: libc::c_ulong, mut frames: libc::c_ulong) -> Result<()> {
+    /// Moves the application pointer in any state, which alsa-lib would not do.
+    fn advance(&self, frames: u64) -> Result<()> {
+        const FLAGS: usize = 0;
+        const APPL_PTR: usize = 9;
+        const READ_ONLY: u64 = 6;
+        let mut pointers = [0; 17];
+        pointers[FLAGS] = READ_ONLY;
+        self.ioctl(IOCTL_SYNC_PTR, &mut pointers)?;
+        pointers[FLAGS] = 0;
+        pointers[APPL_PTR] += frames;
+        self.ioctl(IOCTL_SYNC_PTR, &mut pointers)
+    }
+
+    fn ioctl(&self, request: libc::c_ulong, argument: &mut [u64]) -> Result<()> {
+        assert_eq!((request as usize >> 16) & 0x3fff, size_of_val(argument));
         let descriptor = self.pcm.get()?[0].fd;
-        // SAFETY: Both requests read and write one unsigned long, which `frames` is.
-        if unsafe { libc::ioctl(descriptor, request, &raw mut frames) } < 0 {
+        // SAFETY: The argument has the size that the request names, and holds no pointers.
+        if unsafe { libc::ioctl(descriptor, request, argument.as_mut_ptr()) } < 0 {
             return Err(io::Error::last_os_error().into());
         }
         Ok(())

@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Sample formats, channel counts and rates. Back ends run at 48 kHz, with 16 bits and 2 channels.
+
+use harness::{Audio, Case, Format, Route, Vm, MICROPHONE, REFERENCE, SPEAKER};
+
+const WRITE: Route = Route::playback(0, SPEAKER);
+const PULL: Route = Route::playback(3, SPEAKER);
+const READ: Route = Route::capture(2, MICROPHONE);
+const PUSH: Route = Route::capture(6, MICROPHONE);
+
+const RATES: [u32; 13] = [
+    8000, 11_025, 12_345, 16_000, 22_050, 32_000, 44_100, 48_000, 64_000, 88_200, 96_000, 176_400,
+    192_000,
+];
+const MEDIA_FORMAT: u32 = 0x0800_100c;
+const HERTZ: f64 = 1000.0;
+
+/// Every rate and every channel count, each with some format and on both kinds of endpoint.
+fn combinations(routes: [Route; 2]) -> impl Iterator<Item = (Route, Format, u32, usize)> {
+    (0..2 * RATES.len()).map(move |index| {
+        let format = Format::ALL[(index + index / 8) % 4];
+        let rate = RATES[index % RATES.len()];
+        (routes[index / RATES.len()], format, rate, index % 8 + 1)
+    })
+}
+
+fn options(format: Format, rate: u32, channels: usize) -> String {
+    let period = rate / 20;
+    format!("format={format} rate={rate} channels={channels} period={period} periods=8")
+}
+
+/// Checks for an undistorted tone, away from the ends, where a resampler rings.
+fn assert_tone(audio: &Audio, channel: usize) {
+    let twentieth = audio.rate as usize / 20;
+    let (amplitude, share) = audio.slice(twentieth..3 * twentieth).tone_in(channel, HERTZ);
+    assert!(amplitude > 0.05 && share > 0.999, "{amplitude}, {share}");
+}
+
+/// Checks how the stream was described to the shared-memory endpoint.
+fn assert_described(case: &Case, route: Route, format: Format, rate: u32, channels: usize) {
+    let endpoint = 0x6000 + 0x20 * route.device;
+    let block = case.at_first_sample().parameter(endpoint, MEDIA_FORMAT)[12..].to_vec();
+    let half = |at: usize| usize::from(u16::from_le_bytes([block[at], block[at + 1]]));
+    let bits = format.bits() as usize;
+    assert_eq!(block[..4], rate.to_le_bytes());
+    assert_eq!(
+        [half(4), half(8), half(10), half(14)],
+        [bits, 8 * format.bytes(), bits - 1, channels],
+        "valid bits, bits in a sample, Q factor and channels"
+    );
+    let mut map = block[16..16 + channels].to_vec();
+    map.sort();
+    map.dedup();
+    assert!(map.len() == channels && map[0] != 0, "channel map {map:?}");
+}
+
+#[test]
+fn playback() {
+    let mut vm = Vm::new(REFERENCE);
+    let noise = Audio::noise(1, 9601);
+    for format in Format::ALL {
+        vm.file(&format.to_string(), &noise.to_raw(format));
+        for route in [WRITE, PULL] {
+            let noise = &noise;
+            vm.case(
+                &format!("exact-{}-{format}", route.device),
+                &format!(
+                    "pcmctl '{} format={format} file=/in/data/{format}; write; drain'",
+                    route.open()
+                ),
+                move |case| case.sink(SPEAKER).trimmed().assert_same(noise),
+            );
+        }
+    }
+
+    for (route, format, rate, channels) in combinations([WRITE, PULL]) {
+        let name = format!("tone-{}-{format}-{rate}-{channels}", route.device);
+        let tone = Audio::tone(HERTZ, rate, channels, rate as usize / 5);
+        vm.file(&name, &tone.to_raw(format));
+        vm.case(
+            &name,
+            &format!(
+                "pcmctl '{} {} file=/in/data/{name}; write; drain'",
+                route.open(),
+                options(format, rate, channels)
+            ),
+            move |case| {
+                assert_described(case, route, format, rate, channels);
+                let sink = case.sink(SPEAKER).trimmed();
+                assert_eq!((sink.rate, sink.channels), (48_000, 2));
+                assert!(sink.frames().abs_diff(9600) < 1000, "{}", sink.frames());
+                assert_tone(&sink, 0);
+                assert_tone(&sink, 1);
+            },
+        );
+    }
+
+    let beyond = ["format=U8", "format=S16_BE", "format=FLOAT_LE", "channels=9", "rate=7999", "rate=192001"];
+    let tries = beyond.map(|option| format!("try {option} open playback 0 {option}"));
+    vm.case(
+        "offer",
+        &format!(
+            "pcmctl '{}; {} bare; offer playback; {} bare; offer capture'",
+            format_args!("set {WRITE} = 1; {}", tries.join(";")),
+            WRITE.open(),
+            READ.open()
+        ),
+        move |case| {
+            for direction in ["playback", "capture"] {
+                let offer = |what| case.value(&format!("{direction}.{what}"));
+                assert_eq!(offer("formats"), "S16_LE,S24_LE,S32_LE,S24_3LE");
+                assert_eq!([offer("rates"), offer("channels")], ["8000,192000", "1,8"]);
+            }
+            for option in beyond {
+                assert_eq!(case.value(option), "EINVAL", "{option}");
+            }
+        },
+    );
+    vm.run();
+}
+
+#[test]
+fn capture() {
+    let mut vm = Vm::new(REFERENCE);
+    // A quarter of a second of tone, and noise after it.
+    let input = Audio::tone(HERTZ, 48_000, 2, 12_000).followed_by(&Audio::noise(1, 48_000));
+    vm.input(&input);
+    for format in Format::ALL {
+        for route in [READ, PUSH] {
+            let input = &input;
+            vm.case(
+                &format!("exact-{}-{format}", route.device),
+                &format!(
+                    "pcmctl '{} format={format} file=raw; read 16800'",
+                    route.open()
+                ),
+                move |case| {
+                    let raw = Audio::from_raw(&case.bytes("raw"), format, 48_000, 2);
+                    raw.assert_same(&input.slice(0..16_800));
+                },
+            );
+        }
+    }
+    for (route, format, rate, channels) in combinations([READ, PUSH]) {
+        vm.case(
+            &format!("tone-{}-{format}-{rate}-{channels}", route.device),
+            &format!(
+                "pcmctl '{} {} file=raw; read {}'",
+                route.open(),
+                options(format, rate, channels),
+                rate / 5
+            ),
+            move |case| {
+                let raw = Audio::from_raw(&case.bytes("raw"), format, rate, channels);
+                (0..channels.min(2)).for_each(|channel| assert_tone(&raw, channel));
+            },
+        );
+    }
+    vm.run();
+}

@@ -1,0 +1,264 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The ring and its position: start, stop, pause, drain and xruns.
+
+use harness::{opcode, Audio, Case, Route, Vm, MICROPHONE, RB3, REFERENCE, SPEAKER};
+
+const PERIOD: usize = 4800;
+const RING: usize = 4 * PERIOD;
+const FRAMES: usize = 2 * RING + 7;
+const SOFT_PAUSE: u32 = 0x0800_102e;
+
+fn noise() -> Audio {
+    Audio::noise(1, FRAMES)
+}
+
+fn input() -> Audio {
+    Audio::noise(3, 10 * 48_000)
+}
+
+fn boot(board: &str) -> Vm<'static> {
+    let mut vm = Vm::new(board);
+    vm.raw("noise", &noise()).raw("other", &Audio::noise(2, PERIOD));
+    vm.input(&input());
+    vm
+}
+
+fn open(device: u32) -> String {
+    format!("{} file=/in/data/noise", Route::playback(device, SPEAKER).open())
+}
+
+fn heard(case: &Case) -> Audio {
+    match case.sounded(SPEAKER) {
+        true => case.sink(SPEAKER).trimmed(),
+        false => noise().slice(0..0),
+    }
+}
+
+/// The most bytes that the DSP held at any time.
+fn most_in_flight(case: &Case) -> usize {
+    let mut queued = std::collections::VecDeque::new();
+    let mut most = 0;
+    for packet in case.packets() {
+        match packet.opcode {
+            opcode::WRITE => queued.push_back(packet.word(3) as usize),
+            opcode::WRITE_DONE => drop(queued.pop_front()),
+            _ => {}
+        }
+        most = most.max(queued.iter().sum());
+    }
+    most
+}
+
+/// What holds for every kind of playback endpoint.
+fn add_playback(vm: &mut Vm, device: u32) {
+    let open = open(device);
+    vm.case(
+        &format!("wait-before-start-{device}"),
+        &format!(
+            "pcmctl '{open} manual; write {RING}; sleep 300; status waited
+                sh dspctl mark $CASE.started; start; write; drain'"
+        ),
+        |case| {
+            assert_eq!(case.number("waited.hw_ptr"), 0);
+            assert!(!case.sounded(SPEAKER), "it played before START");
+            heard(&case.phase("started")).assert_same(&noise());
+        },
+    );
+    vm.case(
+        &format!("second-sound-{device}"),
+        &format!(
+            "pcmctl '{open}; write {RING}; until {PERIOD}; drop; prepare; status again
+                sh dspctl mark $CASE.second; file /in/data/other; write; drain'"
+        ),
+        |case| {
+            assert_eq!(heard(case).assert_run_of(&noise()).start, 0);
+            assert_eq!(case.number("again.hw_ptr"), 0);
+            heard(&case.phase("second")).assert_same(&Audio::noise(2, PERIOD));
+        },
+    );
+    vm.case(
+        &format!("rewind-{device}"),
+        &format!("pcmctl '{open}; write {RING}; try rewind rewind 960; status after; write; drain'"),
+        |case| {
+            let kept = noise().slice(0..case.number("after.appl_ptr"));
+            heard(case).assert_same(&kept.followed_by(&noise().slice(RING..FRAMES)));
+        },
+    );
+    vm.case(
+        &format!("less-than-a-period-{device}"),
+        &format!("pcmctl '{open}; write 101; drain'"),
+        |case| heard(case).assert_same(&noise().slice(0..101)),
+    );
+    vm.case(
+        &format!("mapped-{device}"),
+        &format!("pcmctl '{open} mmap; write; drain'"),
+        |case| heard(case).assert_same(&noise()),
+    );
+    vm.case(
+        &format!("smallest-period-{device}"),
+        &format!("pcmctl '{open} period=min periods=1000 manual; status ring; write 480; drain'"),
+        |case| {
+            assert!(case.number("ring.period") <= 480);
+            heard(case).assert_same(&noise().slice(0..480));
+        },
+    );
+    for periods in 4..8 {
+        let fed = periods * PERIOD;
+        vm.case(
+            &format!("starved-after-{periods}-periods-{device}"),
+            &format!(
+                "pcmctl '{open}; write {fed}; until xrun; try late write 1; prepare
+                    sh dspctl mark $CASE.again; file /in/data/other; write; drain'"
+            ),
+            move |case| {
+                assert_eq!(case.value("late"), "EPIPE");
+                heard(case).slice(0..fed).assert_same(&noise().slice(0..fed));
+                heard(&case.phase("again")).assert_same(&Audio::noise(2, PERIOD));
+            },
+        );
+    }
+}
+
+/// What holds where buffers are sent to the DSP.
+fn add_queue(vm: &mut Vm) {
+    let open = open(0);
+    vm.case(
+        "pointer-moves-after-drop",
+        &format!(
+            "pcmctl '{open}; write {}; drop; sh dspctl mark $CASE.dropped
+                try moved advance {PERIOD}; try far advance {}; sleep 200'",
+            RING + 2 * PERIOD,
+            3 * RING
+        ),
+        |case| {
+            assert!((1..=4 * RING).contains(&most_in_flight(case)));
+            assert_eq!(case.phase("dropped").count(opcode::WRITE), 0);
+        },
+    );
+    vm.case(
+        "pointer-leaps-while-running",
+        &format!("pcmctl '{open}; write {RING}; try far advance {}; sleep 200'", 3 * RING),
+        |case| assert!((1..=4 * RING).contains(&most_in_flight(case))),
+    );
+}
+
+fn add_pause(vm: &mut Vm, name: &str, device: u32, before: &str, how: fn(&Case)) {
+    vm.case(
+        &format!("pause-{name}"),
+        &format!(
+            "{before}
+            pcmctl '{}; write {}; pause; sleep 200; status paused; sh dspctl mark $CASE.paused
+                sleep 300; status later; sh dspctl mark $CASE.released; release; write; drain'",
+            open(device),
+            RING + PERIOD
+        ),
+        move |case| {
+            how(case);
+            assert_eq!(case.value("later.state"), "PAUSED");
+            assert!(!case.phase("paused").sounded(SPEAKER), "it played on");
+            let (first, second) = (heard(case), heard(&case.phase("released")));
+            first.followed_by(&second).assert_same(&noise());
+
+            let position = case.number("paused.hw_ptr");
+            assert_eq!(case.number("later.hw_ptr"), position);
+            let played = first.frames();
+            assert!(position.abs_diff(played) <= PERIOD, "{position} of {played}");
+        },
+    );
+    vm.case(
+        &format!("drop-while-paused-{name}"),
+        &format!(
+            "{before}
+            pcmctl '{}; write {RING}; pause; drop; prepare; sh dspctl mark $CASE.next
+                file /in/data/other; write; drain'",
+            open(device)
+        ),
+        |case| heard(&case.phase("next")).assert_same(&Audio::noise(2, PERIOD)),
+    );
+}
+
+fn suspended(case: &Case) {
+    assert!(case.count(opcode::GRAPH_SUSPEND) > 0);
+}
+
+fn add_capture(vm: &mut Vm, device: u32) {
+    let open = format!("{} file=raw", Route::capture(device, MICROPHONE).open());
+    vm.case(
+        &format!("overrun-{device}"),
+        &format!(
+            "pcmctl '{open}; start; until xrun; try late read 1; prepare; status again
+                read {RING}'"
+        ),
+        |case| {
+            assert_eq!(case.value("late"), "EPIPE");
+            assert_eq!(case.number("again.hw_ptr"), 0);
+            case.recording("raw").trimmed().assert_run_of(&input());
+        },
+    );
+    vm.case(
+        &format!("capture-pause-{device}"),
+        &format!(
+            "pcmctl '{open}; read {PERIOD}; pause; sleep 100; status paused; sleep 500; status later
+                release; read {RING}; file last; read {PERIOD}'"
+        ),
+        |case| {
+            assert_eq!(case.number("later.hw_ptr"), case.number("paused.hw_ptr"));
+            assert!(case.recording("raw").common_frames(&input()) >= PERIOD);
+            case.recording("last").assert_run_of(&input());
+        },
+    );
+    vm.case(
+        &format!("capture-mapped-{device}"),
+        &format!("pcmctl '{open} mmap; read {FRAMES}'"),
+        |case| case.recording("raw").assert_same(&input().slice(0..FRAMES)),
+    );
+    // The DSP fills a buffer with whole frames of its own, which this period is not made of.
+    vm.case(
+        &format!("capture-odd-period-{device}"),
+        &format!("pcmctl '{open} period=1040 periods=16; read {RING}'"),
+        |case| case.recording("raw").assert_same(&input().slice(0..RING)),
+    );
+}
+
+#[test]
+fn on_a_shipped_topology() {
+    let mut vm = boot(RB3);
+    add_playback(&mut vm, 0);
+    add_queue(&mut vm);
+    add_pause(&mut vm, "by-suspending", 0, "", suspended);
+    let refuse = format!("dspctl fault refuse {:#x}", opcode::GRAPH_SUSPEND);
+    add_pause(&mut vm, "when-suspend-is-refused", 0, &refuse, suspended);
+    add_capture(&mut vm, 1);
+    vm.run();
+}
+
+#[test]
+fn with_soft_pause_and_pull_and_push_mode() {
+    let mut vm = boot(REFERENCE);
+    add_pause(&mut vm, "softly", 0, "", |case| {
+        assert!(case.was_set(SOFT_PAUSE));
+        assert_eq!(case.count(opcode::GRAPH_SUSPEND), 0);
+    });
+    add_pause(&mut vm, "two-containers", 1, "", suspended);
+    add_pause(&mut vm, "pull-mode", 3, "", suspended);
+    add_playback(&mut vm, 3);
+    add_capture(&mut vm, 6);
+    vm.case(
+        "fine-position",
+        &format!(
+            "pcmctl '{} period=24000 periods=2 manual; write 20000; start; positions seen 9600
+                drop; {} file=raw; read {PERIOD}'",
+            open(3),
+            Route::capture(6, MICROPHONE).open()
+        ),
+        |case| {
+            let seen = case.numbers("seen");
+            assert!(seen.is_sorted() && seen.iter().all(|p| p % 48 == 0), "{seen:?}");
+            assert!(seen.iter().any(|p| p % 480 != 0), "{seen:?}");
+            assert_eq!(heard(case).slice(0..9000).assert_run_of(&noise()).start, 0);
+            assert_eq!(case.count(opcode::WRITE) + case.count(opcode::READ), 0);
+        },
+    );
+    vm.run();
+}

@@ -1,0 +1,290 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Switching, splitting and mixing.
+
+use harness::{
+    opcode, topology, Audio, Case, Route, Vm, HDK, HEADPHONES, MICROPHONE, REFERENCE, SPEAKER,
+};
+
+const FRAMES: usize = 48_000;
+/// Keeps half a second queued, which is plenty for a step in the middle of a stream.
+const NOISE: &str = "file=/in/data/noise periods=5";
+
+fn noise() -> Audio {
+    Audio::noise(1, FRAMES)
+}
+
+fn boot(board: &str) -> Vm<'static> {
+    let mut vm = Vm::new(board);
+    vm.raw("noise", &noise()).input(&Audio::noise(2, 8 * FRAMES));
+    vm
+}
+
+fn played_whole(case: &Case, port: &str) {
+    case.sink(port).trimmed().assert_same(&noise());
+}
+
+/// The front end's subgraph is left alone until the last buffer has been sent.
+fn assert_never_stopped(case: &Case, subgraph: u32) {
+    let packets = case.packets();
+    let is_write = |packet: &harness::Packet| packet.opcode == opcode::WRITE;
+    let first = packets.iter().position(is_write).unwrap();
+    let last = packets.iter().rposition(is_write).unwrap();
+    for packet in &packets[first..last] {
+        use opcode::*;
+        if [GRAPH_STOP, GRAPH_FLUSH, GRAPH_SUSPEND, GRAPH_CLOSE].contains(&packet.opcode) {
+            let halted = packet.subgraphs().contains(&subgraph);
+            assert!(!halted, "{:#x} reached the front end", packet.opcode);
+        }
+    }
+}
+
+fn add_rerouting(vm: &mut Vm) {
+    let (old, new) = (Route::playback(0, HEADPHONES), Route::playback(0, SPEAKER));
+    vm.case(
+        "reroute",
+        &format!(
+            "pcmctl '{} {NOISE}; write 28800; set {old} = 0; set {new} = 1; status after
+                write; drain'",
+            old.open()
+        ),
+        |case| {
+            assert_eq!(case.value("after.state"), "RUNNING");
+            assert_never_stopped(case, 0x4001);
+            let before = case.sink(HEADPHONES).trimmed().assert_run_of(&noise());
+            let after = case.sink(SPEAKER).trimmed().assert_run_of(&noise());
+            assert_eq!((before.start, after.end), (0, FRAMES));
+            assert!(before.end <= after.start, "{before:?} then {after:?}");
+            assert!(after.start <= 28_800, "the new sink began at {after:?}");
+        },
+    );
+
+    let other = Route::playback(1, SPEAKER);
+    let play = format!("open playback 0 {NOISE}; write; drain");
+    vm.case(
+        "other-switch-off",
+        &format!(
+            "pcmctl 'set {other} = 1; set {new} = 1; get both {other}; set {other} = 0
+                get kept {new}; {play}'"
+        ),
+        |case| {
+            assert_eq!((case.number("both"), case.number("kept")), (1, 1));
+            played_whole(case, SPEAKER);
+        },
+    );
+    vm.case(
+        "alsactl-restore",
+        &format!(
+            "route '{new}'; alsactl -f saved store 0
+            pcmctl 'unroute; set {other} = 1'; alsactl -U -f saved restore 0
+            pcmctl 'get other {other}; {play}'"
+        ),
+        |case| {
+            assert_eq!(case.number("other"), 0);
+            played_whole(case, SPEAKER);
+        },
+    );
+
+    let (first, second) = (
+        Route::capture(2, MICROPHONE),
+        Route::capture(2, "TX_CODEC_DMA_TX_3"),
+    );
+    vm.case(
+        "reroute-capture",
+        &format!(
+            "pcmctl '{} file=raw periods=8; read 4800; set {first} = 0; set {second} = 1
+                sh dspctl state >after; read 43200'",
+            first.open()
+        ),
+        |case| {
+            // Each source plays the input from its start.
+            let (input, raw) = (Audio::noise(2, FRAMES), case.recording("raw"));
+            let switched = raw.common_frames(&input);
+            assert!((4800..FRAMES).contains(&switched), "{switched}");
+            let rest = raw.slice(switched..FRAMES).trimmed();
+            rest.assert_run_of(&input);
+            assert_eq!(case.state("after").subgraphs().len(), 2);
+        },
+    );
+}
+
+/// Adds cases in which `second` finds no free port, since `first` has taken it.
+fn add_refusals(vm: &mut Vm, name: &str, first: Route<'static>, second: Route<'static>) {
+    let mut join = format!("try switch set {second} = 1");
+    if first.device != second.device {
+        join += &format!("; try open open {}; use {}", second.stream(), first.stream());
+    }
+    vm.case(
+        &format!("{name}-while-playing"),
+        &format!(
+            "pcmctl '{} {NOISE}; write 24000; {join}; write; drain'",
+            first.open()
+        ),
+        move |case| {
+            assert!(case.output().contains("=EBUSY"), "nothing was refused");
+            assert!(!case.complaints().is_empty(), "the log does not say why");
+            let sink = case.sink(first.port).trimmed();
+            // Pull mode goes round its ring until it is stopped.
+            sink.slice(0..FRAMES).assert_same(&noise());
+        },
+    );
+    if first.device == second.device {
+        vm.case(
+            &format!("{name}-at-open"),
+            &format!(
+                "pcmctl 'set {first} = 1; try switch set {second} = 1; try open open {}
+                    close; sh dspctl state >after'",
+                first.stream()
+            ),
+            |case| {
+                assert!(case.output().contains("=EBUSY"), "nothing was refused");
+                case.state("after").assert_no_graph();
+            },
+        );
+    }
+}
+
+#[test]
+fn on_a_shipped_topology() {
+    let mut vm = boot(HDK);
+    add_rerouting(&mut vm);
+    let speaker = Route::playback(0, SPEAKER);
+    add_refusals(&mut vm, "split", speaker, Route::playback(0, HEADPHONES));
+    add_refusals(&mut vm, "mix", speaker, Route::playback(1, SPEAKER));
+    vm.run();
+}
+
+/// One channel of stereo, on both.
+fn channel(audio: &Audio, index: usize) -> Audio {
+    Audio::from_fn(audio.rate, 2, audio.frames(), |frame, _| {
+        audio.samples[2 * frame + index]
+    })
+}
+
+/// Stereo with one channel silenced.
+fn only(audio: &Audio, index: usize) -> Audio {
+    Audio::from_fn(audio.rate, 2, audio.frames(), |frame, channel| {
+        i32::from(channel == index) * audio.samples[2 * frame + index]
+    })
+}
+
+#[test]
+fn with_splitters_and_mixers() {
+    let mut vm = boot(REFERENCE);
+    add_rerouting(&mut vm);
+    let (speaker, headphones) = (Route::playback(0, SPEAKER), Route::playback(0, HEADPHONES));
+    let open = speaker.open();
+
+    vm.case(
+        "split",
+        &format!("pcmctl 'set {headphones} = 1; {open} {NOISE}; write; drain'"),
+        |case| {
+            played_whole(case, SPEAKER);
+            played_whole(case, HEADPHONES);
+        },
+    );
+    vm.case(
+        "second-sink-comes-and-goes",
+        &format!(
+            "pcmctl '{open} {NOISE}; write 24000; set {headphones} = 1; write 14400
+                set {headphones} = 0; write; drain'"
+        ),
+        |case| {
+            played_whole(case, SPEAKER);
+            case.sink(HEADPHONES).trimmed().assert_run_of(&noise());
+        },
+    );
+
+    vm.raw("left", &only(&noise(), 0));
+    vm.raw("right", &only(&noise(), 1).slice(0..9600));
+    let second = Route::playback(1, SPEAKER).open();
+    let mix = |options: &str| {
+        format!(
+            "pcmctl '{second} {options}; write
+                {open} file=/in/data/left periods=5; write 28800
+                use playback 1; start; use playback 0; write; drain'"
+        )
+    };
+    vm.case("mix", &mix("file=/in/data/right manual"), |case| {
+        let both = case.sink(SPEAKER).trimmed();
+        channel(&both, 0).assert_same(&channel(&noise(), 0));
+        let right = channel(&both, 1).trimmed();
+        right.assert_same(&channel(&noise(), 1).slice(0..9600));
+    });
+    vm.raw("tone", &only(&Audio::tone(1000.0, 44_100, 2, 8820), 1));
+    let options = "file=/in/data/tone manual rate=44100";
+    vm.case("mix-two-rates", &mix(options), |case| {
+        let both = case.sink(SPEAKER).trimmed();
+        channel(&both, 0).assert_same(&channel(&noise(), 0));
+        let (_, share) = channel(&both, 1).trimmed().slice(1000..5800).tone_in(0, 1000.0);
+        assert!(share > 0.99, "{share}");
+    });
+
+    let (read, push) = (Route::capture(2, MICROPHONE), Route::capture(6, MICROPHONE));
+    vm.case(
+        "two-recorders",
+        &format!(
+            "pcmctl '{} file=first periods=8; read 4800; {} file=second periods=8; read 9600; close
+                use capture 2; read 19200'",
+            read.open(),
+            push.open()
+        ),
+        |case| {
+            let input = Audio::noise(2, 8 * FRAMES);
+            assert_eq!(case.recording("first").assert_run_of(&input), 0..24_000);
+            case.recording("second").trimmed().assert_run_of(&input);
+        },
+    );
+
+    let pull = |port| Route::playback(3, port);
+    add_refusals(&mut vm, "split", pull(SPEAKER), pull(HEADPHONES));
+    let i2s = |device| Route::playback(device, "PRIMARY_MI2S_RX");
+    add_refusals(&mut vm, "mix", i2s(0), i2s(1));
+    vm.run();
+}
+
+#[test]
+fn beside_display_ports_and_speaker_protection() {
+    let mut vm = boot(REFERENCE);
+    vm.option("--topology", topology("back-ends"));
+    let routes = [
+        Route::playback(0, "DISPLAY_PORT_RX_0"),
+        Route::playback(1, "DISPLAY_PORT_RX_1"),
+        Route::playback(4, HEADPHONES),
+    ];
+    let [first, second, third] = routes.map(|route| format!("{} {NOISE} manual", route.open()));
+    vm.case(
+        "one-of-three-stops",
+        &format!(
+            "pcmctl '{first}; write 24000; {second}; write 24000; {third}; write 24000
+                start; use playback 1; start; use playback 0; start
+                write 4800; use playback 4; write 4800; use playback 1; close
+                use playback 0; write 9600; use playback 4; write 9600
+                use playback 0; write; use playback 4; write; drain
+                use playback 0; try end drain'"
+        ),
+        move |case| {
+            played_whole(case, routes[0].port);
+            played_whole(case, routes[2].port);
+            let stopped = case.sink(routes[1].port).trimmed().assert_run_of(&noise());
+            assert!(stopped.start == 0 && stopped.end <= 24_000, "{stopped:?}");
+        },
+    );
+    vm.case(
+        "speaker-protection",
+        &format!(
+            "pcmctl '{}; start; {} {NOISE}; write 24000; sh dspctl state >playing; write; drain'",
+            Route::capture(7, "WSA_CODEC_DMA_TX_0").open(),
+            Route::playback(3, SPEAKER).open()
+        ),
+        |case| {
+            const MODULE_ENABLE: u32 = 0x0800_1026;
+            let state = case.state("playing");
+            for module in [0x0700_10e2, 0x0700_10e3] {
+                assert_eq!(state.words(state.instance_of(module), MODULE_ENABLE), [1]);
+            }
+            played_whole(case, SPEAKER);
+        },
+    );
+    vm.run();
+}

@@ -1,0 +1,179 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Shipped topologies under both stacks, and the routes that alsa-ucm-conf names in them.
+
+#[path = "topologies/ucm.rs"]
+mod ucm;
+
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, BTreeSet},
+    fs,
+    path::{Path, PathBuf},
+};
+
+use harness::{
+    checkout, read, read_text, shipped_topologies, shipped_topology, topology, Audio, Case, FrontEnd, Route,
+    Topology, Vm, HDK, RB3,
+};
+
+/// Whole periods, as the C drivers never send a part of one.
+const FRAMES: usize = 4800;
+
+fn noise() -> Audio {
+    Audio::noise(1, FRAMES)
+}
+
+/// A boot with links for the ports of any topology.
+fn many_ports(label: &str) -> Vm<'static> {
+    let mut vm = Vm::labelled(label, RB3);
+    vm.option("--topology", topology("many-ports"));
+    vm
+}
+
+/// Gives the guest a topology, and returns the command that switches to it.
+fn switch_to(vm: &mut Vm, name: &str, path: &Path) -> String {
+    vm.file(&format!("{name}.bin"), &read(path));
+    format!("use_topology /in/data/{name}.bin")
+}
+
+/// The command that moves noise through a front end, on whichever route is on.
+fn transfer(vm: &mut Vm, route: Route, front_end: FrontEnd) -> String {
+    let (stream, options) = (route.stream(), front_end.options());
+    let file = format!("noise-{}-{}", front_end.format, front_end.channels);
+    vm.file(&file, &front_end.encode(&noise()));
+    match (front_end.compressed, route.capture) {
+        (true, _) => {
+            vm.file("noise.wav", &noise().to_wav(16));
+            format!("offload play {} /in/data/noise.wav", route.device)
+        }
+        (_, true) => format!("pcmctl 'open {stream} {options} period=960 periods=8 file=raw; read {FRAMES}'"),
+        _ => format!("pcmctl 'open {stream} {options} period=2400 file=/in/data/{file}; write; drain'"),
+    }
+}
+
+fn assert_moved(case: &Case, route: Route, front_end: FrontEnd) {
+    let moved = match route.capture {
+        true => Audio::from_raw(&case.bytes("raw"), front_end.format, 48_000, 2),
+        false => case.sink(route.port).trimmed(),
+    };
+    if front_end.channels == 2 {
+        return moved.assert_same(&noise());
+    }
+    // The DSP scales what it mixes down.
+    assert!(moved.frames().abs_diff(FRAMES) < 2, "{}", moved.frames());
+    let expected = noise().samples;
+    let pairs = moved.samples.iter().zip(&expected);
+    let opposed = pairs.filter(|(a, b)| a.signum() * b.signum() < 0);
+    assert_eq!(opposed.count(), 0);
+}
+
+/// What user space can tell about the card, apart from the numbering of its controls.
+const DESCRIBE: &str = "cat /proc/asound/cards /proc/asound/pcm; ls /dev/snd
+    amixer -c 0 contents >contents; sed 's/^numid=[0-9]*,//' contents";
+
+/// Facts about the card and the DSP, by case.
+type Facts = BTreeMap<String, BTreeMap<String, String>>;
+
+/// Splits a description into one entry for each control, and one for the rest.
+fn card_facts(description: &str) -> BTreeMap<String, String> {
+    let entries = description.split("iface=").enumerate();
+    let entries = entries.map(|(index, entry)| match entry.split_once('\n') {
+        Some((name, details)) if index > 0 => (format!("control {name}"), details.into()),
+        _ => ("devices".into(), entry.into()),
+    });
+    entries.collect()
+}
+
+/// Tries every route of each topology under one stack. Without `switch`, it is already loaded.
+fn survey(vm: Vm, stack: &str, topologies: &[PathBuf], switch: bool) -> Facts {
+    let facts = RefCell::new(Facts::new());
+    let files: Vec<_> = topologies.iter().map(|path| Topology::read(path)).collect();
+    let mut vm: Vm = vm;
+    vm.option("--stack", stack).input(&noise());
+    let notes = &facts;
+    for (path, file) in topologies.iter().zip(&files) {
+        let board = path.file_stem().unwrap().to_string_lossy().into_owned();
+        let switch = match switch {
+            true => switch_to(&mut vm, &board, path),
+            false => String::new(),
+        };
+        let name = board.clone();
+        vm.case(&board, &format!("{switch}\n{DESCRIBE}"), move |case| {
+            notes.borrow_mut().insert(name, card_facts(&case.output()));
+        });
+        for route in file.routes() {
+            let front_end = file.front_end(route.device);
+            // The C drivers' compress path does not work, and they offer no 32-bit samples.
+            let comparable = !front_end.compressed && front_end.format == harness::Format::S16;
+            if stack == "c" && !comparable {
+                continue;
+            }
+            let name = format!("{board}-{}-{}", route.device, route.port);
+            let transfer = transfer(&mut vm, route, front_end);
+            let script = format!("route '{route}'; {transfer}");
+            vm.case(&name.clone(), &script, move |case| {
+                assert_moved(case, route, front_end);
+                if comparable {
+                    notes.borrow_mut().insert(name, case.at_first_sample().facts());
+                }
+            });
+        }
+    }
+    vm.run();
+    facts.take()
+}
+
+/// The facts that the manual allows to differ: the first column of its table of them.
+fn departures() -> Vec<String> {
+    let page = read_text(&checkout("Documentation/sound/soc/audioreach/departures.rst"));
+    let cells = page.lines().filter_map(|line| line.trim().strip_prefix("* - ``"));
+    let keys = cells.filter_map(|cell| cell.split_once("``"));
+    keys.map(|(key, _)| key.into()).collect()
+}
+
+/// Fails on any difference that is not a departure. A fact's kind is its name up to an `@`.
+fn assert_alike(c: &Facts, rust: &Facts) {
+    assert!(c.keys().eq(rust.keys()));
+    let allowed = departures();
+    let mut differences = BTreeMap::new();
+    for (case, (c, rust)) in c.keys().zip(c.values().zip(rust.values())) {
+        assert!(c.len() > 2, "{case} shows next to nothing: {c:?}");
+        for name in c.keys().chain(rust.keys()).collect::<BTreeSet<_>>() {
+            let kind = name.split(" @").next().unwrap();
+            let (c, rust) = (c.get(name), rust.get(name));
+            if c != rust && !allowed.iter().any(|key| key == kind) {
+                let example = || format!("{case}: {name}: C {c:?}, Rust {rust:?}");
+                differences.entry(kind).or_insert_with(example);
+            }
+        }
+    }
+    let differences: Vec<_> = differences.into_values().collect();
+    assert!(differences.is_empty(), "\n{}", differences.join("\n"));
+}
+
+fn board_is_alike(board: &str, topology: &str) {
+    let topology = [shipped_topology(topology)];
+    let [c, rust] = ["c", "rust"].map(|s| survey(Vm::labelled(s, board), s, &topology, false));
+    assert_alike(&c, &rust);
+}
+
+#[test]
+fn rb3gen2_is_alike_under_both_stacks() {
+    board_is_alike(RB3, "QCS6490-RB3Gen2");
+}
+
+#[test]
+fn sm8550_hdk_is_alike_under_both_stacks() {
+    board_is_alike(HDK, "SM8550-HDK");
+}
+
+#[test]
+fn all_are_alike_under_both_stacks() {
+    let mut files = shipped_topologies();
+    files.retain(|path| fs::symlink_metadata(path).unwrap().is_file());
+    assert!(files.len() >= 18, "only {} topologies", files.len());
+    files.push(topology("back-ends"));
+    let [c, rust] = ["c", "rust"].map(|stack| survey(many_ports(stack), stack, &files, true));
+    assert_alike(&c, &rust);
+}
