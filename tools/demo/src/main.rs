@@ -98,7 +98,10 @@ impl Song {
             reasons.push(format!("{} Hz, not {rate}", span(&offer.rates)));
         }
         if !offer.channels.contains(&channels) {
-            reasons.push(format!("{} channels, not {channels}", span(&offer.channels)));
+            reasons.push(format!(
+                "{} channels, not {channels}",
+                span(&offer.channels)
+            ));
         }
         let reasons = reasons.join("; ");
         (!reasons.is_empty()).then(|| format!("the topology of {board} offers {reasons}"))
@@ -181,8 +184,13 @@ fn play(song: &Song, board: &str) -> Result<(), String> {
 
     let case = Case { dir: outcome.dir };
     let (buffers, packets) = (case.count(opcode::WRITE), case.packets().len());
-    println!("The DSP took {buffers} buffers, among {packets} packets, and saw no protocol violation.");
-    println!("Speaker output: {}", on_host(&case.sink_path(SPEAKER)).display());
+    println!(
+        "The DSP took {buffers} buffers, among {packets} packets, and saw no protocol violation."
+    );
+    println!(
+        "Speaker output: {}",
+        on_host(&case.sink_path(SPEAKER)).display()
+    );
     println!("{}", compare(song, &case.sink(SPEAKER))?);
     Ok(())
 }

@@ -23,7 +23,7 @@ struct Track {
 struct Folder {
     path: PathBuf,
     tracks: BTreeMap<String, Track>,
- trace: BufWriter<File>,
+    trace: BufWriter<File>,
 }
 
 fn spec_of(format: &PcmFormat) -> WavSpec {
@@ -92,7 +92,7 @@ impl Folder {
 
     fn end_all_runs(&mut self) -> hound::Result<()> {
         self.trace.flush()?;
- let ports: Vec<String> = self.tracks.keys().cloned().collect();
+        let ports: Vec<String> = self.tracks.keys().cloned().collect();
         ports.iter().try_for_each(|port| self.end_run(port))
     }
 
@@ -113,7 +113,10 @@ pub struct Recorder {
 
 impl Recorder {
     pub fn new(out: Option<PathBuf>, report: Report) -> Self {
-        let mut recorder = Self { folders: Vec::new(), report };
+        let mut recorder = Self {
+            folders: Vec::new(),
+            report,
+        };
         match out.map(Folder::new).transpose() {
             Ok(folder) => recorder.folders.extend(folder),
             Err(error) => recorder.fail(&error),
@@ -123,7 +126,8 @@ impl Recorder {
 
     /// A recording with a hole must not pass for a good one.
     fn fail(&mut self, error: &hound::Error) {
-        self.report.violation(Kind::Protocol, format!("the rig cannot record: {error}"));
+        self.report
+            .violation(Kind::Protocol, format!("the rig cannot record: {error}"));
         self.folders.clear();
     }
 
@@ -133,9 +137,11 @@ impl Recorder {
 
     fn each(&mut self, action: impl FnMut(&mut Folder) -> hound::Result<()>) {
         if let Err(error) = self.folders.iter_mut().try_for_each(action) {
-            self.fail(&error);}}
+            self.fail(&error);
+        }
+    }
 
-pub fn record(&mut self, port: &str, pcm: &Pcm) {
+    pub fn record(&mut self, port: &str, pcm: &Pcm) {
         self.each(|folder| folder.record(port, pcm));
     }
 

@@ -162,8 +162,12 @@ impl Case {
     /// Whether a parameter was set in band.
     pub fn was_set(&self, parameter: u32) -> bool {
         let packets = self.packets();
-        let commands = packets.iter().filter(|p| p.opcode == crate::opcode::SET_CFG);
-        commands.flat_map(Packet::parameters).any(|(id, _)| id == parameter)
+        let commands = packets
+            .iter()
+            .filter(|p| p.opcode == crate::opcode::SET_CFG);
+        commands
+            .flat_map(Packet::parameters)
+            .any(|(id, _)| id == parameter)
     }
 
     /// What the kernel logged during the case. Lines start with their level, as in `<3>`.

@@ -17,17 +17,26 @@ fn number(text: &str) -> u32 {
 
 fn to_words(bytes: &[u8]) -> Vec<u32> {
     let words = bytes.chunks_exact(4);
-    words.map(|word| u32::from_le_bytes(word.try_into().unwrap())).collect()
+    words
+        .map(|word| u32::from_le_bytes(word.try_into().unwrap()))
+        .collect()
 }
 
 impl State {
     pub fn new(text: &str) -> Self {
-        Self(text.lines().map(|line| line.split(' ').map(String::from).collect()).collect())
+        Self(
+            text.lines()
+                .map(|line| line.split(' ').map(String::from).collect())
+                .collect(),
+        )
     }
 
     /// The rest of each line that starts with `kind`.
     pub fn lines<'a>(&'a self, kind: &'a str) -> impl Iterator<Item = &'a [String]> {
-        self.0.iter().filter(move |line| line[0] == kind).map(|line| &line[1..])
+        self.0
+            .iter()
+            .filter(move |line| line[0] == kind)
+            .map(|line| &line[1..])
     }
 
     fn value(&self, kind: &str, owner: u32, id: u32) -> Option<Vec<u8>> {
@@ -37,7 +46,9 @@ impl State {
     }
 
     pub fn subgraphs(&self) -> Vec<u32> {
-        self.lines("subgraph").map(|line| number(&line[0])).collect()
+        self.lines("subgraph")
+            .map(|line| number(&line[0]))
+            .collect()
     }
 
     pub fn mappings(&self) -> usize {
@@ -70,7 +81,11 @@ impl State {
     }
 
     pub fn container_words(&self, container: u32, id: u32) -> Option<Vec<u32>> {
-        Some(to_words(&self.value("container-property", container, id)?))
+        Some(to_words(&self.value(
+            "container-property",
+            container,
+            id,
+        )?))
     }
 
     /// Everything but memory, by names such as `param 0x08001008 of 0x07001003 @ 0x6002`.
@@ -83,11 +98,15 @@ impl State {
         let facts = lines.map(|line| match (line[0].as_str(), &line[1..]) {
             (kind @ ("param" | "event"), [instance, id, value @ ..]) => {
                 let module = kind_of(instance);
-                (format!("{kind} {id} of {module:#010x} @ {instance}"), value.join(" "))
+                (
+                    format!("{kind} {id} of {module:#010x} @ {instance}"),
+                    value.join(" "),
+                )
             }
-            (kind @ ("subgraph-property" | "container-property" | "vote"), [owner, id, value @ ..]) => {
-                (format!("{kind} {id} @ {owner}"), value.join(" "))
-            }
+            (
+                kind @ ("subgraph-property" | "container-property" | "vote"),
+                [owner, id, value @ ..],
+            ) => (format!("{kind} {id} @ {owner}"), value.join(" ")),
             (kind, rest) => (format!("{kind} @ {}", rest[0]), rest[1..].join(" ")),
         });
         facts.collect()

@@ -36,7 +36,9 @@ pub fn shipped_topologies() -> Vec<PathBuf> {
 #[track_caller]
 pub fn shipped_topology(card: &str) -> PathBuf {
     let file = format!("{card}-tplg.bin");
-    let found = shipped_topologies().into_iter().find(|p| p.ends_with(&file));
+    let found = shipped_topologies()
+        .into_iter()
+        .find(|p| p.ends_with(&file));
     found.unwrap_or_else(|| panic!("{file} is not shipped"))
 }
 
@@ -96,8 +98,14 @@ impl Topology {
         let file = tplg::Topology::parse(&read(path)).expect("a malformed topology");
         let switched = file.routes.iter().filter(|route| !route.control.is_empty());
         Self {
-            offers: file.devices.iter().map(|d| (d.number, Offer::of(d))).collect(),
-            switches: switched.map(|r| format!("{} {}", r.sink, r.control)).collect(),
+            offers: file
+                .devices
+                .iter()
+                .map(|d| (d.number, Offer::of(d)))
+                .collect(),
+            switches: switched
+                .map(|r| format!("{} {}", r.sink, r.control))
+                .collect(),
         }
     }
 

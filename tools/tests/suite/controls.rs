@@ -46,7 +46,10 @@ fn add_volume(vm: &mut Vm) {
         move |case| assert_changed_at_once(case, &halved()),
     );
     for (name, steps) in [
-        ("open", format!("set {VOLUME} = {HALF}; open playback 0 {NOISE}")),
+        (
+            "open",
+            format!("set {VOLUME} = {HALF}; open playback 0 {NOISE}"),
+        ),
         ("start", format!("{open}; set {VOLUME} = {HALF}")),
     ] {
         vm.case(

@@ -33,7 +33,9 @@ fn options(format: Format, rate: u32, channels: usize) -> String {
 /// Checks for an undistorted tone, away from the ends, where a resampler rings.
 fn assert_tone(audio: &Audio, channel: usize) {
     let twentieth = audio.rate as usize / 20;
-    let (amplitude, share) = audio.slice(twentieth..3 * twentieth).tone_in(channel, HERTZ);
+    let (amplitude, share) = audio
+        .slice(twentieth..3 * twentieth)
+        .tone_in(channel, HERTZ);
     assert!(amplitude > 0.05 && share > 0.999, "{amplitude}, {share}");
 }
 
@@ -57,8 +59,8 @@ fn assert_described(case: &Case, route: Route, format: Format, rate: u32, channe
 
 #[test]
 fn playback() {
-    let mut vm = Vm::new(REFERENCE);
     let noise = Audio::noise(1, 9601);
+    let mut vm = Vm::new(REFERENCE);
     for format in Format::ALL {
         vm.file(&format.to_string(), &noise.to_raw(format));
         for route in [WRITE, PULL] {
@@ -96,7 +98,14 @@ fn playback() {
         );
     }
 
-    let beyond = ["format=U8", "format=S16_BE", "format=FLOAT_LE", "channels=9", "rate=7999", "rate=192001"];
+    let beyond = [
+        "format=U8",
+        "format=S16_BE",
+        "format=FLOAT_LE",
+        "channels=9",
+        "rate=7999",
+        "rate=192001",
+    ];
     let tries = beyond.map(|option| format!("try {option} open playback 0 {option}"));
     vm.case(
         "offer",
@@ -122,9 +131,9 @@ fn playback() {
 
 #[test]
 fn capture() {
-    let mut vm = Vm::new(REFERENCE);
     // A quarter of a second of tone, and noise after it.
     let input = Audio::tone(HERTZ, 48_000, 2, 12_000).followed_by(&Audio::noise(1, 48_000));
+    let mut vm = Vm::new(REFERENCE);
     vm.input(&input);
     for format in Format::ALL {
         for route in [READ, PUSH] {

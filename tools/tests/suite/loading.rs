@@ -38,7 +38,11 @@ fn a_bad_topology_gives_one_message_and_no_card() {
         let script = format!("try_topology /in/data/{name}.bin; {report}");
         vm.case(name, &script, assert_refused);
     }
-    vm.case("missing", &format!("try_topology; {report}"), assert_refused);
+    vm.case(
+        "missing",
+        &format!("try_topology; {report}"),
+        assert_refused,
+    );
 
     let noise = Audio::noise(1, 4800);
     vm.file("good.bin", &good).raw("noise", &noise);

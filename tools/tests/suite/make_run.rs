@@ -18,7 +18,10 @@ fn make_run(name: &str, contents: &[u8], board: &str) -> (bool, String) {
     }
     let output = make.arg(format!("BOARD={board}")).output().unwrap();
     let text = [output.stdout, output.stderr].concat();
-    (output.status.success(), String::from_utf8_lossy(&text).into())
+    (
+        output.status.success(),
+        String::from_utf8_lossy(&text).into(),
+    )
 }
 
 #[track_caller]
@@ -36,7 +39,11 @@ fn plays_or_says_why_not() {
 
     let noise = Audio::noise(1, 5000);
     let awkward = "it's a \"song\", $HOME $(false) `é`.wav";
-    assert_says(make_run(awkward, &noise.to_wav(16), ""), true, "bit for bit");
+    assert_says(
+        make_run(awkward, &noise.to_wav(16), ""),
+        true,
+        "bit for bit",
+    );
     speaker().assert_same(&noise);
 
     let disc = Audio::tone(1000.0, 44_100, 1, 8820).to_wav(24);
@@ -46,8 +53,20 @@ fn plays_or_says_why_not() {
     assert_says(make_run("disc.wav", &disc, RB3), false, refusal);
 
     let fast = Audio::tone(1000.0, 384_000, 2, 100).to_wav(16);
-    assert_says(make_run("fast.wav", &fast, ""), false, "192000 Hz, not 384000");
-    assert_says(make_run("old.wav", &noise.to_wav(8), ""), false, "are pcm_u8");
-    assert_says(make_run("notes.wav", b"la la", ""), false, "not an audio file");
+    assert_says(
+        make_run("fast.wav", &fast, ""),
+        false,
+        "192000 Hz, not 384000",
+    );
+    assert_says(
+        make_run("old.wav", &noise.to_wav(8), ""),
+        false,
+        "are pcm_u8",
+    );
+    assert_says(
+        make_run("notes.wav", b"la la", ""),
+        false,
+        "not an audio file",
+    );
     assert_says(make_run("", b"", "toaster"), false, "BOARD is one of");
 }

@@ -19,13 +19,17 @@ fn input() -> Audio {
 
 fn boot(board: &str) -> Vm<'static> {
     let mut vm = Vm::new(board);
-    vm.raw("noise", &noise()).raw("other", &Audio::noise(2, PERIOD));
+    vm.raw("noise", &noise())
+        .raw("other", &Audio::noise(2, PERIOD));
     vm.input(&input());
     vm
 }
 
 fn open(device: u32) -> String {
-    format!("{} file=/in/data/noise", Route::playback(device, SPEAKER).open())
+    format!(
+        "{} file=/in/data/noise",
+        Route::playback(device, SPEAKER).open()
+    )
 }
 
 fn heard(case: &Case) -> Audio {
@@ -79,7 +83,9 @@ fn add_playback(vm: &mut Vm, device: u32) {
     );
     vm.case(
         &format!("rewind-{device}"),
-        &format!("pcmctl '{open}; write {RING}; try rewind rewind 960; status after; write; drain'"),
+        &format!(
+            "pcmctl '{open}; write {RING}; try rewind rewind 960; status after; write; drain'"
+        ),
         |case| {
             let kept = noise().slice(0..case.number("after.appl_ptr"));
             heard(case).assert_same(&kept.followed_by(&noise().slice(RING..FRAMES)));
@@ -113,7 +119,9 @@ fn add_playback(vm: &mut Vm, device: u32) {
             ),
             move |case| {
                 assert_eq!(case.value("late"), "EPIPE");
-                heard(case).slice(0..fed).assert_same(&noise().slice(0..fed));
+                heard(case)
+                    .slice(0..fed)
+                    .assert_same(&noise().slice(0..fed));
                 heard(&case.phase("again")).assert_same(&Audio::noise(2, PERIOD));
             },
         );
@@ -138,7 +146,10 @@ fn add_queue(vm: &mut Vm) {
     );
     vm.case(
         "pointer-leaps-while-running",
-        &format!("pcmctl '{open}; write {RING}; try far advance {}; sleep 200'", 3 * RING),
+        &format!(
+            "pcmctl '{open}; write {RING}; try far advance {}; sleep 200'",
+            3 * RING
+        ),
         |case| assert!((1..=4 * RING).contains(&most_in_flight(case))),
     );
 }
@@ -163,7 +174,10 @@ fn add_pause(vm: &mut Vm, name: &str, device: u32, before: &str, how: fn(&Case))
             let position = case.number("paused.hw_ptr");
             assert_eq!(case.number("later.hw_ptr"), position);
             let played = first.frames();
-            assert!(position.abs_diff(played) <= PERIOD, "{position} of {played}");
+            assert!(
+                position.abs_diff(played) <= PERIOD,
+                "{position} of {played}"
+            );
         },
     );
     vm.case(
@@ -174,7 +188,13 @@ fn add_pause(vm: &mut Vm, name: &str, device: u32, before: &str, how: fn(&Case))
                 file /in/data/other; write; drain'",
             open(device)
         ),
-        |case| heard(&case.phase("next")).assert_same(&Audio::noise(2, PERIOD)),
+        move |case| {
+            assert_eq!(
+                case.count(opcode::GRAPH_FLUSH),
+                usize::from(case.was_set(SOFT_PAUSE))
+            );
+            heard(&case.phase("next")).assert_same(&Audio::noise(2, PERIOD));
+        },
     );
 }
 
@@ -254,7 +274,10 @@ fn with_soft_pause_and_pull_and_push_mode() {
         ),
         |case| {
             let seen = case.numbers("seen");
-            assert!(seen.is_sorted() && seen.iter().all(|p| p % 48 == 0), "{seen:?}");
+            assert!(
+                seen.is_sorted() && seen.iter().all(|p| p % 48 == 0),
+                "{seen:?}"
+            );
             assert!(seen.iter().any(|p| p % 480 != 0), "{seen:?}");
             assert_eq!(heard(case).slice(0..9000).assert_run_of(&noise()).start, 0);
             assert_eq!(case.count(opcode::WRITE) + case.count(opcode::READ), 0);

@@ -1,15 +1,90 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The rig itself: it passes on what a command does.
+//! The rig itself: it passes on what a command does, and it can fail.
 
-use harness::{Vm, RB3};
+use harness::{read, read_text, Audio, Case, Route, Vm, RB3, SPEAKER};
+
+const TROUBLE: Option<i32> = Some(125);
 
 #[test]
 fn hands_back_status_output_and_files() {
     let mut vm = Vm::new(RB3);
-    vm.file("word", b"echo");
-    let outcome = vm.shell("cat /in/data/word | tee /out/copy; exit 7");
+    vm.file("it's, a $word", b"echo");
+    vm.option("--add", vm.data().join("it's, a $word"));
+    let outcome =
+        vm.shell("cat /in/it* | tee /out/copy; echo oops >/dev/stderr; sleep 99 & exit 7");
     assert_eq!(outcome.status, Some(7), "{}", outcome.output);
-    assert!(outcome.output.contains("echo"));
-    assert_eq!(harness::read(&outcome.dir.join("copy")), b"echo");
+    assert!(outcome.output.contains("echo") && outcome.output.contains("oops"));
+    assert_eq!(read(&outcome.dir.join("copy")), b"echo");
+    assert!(read_text(&outcome.dir.join("dmesg")).contains("Linux version 7.3"));
+    assert!(Case { dir: outcome.dir }.packets()[0].to_dsp);
+}
+
+/// Each fault makes a packet look as if a wrong driver had sent it.
+#[test]
+fn catches_a_wrong_driver() {
+    let mut vm = Vm::new(RB3);
+    let noise = Audio::noise(1, 4800);
+    vm.raw("noise", &noise);
+    let open = format!(
+        "{} file=/in/data/noise; write",
+        Route::playback(0, SPEAKER).open()
+    );
+    let outcome = vm.shell(&format!(
+        "dspctl fault wrong-opcode prepare; pcmctl '{open}; drain'
+        dspctl fault wrong-address write; pcmctl '{open}; drain'
+        dspctl mark unlinked; dspctl fault lose-links open after=1; pcmctl '{open}; start; sleep 200'
+        dspctl mark whole; pcmctl '{open}; drain'"
+    ));
+    assert_eq!(outcome.status, TROUBLE, "{}", outcome.output);
+    for kind in ["unknown-opcode", "unmapped-memory"] {
+        let line = format!("vm: DSP violation {kind}");
+        assert!(outcome.output.contains(&line), "{}", outcome.output);
+    }
+    let [unlinked, whole] = ["unlinked", "whole"].map(|mark| Case {
+        dir: outcome.dir.join(mark),
+    });
+    assert!(unlinked.count(harness::opcode::WRITE) > 0 && !unlinked.sounded(SPEAKER));
+    whole.sink(SPEAKER).trimmed().assert_same(&noise);
+}
+
+#[test]
+fn catches_a_kernel_warning() {
+    let outcome = Vm::new(RB3).shell("dspctl warn");
+    assert_eq!(outcome.status, TROUBLE);
+    assert!(
+        outcome.output.contains("asked to warn"),
+        "{}",
+        outcome.output
+    );
+}
+
+#[test]
+fn catches_a_hang() {
+    let mut vm = Vm::new(RB3);
+    vm.option("--timeout", "1");
+    let outcome = vm.shell("sleep 999");
+    assert_eq!(outcome.status, TROUBLE);
+    assert!(outcome.output.contains("timed out"), "{}", outcome.output);
+}
+
+/// With its replies held back, the driver cannot feed the DSP in time.
+#[test]
+fn the_realtime_clock_counts_underruns() {
+    let mut vm = Vm::new(RB3);
+    let noise = Audio::noise(1, 28_800);
+    vm.raw("noise", &noise).option("--clock", "realtime");
+    let script = format!(
+        "dspctl fault delay write ms=700 count=4
+        pcmctl '{} file=/in/data/noise; write {}; try late write; sleep 300'; dspctl stats",
+        Route::playback(0, SPEAKER).open(),
+        4 * 4800
+    );
+    vm.case("late", &script, |case| {
+        assert!(case.output().contains(&format!("underruns {SPEAKER}")));
+        let sink = case.sink(SPEAKER);
+        assert!(sink.frames() > sink.without_silence().frames() + 4800);
+        assert_eq!(sink.without_silence().assert_run_of(&noise).start, 0);
+    });
+    vm.run();
 }

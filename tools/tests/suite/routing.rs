@@ -16,7 +16,8 @@ fn noise() -> Audio {
 
 fn boot(board: &str) -> Vm<'static> {
     let mut vm = Vm::new(board);
-    vm.raw("noise", &noise()).input(&Audio::noise(2, 8 * FRAMES));
+    vm.raw("noise", &noise())
+        .input(&Audio::noise(2, 8 * FRAMES));
     vm
 }
 
@@ -112,7 +113,11 @@ fn add_rerouting(vm: &mut Vm) {
 fn add_refusals(vm: &mut Vm, name: &str, first: Route<'static>, second: Route<'static>) {
     let mut join = format!("try switch set {second} = 1");
     if first.device != second.device {
-        join += &format!("; try open open {}; use {}", second.stream(), first.stream());
+        join += &format!(
+            "; try open open {}; use {}",
+            second.stream(),
+            first.stream()
+        );
     }
     vm.case(
         &format!("{name}-while-playing"),
@@ -216,7 +221,10 @@ fn with_splitters_and_mixers() {
     vm.case("mix-two-rates", &mix(options), |case| {
         let both = case.sink(SPEAKER).trimmed();
         channel(&both, 0).assert_same(&channel(&noise(), 0));
-        let (_, share) = channel(&both, 1).trimmed().slice(1000..5800).tone_in(0, 1000.0);
+        let (_, share) = channel(&both, 1)
+            .trimmed()
+            .slice(1000..5800)
+            .tone_in(0, 1000.0);
         assert!(share > 0.99, "{share}");
     });
 

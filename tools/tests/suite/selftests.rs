@@ -11,7 +11,9 @@ fn passed(case: &Case) -> Vec<String> {
     let (mut passed, mut lines) = (Vec::new(), output.lines().peekable());
     while let Some(line) = lines.next() {
         // pcm-test also wants two seconds to take two seconds, which a busy host cannot promise.
-        let took = lines.peek().and_then(|next| next.strip_prefix("# time mismatch: expected 2000ms got "));
+        let took = lines
+            .peek()
+            .and_then(|next| next.strip_prefix("# time mismatch: expected 2000ms got "));
         let only_late = took.is_some_and(|ms| ms.parse().is_ok_and(|ms: u32| ms > 2000));
         assert!(!line.starts_with("not ok") || only_late, "{line}");
         if only_late || line.starts_with("ok") && !line.contains("# SKIP") {

@@ -13,8 +13,8 @@ use std::{
 };
 
 use harness::{
-    checkout, read, read_text, shipped_topologies, shipped_topology, topology, Audio, Case, FrontEnd, Route,
-    Topology, Vm, HDK, RB3,
+    checkout, read, read_text, shipped_topologies, shipped_topology, topology, Audio, Case,
+    FrontEnd, Route, Topology, Vm, HDK, RB3,
 };
 
 /// Whole periods, as the C drivers never send a part of one.
@@ -47,8 +47,12 @@ fn transfer(vm: &mut Vm, route: Route, front_end: FrontEnd) -> String {
             vm.file("noise.wav", &noise().to_wav(16));
             format!("offload play {} /in/data/noise.wav", route.device)
         }
-        (_, true) => format!("pcmctl 'open {stream} {options} period=960 periods=8 file=raw; read {FRAMES}'"),
-        _ => format!("pcmctl 'open {stream} {options} period=2400 file=/in/data/{file}; write; drain'"),
+        (_, true) => {
+            format!("pcmctl 'open {stream} {options} period=960 periods=8 file=raw; read {FRAMES}'")
+        }
+        _ => format!(
+            "pcmctl 'open {stream} {options} period=2400 file=/in/data/{file}; write; drain'"
+        ),
     }
 }
 
@@ -115,7 +119,9 @@ fn survey(vm: Vm, stack: &str, topologies: &[PathBuf], switch: bool) -> Facts {
             vm.case(&name.clone(), &script, move |case| {
                 assert_moved(case, route, front_end);
                 if comparable {
-                    notes.borrow_mut().insert(name, case.at_first_sample().facts());
+                    notes
+                        .borrow_mut()
+                        .insert(name, case.at_first_sample().facts());
                 }
             });
         }
@@ -126,8 +132,12 @@ fn survey(vm: Vm, stack: &str, topologies: &[PathBuf], switch: bool) -> Facts {
 
 /// The facts that the manual allows to differ: the first column of its table of them.
 fn departures() -> Vec<String> {
-    let page = read_text(&checkout("Documentation/sound/soc/audioreach/departures.rst"));
-    let cells = page.lines().filter_map(|line| line.trim().strip_prefix("* - ``"));
+    let page = read_text(&checkout(
+        "Documentation/sound/soc/audioreach/departures.rst",
+    ));
+    let cells = page
+        .lines()
+        .filter_map(|line| line.trim().strip_prefix("* - ``"));
     let keys = cells.filter_map(|cell| cell.split_once("``"));
     keys.map(|(key, _)| key.into()).collect()
 }

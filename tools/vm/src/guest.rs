@@ -43,14 +43,26 @@ fn module_settings(options: &Options) -> String {
 }
 
 /// Packs the modules, tools, topology and the user's files into `image`.
-pub fn pack(options: &Options, kernel: &Path, topology: &[u8], has_usb: bool, image: &Path) -> Result<()> {
+pub fn pack(
+    options: &Options,
+    kernel: &Path,
+    topology: &[u8],
+    has_usb: bool,
+    image: &Path,
+) -> Result<()> {
     let root = image.with_extension("files");
     copy(&kernel.join("lib/modules"), &root.join("usr/lib/modules"))?;
     let firmware = root.join("usr/lib/firmware");
     write(&firmware.join(options.board.topology_path()), topology)?;
-    write(&root.join("etc/modprobe.d/rig.conf"), module_settings(options))?;
+    write(
+        &root.join("etc/modprobe.d/rig.conf"),
+        module_settings(options),
+    )?;
 
-    let (sources, bin) = (Path::new(CHECKOUT).join("tools/guest"), root.join("usr/local/bin"));
+    let (sources, bin) = (
+        Path::new(CHECKOUT).join("tools/guest"),
+        root.join("usr/local/bin"),
+    );
     let built = Path::new(CACHE).join("cargo-target/aarch64-unknown-linux-gnu/debug");
     copy(&sources.join("init"), &bin.join("rig-init"))?;
     for entry in fs::read_dir(sources)? {
@@ -75,6 +87,9 @@ pub fn pack(options: &Options, kernel: &Path, topology: &[u8], has_usb: bool, im
     }
 
     let mut mkfs = Command::new("mkfs.erofs");
-    output_of(mkfs.args(["--quiet", "--all-root", "-b4096"]).args([image, &root]))?;
+    output_of(
+        mkfs.args(["--quiet", "--all-root", "-b4096"])
+            .args([image, &root]),
+    )?;
     Ok(fs::remove_dir_all(root)?)
 }

@@ -39,11 +39,15 @@ fn build(options: &Options) -> Result<PathBuf> {
 }
 
 fn own_topology(options: &Options) -> Result<Vec<u8>> {
-    read(&match (options.board.is_reference(), options.stack, options.machine) {
-        (false, ..) => Path::new(CACHE).join("firmware").join(options.board.topology_path()),
-        (true, Stack::Rust, Stack::Rust) => script("topology", &["reference"])?,
-        (true, ..) => script("topology", &["reference-mainline"])?,
-    })
+    read(
+        &match (options.board.is_reference(), options.stack, options.machine) {
+            (false, ..) => Path::new(CACHE)
+                .join("firmware")
+                .join(options.board.topology_path()),
+            (true, Stack::Rust, Stack::Rust) => script("topology", &["reference"])?,
+            (true, ..) => script("topology", &["reference-mainline"])?,
+        },
+    )
 }
 
 fn read_input(path: &Path) -> Result<Pcm> {
@@ -73,7 +77,12 @@ fn prepare_output(out: &Path) -> Result<()> {
 }
 
 /// Lays out the guest's files and device tree, and returns the ports of its topology.
-fn prepare_guest(options: &Options, kernel: &Path, names: &Names, scratch: &Path) -> Result<Vec<Port>> {
+fn prepare_guest(
+    options: &Options,
+    kernel: &Path,
+    names: &Names,
+    scratch: &Path,
+) -> Result<Vec<Port>> {
     let topology = match &options.topology {
         Some(path) => read(path)?,
         None => own_topology(options)?,
@@ -81,7 +90,9 @@ fn prepare_guest(options: &Options, kernel: &Path, names: &Names, scratch: &Path
     // A malformed file is for the drivers to refuse, on the board's usual card.
     let ports = match names.ports_of(&topology).filter(|ports| !ports.is_empty()) {
         Some(ports) => ports,
-        None => names.ports_of(&own_topology(options)?).context("cannot read the topology")?,
+        None => names
+            .ports_of(&own_topology(options)?)
+            .context("cannot read the topology")?,
     };
     let mut source = options.board.device_tree(&ports).into_bytes();
     for path in &options.dts {
@@ -89,7 +100,13 @@ fn prepare_guest(options: &Options, kernel: &Path, names: &Names, scratch: &Path
     }
     qemu::make_device_tree(scratch, &source)?;
     let has_usb = ports.iter().any(Port::is_usb);
- guest::pack(options, kernel, &topology, has_usb, &scratch.join("run.erofs"))?;
+    guest::pack(
+        options,
+        kernel,
+        &topology,
+        has_usb,
+        &scratch.join("run.erofs"),
+    )?;
     Ok(ports)
 }
 
@@ -117,7 +134,9 @@ fn boot(options: &Options, kernel: &Path, scratch: &Path) -> Result<u8> {
     let mut session = Session::new(config, ram, names, usb, scratch)?;
     let report = session.runtime.dsp().soc().report.clone();
     if options.stack == Stack::C {
-        MAINLINE_VIOLATIONS.into_iter().for_each(|kind| report.allow(kind));
+        MAINLINE_VIOLATIONS
+            .into_iter()
+            .for_each(|kind| report.allow(kind));
     }
     for command in &options.dspctl {
         session.control(command).map_err(|error| anyhow!(error))?;
@@ -130,14 +149,23 @@ fn boot(options: &Options, kernel: &Path, scratch: &Path) -> Result<u8> {
 
     let log = String::from_utf8_lossy(&read(&out.join("dmesg"))?).replace('\r', "");
     fs::write(out.join("dmesg"), &log)?;
-    let mut troubles: Vec<_> = report.violations().iter().take(10).map(|line| format!("DSP {line}")).collect();
-    troubles.extend(verdict::kernel_trouble(&log).map(|lines| format!("the kernel reported:\n{lines}")));
+    let mut troubles: Vec<_> = report
+        .violations()
+        .iter()
+        .take(10)
+        .map(|line| format!("DSP {line}"))
+        .collect();
+    troubles.extend(
+        verdict::kernel_trouble(&log).map(|lines| format!("the kernel reported:\n{lines}")),
+    );
     if !in_time {
         troubles.push("timed out".into());
     } else if status.is_none() {
         troubles.push("the guest went down before the command ended".into());
     }
-    troubles.iter().for_each(|trouble| eprintln!("vm: {trouble}"));
+    troubles
+        .iter()
+        .for_each(|trouble| eprintln!("vm: {trouble}"));
     Ok(status.filter(|_| troubles.is_empty()).unwrap_or(TROUBLE))
 }
 

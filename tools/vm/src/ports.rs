@@ -5,7 +5,13 @@
 use std::collections::BTreeMap;
 use tplg::{token, Topology};
 
-const SINKS: [u32; 5] = [0x0700_100a, 0x0700_1023, 0x0700_104f, 0x0700_1069, 0x0700_117c];
+const SINKS: [u32; 5] = [
+    0x0700_100a,
+    0x0700_1023,
+    0x0700_104f,
+    0x0700_1069,
+    0x0700_117c,
+];
 const SOURCES: [u32; 4] = [0x0700_100b, 0x0700_1024, 0x0700_1050, 0x0700_117d];
 
 pub struct Port {

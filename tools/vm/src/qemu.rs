@@ -29,7 +29,14 @@ pub fn with_path(start: &str, path: &Path) -> OsString {
 fn machine() -> Command {
     let mut qemu = Command::new("setpriv");
     qemu.args(["--pdeathsig", "KILL", "qemu-system-aarch64", "-nodefaults"]);
-    qemu.args(["-display", "none", "-accel", "tcg,tb-size=256", "-machine", MACHINE]);
+    qemu.args([
+        "-display",
+        "none",
+        "-accel",
+        "tcg,tb-size=256",
+        "-machine",
+        MACHINE,
+    ]);
     qemu.args(["-cpu", "cortex-a57", "-smp", &PROCESSORS.to_string()]);
     qemu.args(["-m", &format!("{RAM_SIZE}B")]);
     qemu
@@ -42,10 +49,23 @@ pub fn make_device_tree(scratch: &Path, additions: &[u8]) -> Result<()> {
     dump.arg("-machine").arg(with_path("dumpdtb=", &blob));
     // Nothing is reported unless it fails.
     let dumped = dump.output()?;
-    anyhow::ensure!(dumped.status.success(), "{}", String::from_utf8_lossy(&dumped.stderr));
-    let own = output_of(Command::new("dtc").args(["-q", "-Idtb", "-Odts"]).arg(&blob))?;
+    anyhow::ensure!(
+        dumped.status.success(),
+        "{}",
+        String::from_utf8_lossy(&dumped.stderr)
+    );
+    let own = output_of(
+        Command::new("dtc")
+            .args(["-q", "-Idtb", "-Odts"])
+            .arg(&blob),
+    )?;
     fs::write(&source, [own.as_bytes(), additions].concat())?;
-    output_of(Command::new("dtc").args(["-q", "-Odtb", "-o"]).args([blob, source])).map(drop)
+    output_of(
+        Command::new("dtc")
+            .args(["-q", "-Odtb", "-o"])
+            .args([blob, source]),
+    )
+    .map(drop)
 }
 
 /// The command that boots the guest, with the sockets and files in `scratch`.
@@ -60,8 +80,14 @@ pub fn command(options: &Options, kernel: &Path, scratch: &Path, out: &Path, ram
     add("-name", "rig,debug-threads=on".into());
     add("-kernel", kernel.join("Image").into());
     add("-dtb", scratch.join("board.dtb").into());
-    add("-append", format!("{KERNEL_PARAMETERS} {}", options.append.join(" ")).into());
-    add("-chardev", with_path("file,id=console,path=", &out.join("dmesg")));
+    add(
+        "-append",
+        format!("{KERNEL_PARAMETERS} {}", options.append.join(" ")).into(),
+    );
+    add(
+        "-chardev",
+        with_path("file,id=console,path=", &out.join("dmesg")),
+    );
     add("-serial", "chardev:console".into());
     add("-qtest", with_path("unix:", &scratch.join("qtest")));
     add("-qtest-log", "none".into());
@@ -69,7 +95,10 @@ pub fn command(options: &Options, kernel: &Path, scratch: &Path, out: &Path, ram
     add("-device", "ivshmem-doorbell,chardev=glink".into());
 
     add("-global", "virtio-mmio.force-legacy=false".into());
-    let images = [Path::new(CACHE).join("guest/root.erofs"), scratch.join("run.erofs")];
+    let images = [
+        Path::new(CACHE).join("guest/root.erofs"),
+        scratch.join("run.erofs"),
+    ];
     for (index, image) in images.iter().enumerate() {
         let drive = format!("if=none,id=disk{index},format=raw,readonly=on,file=");
         add("-drive", with_path(&drive, image));
@@ -79,7 +108,10 @@ pub fn command(options: &Options, kernel: &Path, scratch: &Path, out: &Path, ram
     for (tag, path) in [("out", out), ("results", &scratch.join("results"))] {
         let folder = format!("local,id={tag},security_model=none,multidevs=remap,path=");
         add("-fsdev", with_path(&folder, path));
-        add("-device", format!("virtio-9p-device,fsdev={tag},mount_tag={tag}").into());
+        add(
+            "-device",
+            format!("virtio-9p-device,fsdev={tag},mount_tag={tag}").into(),
+        );
     }
     add("-device", "virtio-serial-device,max_ports=3".into());
     add("-chardev", socket("dspctl"));

@@ -84,7 +84,8 @@ impl Session {
         fs::create_dir(&results)?;
         let output = |name| File::create_new(results.join(name));
         Ok(Self {
-            runtime: Runtime::new(Dsp::new(config, soc), glink), usb,
+            runtime: Runtime::new(Dsp::new(config, soc), glink),
+            usb,
             names,
             events,
             outputs: [output("stdout")?, output("stderr")?],
@@ -96,7 +97,10 @@ impl Session {
     pub fn control(&mut self, command: &str) -> Result<String, String> {
         let dsp = self.runtime.dsp();
         let mapped = |stream| Ok(format!("{}\n", dsp.soc().dma.mapped_bytes(stream)));
-        match (&command.split_whitespace().collect::<Vec<_>>()[..], &self.usb) {
+        match (
+            &command.split_whitespace().collect::<Vec<_>>()[..],
+            &self.usb,
+        ) {
             (["mapped"], _) => mapped(AUDIO_STREAM),
             (["usb", "mapped"], _) => mapped(USB_STREAM),
             (["usb", words @ ..], Some(usb)) => usb.bench.control(words),
@@ -163,6 +167,10 @@ impl Session {
 
     /// The exit status of the guest's command, if it ended.
     pub fn status(&self) -> Option<u8> {
-        fs::read_to_string(self.results.join("status")).ok()?.trim().parse().ok()
+        fs::read_to_string(self.results.join("status"))
+            .ok()?
+            .trim()
+            .parse()
+            .ok()
     }
 }

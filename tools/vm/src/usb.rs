@@ -37,27 +37,36 @@ impl Usb {
         qemu.args(["-device", "qemu-xhci,id=xhci"]);
         for (port, socket) in (1..).zip(self.bench.sockets()) {
             let device = format!("usb-redir,chardev=usb{port},bus=xhci.0,port={port}");
-            qemu.arg("-chardev").arg(with_path(&format!("socket,id=usb{port},path="), socket));
+            qemu.arg("-chardev")
+                .arg(with_path(&format!("socket,id=usb{port},path="), socket));
             qemu.args(["-device", &device]);
         }
         if let Some(path) = &self.qemu_recording {
-            qemu.arg("-audiodev").arg(with_path("wav,id=usb,out.frequency=48000,path=", path));
+            qemu.arg("-audiodev")
+                .arg(with_path("wav,id=usb,out.frequency=48000,path=", path));
             // A deep buffer, since the device drops what a busy host has not yet written.
-            qemu.args(["-device", "usb-audio,audiodev=usb,buffer=1536000,bus=xhci.0,port=4"]);
+            qemu.args([
+                "-device",
+                "usb-audio,audiodev=usb,buffer=1536000,bus=xhci.0,port=4",
+            ]);
         }
     }
 
     /// Completes `usb.wav`, once QEMU has ended.
     pub fn finish(self) -> Result<()> {
         const WAV_HEADER_SIZE: usize = 44;
-        let file = self.qemu_recording.and_then(|path| std::fs::read(path).ok());
-        let received = file.filter(|file| file.len() > WAV_HEADER_SIZE).map(|file| Received {
-            rate: 48_000,
-            bits: 16,
-            channels: 2,
-            data: file[WAV_HEADER_SIZE..].into(),
-            ..Received::default()
-        });
+        let file = self
+            .qemu_recording
+            .and_then(|path| std::fs::read(path).ok());
+        let received = file
+            .filter(|file| file.len() > WAV_HEADER_SIZE)
+            .map(|file| Received {
+                rate: 48_000,
+                bits: 16,
+                channels: 2,
+                data: file[WAV_HEADER_SIZE..].into(),
+                ..Received::default()
+            });
         self.bench.finish(received).map_err(Error::msg)
     }
 }

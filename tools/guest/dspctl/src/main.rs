@@ -2,7 +2,7 @@
 
 //! Controls the mock DSP from inside the guest. The host knows most commands, and their usage.
 
-use anyhow::{ ensure, Context, Result};
+use anyhow::{ensure, Context, Result};
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::unix::fs::OpenOptionsExt;
@@ -18,7 +18,9 @@ const O_NONBLOCK: i32 = 0o4000;
 fn find(directory: &str, matches: fn(&str) -> bool) -> Result<std::path::PathBuf> {
     let mut entries = fs::read_dir(directory)?.flatten();
     let found = entries.find(|entry| matches(&entry.file_name().to_string_lossy()));
-    Ok(found.with_context(|| format!("the rig's device is not in {directory}"))?.path())
+    Ok(found
+        .with_context(|| format!("the rig's device is not in {directory}"))?
+        .path())
 }
 
 fn until<T>(what: &str, mut look: impl FnMut() -> Result<Option<T>>) -> Result<T> {
@@ -33,17 +35,23 @@ fn until<T>(what: &str, mut look: impl FnMut() -> Result<Option<T>>) -> Result<T
 }
 
 fn ask(command: &str) -> Result<String> {
-    let path = find("/dev", |name| name.starts_with("vport") && name.ends_with("p1"))?;
+    let path = find("/dev", |name| {
+        name.starts_with("vport") && name.ends_with("p1")
+    })?;
     // One process at a time can open the port.
-    let mut port = until("the port", || match File::options().read(true).write(true).open(&path) {
-        Err(error) if error.kind() == io::ErrorKind::ResourceBusy => Ok(None),
-        opened => Ok(Some(opened?)),
+    let mut port = until("the port", || {
+        match File::options().read(true).write(true).open(&path) {
+            Err(error) if error.kind() == io::ErrorKind::ResourceBusy => Ok(None),
+            opened => Ok(Some(opened?)),
+        }
     })?;
     // A client that was killed leaves its answer to the next one, which skips it.
     let tag = format!("request-{}", process::id());
     port.write_all(format!("{tag} {}\n", command.replace('\n', " ")).as_bytes())?;
     let mut reader = BufReader::new(port);
-    let header = (&mut reader).lines().find(|line| line.as_ref().is_ok_and(|l| l.starts_with(&tag)));
+    let header = (&mut reader)
+        .lines()
+        .find(|line| line.as_ref().is_ok_and(|l| l.starts_with(&tag)));
     let header = header.context("the host did not answer")??;
     let (verdict, size) = header.rsplit_once(' ').context("bad answer")?;
     let mut text = String::new();
@@ -58,7 +66,10 @@ fn card_is_back() -> Result<bool> {
 
 /// Waits until the card is up or its driver has failed, and for any USB device to be usable.
 fn wait_for_boot() -> Result<()> {
-    let mut log = File::options().read(true).custom_flags(O_NONBLOCK).open("/dev/kmsg")?;
+    let mut log = File::options()
+        .read(true)
+        .custom_flags(O_NONBLOCK)
+        .open("/dev/kmsg")?;
     let mut record = [0; 2048];
     let is_up = until("the card", || {
         while let Ok(size) = log.read(&mut record) {
@@ -83,7 +94,8 @@ fn run(words: &[&str]) -> Result<()> {
         ["wait"] => until("the card", || Ok(card_is_back()?.then_some(())))?,
         ["wait-for-boot"] => wait_for_boot()?,
         ["await", port, more] => {
-            let frames = || Ok::<u64, anyhow::Error>(ask(&format!("frames {port}"))?.trim().parse()?);
+            let frames =
+                || Ok::<u64, anyhow::Error>(ask(&format!("frames {port}"))?.trim().parse()?);
             let target = frames()? + more.parse::<u64>()?;
             until("frames", || Ok((frames()? >= target).then_some(())))?;
         }
@@ -91,7 +103,13 @@ fn run(words: &[&str]) -> Result<()> {
             fs::write("/run/results/topology", fs::read(topology)?)?;
             ask("ports")?;
         }
-        ["warn"] => fs::write(find("/sys/bus/pci/drivers/rig-bridge", |name| name.starts_with("0000:"))?.join("warn"), "1")?,
+        ["warn"] => fs::write(
+            find("/sys/bus/pci/drivers/rig-bridge", |name| {
+                name.starts_with("0000:")
+            })?
+            .join("warn"),
+            "1",
+        )?,
         _ => io::stdout().write_all(ask(&words.join(" "))?.as_bytes())?,
     }
     Ok(())

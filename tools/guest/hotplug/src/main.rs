@@ -37,7 +37,10 @@ fn main() -> io::Result<()> {
         };
         let Ok((size, _)) = net::recv(&socket, &mut buffer, flags) else {
             let mut modprobe = Command::new("modprobe");
-            modprobe.arg("-abq").args(std::mem::take(&mut wanted)).status()?;
+            modprobe
+                .arg("-abq")
+                .args(std::mem::take(&mut wanted))
+                .status()?;
             continue;
         };
         let event = String::from_utf8_lossy(&buffer[..size]);

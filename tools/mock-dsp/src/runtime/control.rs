@@ -66,7 +66,8 @@ impl Runtime {
                 (Some(_), _) => "down\n",
                 (None, false) => "up\n",
                 (None, true) => "ready\n",
-            }.into()),
+            }
+            .into()),
             ["frames", port] => Ok(format!(
                 "{}\n",
                 self.dsp

@@ -14,8 +14,8 @@ use crate::soc::servreg::ProtectionDomain;
 use crate::wire::{hex, Packet, APM_PORT};
 use crate::{Dsp, TICK};
 use pacer::Pacer;
-use std::{fs, io};
 use std::time::{Duration, Instant};
+use std::{fs, io};
 
 /// The least time that a crashed DSP stays down.
 const DOWN_TIME: Duration = Duration::from_millis(50);
@@ -52,13 +52,14 @@ pub struct Runtime {
     deaf_until: Instant,
     began: Instant,
     /// Whether the guest's APM driver has been heard since the DSP last started.
-apm_has_called: bool,
+    apm_has_called: bool,
 }
 
 impl Runtime {
     pub fn new(dsp: Dsp, glink: Glink) -> Self {
         glink.set_up(true);
-        Self { domain: ProtectionDomain::serve(&dsp.soc.qrtr),
+        Self {
+            domain: ProtectionDomain::serve(&dsp.soc.qrtr),
             pacer: Pacer::new(dsp.config.clock.patience()),
             dsp,
             glink,
@@ -70,7 +71,8 @@ impl Runtime {
             deafness: None,
             deaf_until: Instant::now(),
             began: Instant::now(),
-            apm_has_called: false }
+            apm_has_called: false,
+        }
     }
 
     pub fn dsp(&mut self) -> &mut Dsp {
@@ -100,13 +102,18 @@ impl Runtime {
     }
 
     /// Handles a packet from the guest's GPR channel.
-    pub fn receive(&mut self, bytes: &[u8]) { self.trace("tx", bytes);
+    pub fn receive(&mut self, bytes: &[u8]) {
+        self.trace("tx", bytes);
         if let Some(duration) = self.deafness.take() {
             self.deaf_until = Instant::now() + duration;
         }
-        if self.outage.is_some() || Instant::now() < self.deaf_until { return; }
+        if self.outage.is_some() || Instant::now() < self.deaf_until {
+            return;
+        }
         let packet = Packet::parse(bytes).ok();
-self.apm_has_called |= packet.as_ref().is_some_and(|packet| packet.source == APM_PORT);
+        self.apm_has_called |= packet
+            .as_ref()
+            .is_some_and(|packet| packet.source == APM_PORT);
         let Some((fault, packet)) =
             packet.and_then(|packet| Some((self.faults.for_command(&packet)?, packet)))
         else {
@@ -121,7 +128,8 @@ self.apm_has_called |= packet.as_ref().is_some_and(|packet| packet.source == APM
             CommandFault::Refuse(status) => self.dsp.send(packet.basic_reply(status)),
             CommandFault::Ignore => {}
             CommandFault::Crash => self.crash(Scope::Channel, Some(DOWN_TIME)),
-            _ => self.dsp.receive(&fault.corrupt(packet).encode_for_dsp()), }
+            _ => self.dsp.receive(&fault.corrupt(packet).encode_for_dsp()),
+        }
     }
 
     fn send_output(&mut self) {
@@ -146,7 +154,9 @@ self.apm_has_called |= packet.as_ref().is_some_and(|packet| packet.source == APM
             .partition(|(due, _)| *due <= now);
         self.delayed = later;
         for (_, bytes) in ready {
-            self.trace("rx", &bytes); self.glink.send(ChannelId::Gpr, bytes); }
+            self.trace("rx", &bytes);
+            self.glink.send(ChannelId::Gpr, bytes);
+        }
     }
 
     fn crash(&mut self, scope: Scope, duration: Option<Duration>) {
@@ -156,7 +166,7 @@ self.apm_has_called |= packet.as_ref().is_some_and(|packet| packet.source == APM
             until: duration.map(|duration| Instant::now() + duration),
         });
         self.delayed.clear();
-self.apm_has_called = false;
+        self.apm_has_called = false;
         self.dsp.restart();
         self.dsp.count("crashes".into(), 1);
     }
@@ -197,7 +207,8 @@ self.apm_has_called = false;
         {
             self.glink.withhold_intents(false);
         }
-        self.send_output(); let mut next_tick = None;
+        self.send_output();
+        let mut next_tick = None;
         if self.dsp.is_running() {
             let is_late = || self.glink.wire().guest_has_unread() || guest_is_busy();
             for _ in 0..self.pacer.ticks_due(Instant::now(), is_late) {
@@ -213,7 +224,8 @@ self.apm_has_called = false;
         let delayed = self.delayed.iter().map(|(due, _)| *due).min();
         [next_tick, retry, recovery, delayed, self.grant_intents_at]
             .into_iter()
-            .flatten().min()
+            .flatten()
+            .min()
     }
 
     /// Completes the files in the output directory.

@@ -55,14 +55,20 @@ fn sections(file: &Path) -> Vec<Section> {
 }
 
 fn apply(settings: &[(String, String)]) -> String {
-    let steps = settings.iter().map(|(name, value)| format!("set {name} = {value}"));
+    let steps = settings
+        .iter()
+        .map(|(name, value)| format!("set {name} = {value}"));
     format!("pcmctl '{};'", steps.collect::<Vec<_>>().join(";"))
 }
 
 /// The route that a device's PCM has once the verb and the device are enabled.
 fn route_of<'a>(verb: &'a Section, device: &'a Section) -> Route<'a> {
-    let settings: std::collections::BTreeMap<_, _> =
-        verb.enable.iter().chain(&device.enable).map(|(name, value)| (name, value)).collect();
+    let settings: std::collections::BTreeMap<_, _> = verb
+        .enable
+        .iter()
+        .chain(&device.enable)
+        .map(|(name, value)| (name, value))
+        .collect();
     let on = settings.into_iter().filter(|(_, value)| *value == "1");
     let mut routes = on.filter_map(|(name, _)| Route::from_switch(name));
     let route = routes.find(|route| Some((route.capture, route.device)) == device.pcm);
@@ -103,9 +109,11 @@ fn every_device_works() {
                 apply(&device.disable),
                 apply(&verb.disable),
             ];
-            vm.case(&format!("{board}-{index}"), &script.join("\n"), move |case| {
-                assert_moved(case, route, front_end)
-            });
+            vm.case(
+                &format!("{board}-{index}"),
+                &script.join("\n"),
+                move |case| assert_moved(case, route, front_end),
+            );
         }
     }
     vm.run();

@@ -10,7 +10,8 @@ fn compile(kernel: &Path, source: &Path, blob: &Path) {
     let text = blob.with_extension("source");
     let mut cpp = Command::new("cpp");
     cpp.args(["-nostdinc", "-undef", "-D__DTS__", "-xassembler-with-cpp"]);
-    cpp.arg("-I").arg(kernel.join("scripts/dtc/include-prefixes"));
+    cpp.arg("-I")
+        .arg(kernel.join("scripts/dtc/include-prefixes"));
     output_of(cpp.arg(source).arg("-o").arg(&text));
     let mut dtc = Command::new("dtc");
     output_of(dtc.args(["-q@", "-I", "dts", "-o"]).arg(blob).arg(text));
@@ -32,11 +33,22 @@ fn overlays_fit_the_real_boards() {
         let source = format!("Documentation/sound/soc/audioreach/overlays/{soc}-usb-offload.dtso");
         compile(&kernel, &checkout(&source), &overlay);
         let mut apply = Command::new("fdtoverlay");
-        output_of(apply.arg("-i").arg(&base).arg("-o").args([&merged, &overlay]));
+        output_of(
+            apply
+                .arg("-i")
+                .arg(&base)
+                .arg("-o")
+                .args([&merged, &overlay]),
+        );
 
         let get = |kind: &str, node: &str, property: &str| {
             let mut fdtget = Command::new("fdtget");
-            let value = output_of(fdtget.args(["-t", kind]).arg(&merged).args([node, property]));
+            let value = output_of(
+                fdtget
+                    .args(["-t", kind])
+                    .arg(&merged)
+                    .args([node, property]),
+            );
             String::from_utf8(value).unwrap().trim_end().to_string()
         };
         let path = |label| get("s", "/__symbols__", label);
@@ -50,7 +62,13 @@ fn overlays_fit_the_real_boards() {
         assert_eq!(get("hu", &usb, "qcom,usb-audio-intr-idx"), "2");
         assert_eq!(get("hu", &path("usb_1"), "num-hc-interrupters"), "3");
         for (link, id) in [("playback", 136), ("capture", 153)] {
-            let dai = |end| get("u", &format!("/sound/usb-{link}-dai-link/{end}"), "sound-dai");
+            let dai = |end| {
+                get(
+                    "u",
+                    &format!("/sound/usb-{link}-dai-link/{end}"),
+                    "sound-dai",
+                )
+            };
             assert_eq!(dai("codec"), format!("{} {id}", handle("q6usbdai")));
             assert_eq!(dai("cpu"), format!("{} {id}", handle("q6apmbedai")));
             assert_eq!(dai("platform"), handle("q6apm"));

@@ -156,23 +156,16 @@ impl Graph {
         }
     }
 
-    /// Has a running graph give back its buffers and forget the audio in it, and go on.
-    pub fn flush(&mut self) -> Result {
-        let mut engine = self.engine.lock();
-        match configured_phase(&engine, self.id)? {
-            Phase::Started => Ok(engine.command(self.id, Command::Flush, Phase::Started)?),
-            _ => Err(EBADFD),
-        }
-    }
-
     /// Stops the graph, so that it has given back all buffers. If it will not stop, it is closed.
     pub fn stop(&mut self) {
         let usage = self.withdraw();
         let mut engine = self.engine.lock();
         match usage {
             _ if engine.graph(self.id).runners > 0 => (),
-            // The firmware's headers do not say whether the module would still be paused.
-            Use::SoftPaused(_) => engine.close(self.id),
+            Use::SoftPaused(module) => match flush_and_resume(&mut engine, self.id, module) {
+                Ok(()) => engine.stop(self.id),
+                Err(_) => engine.close(self.id),
+            },
             _ => engine.stop(self.id),
         }
     }
@@ -203,6 +196,16 @@ impl Graph {
         }
         usage
     }
+}
+
+/// The firmware's headers do not say whether a stop ends a soft pause, so it is ended first, on a
+/// graph that has nothing left to play.
+fn flush_and_resume(engine: &mut Locked<'_>, graph: u32, module: u32) -> Result {
+    if configured_phase(engine, graph)? != Phase::Started {
+        return Err(EPIPE);
+    }
+    engine.command(graph, Command::Flush, Phase::Started)?;
+    Ok(soft_pause::resume(engine.dsp, graph, module)?)
 }
 
 /// [`EPIPE`] tells an ALSA program to prepare again, which is what it takes.
