@@ -323,6 +323,13 @@ impl Locked<'_> {
             .inspect_err(|_| self.update(graph, |state| state.formats = None))
     }
 
+    pub(crate) fn source_format(&self, sink: u32) -> Option<Format> {
+        let routes = self.state.patchbay.routes(self.topology);
+        routes
+            .filter(|(route, link)| link.is_some() && route.sink.graph == sink)
+            .find_map(|(route, _)| Some(self.graph(route.source.graph).formats?.own))
+    }
+
     fn output_format(&self, graph: u32, own: Format) -> Result<Format> {
         let format_of = |sink| self.graph(sink).formats.map(|formats| formats.own);
         let output = self

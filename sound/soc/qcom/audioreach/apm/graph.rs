@@ -107,6 +107,11 @@ impl Graph {
         }
     }
 
+    /// Returns the format of the first graph that is set up and routed into this one.
+    pub fn source_format(&self) -> Option<Format> {
+        self.engine.lock().source_format(self.id)
+    }
+
     /// Returns whether the graph is set up, so that it can start.
     pub fn is_configured(&self) -> bool {
         self.engine.lock().graph(self.id).is_configured()
