@@ -80,7 +80,7 @@ fn the_realtime_clock_counts_underruns() {
         Route::playback(0, SPEAKER).open(),
         4 * 4800
     );
-    vm.case("late", &script, |case| {
+    vm.case("late", &script, move |case| {
         assert!(case.output().contains(&format!("underruns {SPEAKER}")));
         let sink = case.sink(SPEAKER);
         assert!(sink.frames() > sink.without_silence().frames() + 4800);
