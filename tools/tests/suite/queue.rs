@@ -154,12 +154,11 @@ fn add_queue(vm: &mut Vm) {
     );
 }
 
-fn add_pause(vm: &mut Vm, name: &str, device: u32, before: &str, how: fn(&Case)) {
+fn add_pause(vm: &mut Vm, name: &str, device: u32, how: fn(&Case)) {
     vm.case(
         &format!("pause-{name}"),
         &format!(
-            "{before}
-            pcmctl '{}; write {}; pause; sleep 200; status paused; sh dspctl mark $CASE.paused
+            "pcmctl '{}; write {}; pause; sleep 200; status paused; sh dspctl mark $CASE.paused
                 sleep 300; status later; sh dspctl mark $CASE.released; release; write; drain'",
             open(device),
             RING + PERIOD
@@ -183,18 +182,11 @@ fn add_pause(vm: &mut Vm, name: &str, device: u32, before: &str, how: fn(&Case))
     vm.case(
         &format!("drop-while-paused-{name}"),
         &format!(
-            "{before}
-            pcmctl '{}; write {RING}; pause; drop; prepare; sh dspctl mark $CASE.next
+            "pcmctl '{}; write {RING}; pause; drop; prepare; sh dspctl mark $CASE.next
                 file /in/data/other; write; drain'",
             open(device)
         ),
-        move |case| {
-            assert_eq!(
-                case.count(opcode::GRAPH_FLUSH),
-                usize::from(case.was_set(SOFT_PAUSE))
-            );
-            heard(&case.phase("next")).assert_same(&Audio::noise(2, PERIOD));
-        },
+        |case| heard(&case.phase("next")).assert_same(&Audio::noise(2, PERIOD)),
     );
 }
 
@@ -246,9 +238,20 @@ fn on_a_shipped_topology() {
     let mut vm = boot(RB3);
     add_playback(&mut vm, 0);
     add_queue(&mut vm);
-    add_pause(&mut vm, "by-suspending", 0, "", suspended);
-    let refuse = format!("dspctl fault refuse {:#x}", opcode::GRAPH_SUSPEND);
-    add_pause(&mut vm, "when-suspend-is-refused", 0, &refuse, suspended);
+    add_pause(&mut vm, "by-suspending", 0, suspended);
+    vm.case(
+        "pause-when-suspend-is-refused",
+        &format!(
+            "dspctl fault refuse suspend
+            pcmctl '{}; write {RING}; pause; sleep 800; status paused; sh dspctl mark $CASE.released
+                release; write; drain'", open(0)),
+        |case| {
+            suspended(case);
+            assert_eq!(case.value("paused.state"), "PAUSED");
+            assert!(heard(case).frames() <= RING);
+            heard(case).followed_by(&heard(&case.phase("released"))).assert_same(&noise());
+        },
+    );
     add_capture(&mut vm, 1);
     vm.run();
 }
@@ -256,12 +259,24 @@ fn on_a_shipped_topology() {
 #[test]
 fn with_soft_pause_and_pull_and_push_mode() {
     let mut vm = boot(REFERENCE);
-    add_pause(&mut vm, "softly", 0, "", |case| {
+    add_pause(&mut vm, "softly", 0, |case| {
         assert!(case.was_set(SOFT_PAUSE));
         assert_eq!(case.count(opcode::GRAPH_SUSPEND), 0);
     });
-    add_pause(&mut vm, "two-containers", 1, "", suspended);
-    add_pause(&mut vm, "pull-mode", 3, "", suspended);
+    // Unlike a drop, sleep stops a paused stream without releasing it first.
+    vm.case(
+        "stopped-while-softly-paused",
+        &format!(
+            "pcmctl '{}; write {RING}; pause; sh dspctl mark $CASE.next && rtcwake -m freeze -s 1
+                prepare; file /in/data/other; write; drain'", open(0)),
+        |case| {
+            let next = case.phase("next");
+            assert_eq!([opcode::GRAPH_FLUSH, opcode::GRAPH_OPEN].map(|o| next.count(o)), [1, 0]);
+            heard(&next).assert_same(&Audio::noise(2, PERIOD));
+        },
+    );
+    add_pause(&mut vm, "two-containers", 1, suspended);
+    add_pause(&mut vm, "pull-mode", 3, suspended);
     add_playback(&mut vm, 3);
     add_capture(&mut vm, 6);
     vm.case(
