@@ -196,7 +196,7 @@ impl Apm {
     pub fn release_memory(&self) {
         let scratch = self.dsp.scratch.lock().take();
         drop(scratch);
-        self.dsp.reclaim_memory();
+        self.dsp.free_stranded_memory();
     }
 }
 

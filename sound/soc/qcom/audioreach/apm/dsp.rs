@@ -4,7 +4,7 @@
 
 use crate::{
     memory::{
-        Mapping,
+        Ledger,
         SharedMemory, //
     },
     params::{
@@ -44,6 +44,7 @@ pub(crate) enum Command {
     Map = 0x0100_100c,
     Unmap = 0x0100_100d,
     Subscribe = 0x0100_100e,
+    CloseAll = 0x0100_1013,
     Suspend = 0x0100_1043,
 }
 
@@ -61,6 +62,7 @@ impl Command {
             Self::Map => "MAP_REGIONS",
             Self::Unmap => "UNMAP_REGIONS",
             Self::Subscribe => "REGISTER_MODULE_EVENTS",
+            Self::CloseAll => "CLOSE_ALL",
             Self::Suspend => "GRAPH_SUSPEND",
         }
     }
@@ -123,9 +125,9 @@ pub(crate) struct Dsp {
     /// Memory for commands that are sent out of band.
     #[pin]
     pub(crate) scratch: Mutex<Option<SharedMemory>>,
-    /// Memory that the DSP has not let go of yet.
+    /// Taken after `scratch`.
     #[pin]
-    pub(crate) lingering: Mutex<KVec<Mapping>>,
+    pub(crate) ledger: Mutex<Ledger>,
 }
 
 impl Dsp {
@@ -134,7 +136,7 @@ impl Dsp {
             device,
             port,
             scratch <- new_mutex!(None),
-            lingering <- new_mutex!(KVec::new()),
+            ledger <- new_mutex!(Ledger::default()),
         })
     }
 
@@ -153,7 +155,7 @@ impl Dsp {
             .map_err(Failure::Refused)
             .and_then(|pending| {
                 pending
-                    .wait(gpr::COMMAND_TIMEOUT)
+                    .wait(gpr::command_timeout())
                     .map_err(Failure::Unanswered)
             })
             .inspect_err(|failure| {
@@ -199,17 +201,19 @@ impl Dsp {
     fn wrap(
         command: Command,
         params: &[u8],
-        scratch: Option<&SharedMemory>,
+        scratch: &mut Option<SharedMemory>,
     ) -> Result<(KVec<u8>, bool), Failure> {
         let limit = match command {
             Command::Set | Command::Get => IN_BAND_PARAMETERS,
             _ => gpr::MAX_PAYLOAD - COMMAND_HEADER_SIZE,
         };
-        let Some(scratch) =
-            scratch.filter(|scratch| params.len() > limit && params.len() <= scratch.size())
+        let Some(scratch) = scratch
+            .as_mut()
+            .filter(|scratch| params.len() > limit && params.len() <= scratch.size())
         else {
             return Ok((in_band(params)?, false));
         };
+        scratch.map().map_err(Failure::Refused)?;
         scratch.write(0, params).map_err(Failure::Refused)?;
         let [low, high, handle] = scratch.locate(0);
         let header = [low, high, handle, params.len() as u32].map(u32::to_le_bytes);
@@ -220,8 +224,8 @@ impl Dsp {
 
     /// Runs a command about `graph` that is answered with a bare status.
     pub(crate) fn run(&self, command: Command, graph: u32, params: &Params) -> Result<(), Failure> {
-        let scratch = self.scratch.lock();
-        let (payload, _) = Self::wrap(command, params.as_bytes(), scratch.as_ref())?;
+        let mut scratch = self.scratch.lock();
+        let (payload, _) = Self::wrap(command, params.as_bytes(), &mut scratch)?;
         let submitted = self.port.submit(gpr::APM_PORT, command as u32, &payload);
         self.conclude(command, Subject::Graph(graph), submitted, |reply| {
             reply.status().ok()
@@ -233,8 +237,8 @@ impl Dsp {
         let mut request = Params::default();
         request.begin(instance, id)?.zeroes(value.len())?;
         let request = request.as_bytes();
-        let scratch = self.scratch.lock();
-        let (payload, out_of_band) = Self::wrap(Command::Get, request, scratch.as_ref())?;
+        let mut scratch = self.scratch.lock();
+        let (payload, out_of_band) = Self::wrap(Command::Get, request, &mut scratch)?;
         let mut written_back =
             KVVec::zeroed(if out_of_band { request.len() } else { 0 }, GFP_KERNEL)?;
 

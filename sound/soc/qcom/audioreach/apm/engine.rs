@@ -181,8 +181,28 @@ impl Locked<'_> {
             );
             return Err(ENODEV);
         }
+        self.clear_leftovers();
         let claimed = self.state.patchbay.claim(self.topology, graph);
         claimed.map_err(|crowded| self.crowded(crowded))
+    }
+
+    /// Removes what failed commands may have left on the DSP.
+    fn clear_leftovers(&mut self) {
+        let topology = self.topology;
+        for &graph in topology.graphs.iter() {
+            if self.state.patchbay.claims(topology, graph) == 0 {
+                self.close(graph);
+            }
+        }
+        let mut graphs = self.state.graphs.iter();
+        if graphs.all(|graph| graph.phase == Phase::Closed) {
+            self.dsp.drop_stray_mappings();
+        }
+    }
+
+    pub(crate) fn is_linked(&self, graph: u32) -> bool {
+        let mut routes = self.topology.routes.iter().zip(self.state.links.iter());
+        routes.any(|(route, link)| route.touches(graph) && link.is_some())
     }
 
     pub(crate) fn release(&mut self, graph: u32) {

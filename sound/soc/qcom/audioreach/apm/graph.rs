@@ -117,6 +117,11 @@ impl Graph {
         self.engine.lock().graph(self.id).is_configured()
     }
 
+    /// Returns whether a route joins the graph to another that is open.
+    pub fn is_linked(&self) -> bool {
+        self.engine.lock().is_linked(self.id)
+    }
+
     /// Starts a configured graph, or lets a paused one go on.
     pub fn start(&mut self) -> Result {
         let mut engine = self.engine.lock();

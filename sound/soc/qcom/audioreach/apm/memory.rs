@@ -6,6 +6,7 @@ use crate::{
     dsp::{
         Command,
         Dsp,
+        Failure,
         Subject, //
     },
     params::words,
@@ -41,6 +42,8 @@ const ONE_REGION: u32 = 3 | (1 << 16);
 const UNCACHED: u32 = 1 << 1;
 /// The DSP takes these bits of the SMMU stream id from above a 32-bit address.
 const STREAM_ID_MASK: u32 = 0xf;
+/// How many buffers are kept for a DSP that may not have let go of them.
+const MAX_STRANDED: usize = 16;
 
 /// Whether the DSP may cache some memory.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -51,32 +54,50 @@ pub enum Caching {
     Uncached,
 }
 
-/// Memory, and the handle by which the DSP knows it.
-pub(crate) struct Mapping {
-    memory: Arc<Coherent<[u8]>>,
-    handle: u32,
+/// What the DSP has of the host's memory.
+#[derive(Default)]
+pub(crate) struct Ledger {
+    /// How many [`SharedMemory`] there are.
+    shared: usize,
+    /// Whether the DSP may have a mapping for which no handle is held.
+    has_strays: bool,
+    /// The memory of those. The DSP would refuse to map its addresses for another buffer.
+    stranded: KVec<Arc<Coherent<[u8]>>>,
 }
 
 impl Dsp {
-    /// Returns whether the DSP has let go of the memory.
-    fn unmap(&self, mapping: &Mapping) -> bool {
-        let handle = mapping.handle;
-        let submitted =
-            self.port
-                .submit(gpr::APM_PORT, Command::Unmap as u32, &handle.to_le_bytes());
-
-        let outcome = self.conclude(Command::Unmap, Subject::Memory, submitted, |reply| {
-            reply.status().ok()
-        });
-        outcome.is_ok() || !self.port.link().is_up()
+    /// Has the DSP drop stray mappings, if no stream has memory. No graph may be open.
+    ///
+    /// Nothing but closing everything removes a mapping whose handle was lost with a reply.
+    pub(crate) fn drop_stray_mappings(&self) {
+        let mut scratch = self.scratch.lock();
+        let mut ledger = self.ledger.lock();
+        if !ledger.has_strays || ledger.shared > usize::from(scratch.is_some()) {
+            return;
+        }
+        let outcome = self.memory_command(Command::CloseAll, &[], |reply| reply.status().ok());
+        if let (Some(scratch), Ok(()) | Err(Failure::Unanswered(_))) = (&mut *scratch, outcome) {
+            scratch.handle = None;
+        }
+        if outcome.is_ok() {
+            ledger.has_strays = false;
+            ledger.stranded.clear();
+        }
     }
 
-    /// Asks once more for the memory that the DSP would not let go of, and frees it either way.
-    pub(crate) fn reclaim_memory(&self) {
-        let lingering = core::mem::take(&mut *self.lingering.lock());
-        for mapping in lingering {
-            self.unmap(&mapping);
-        }
+    /// Frees the memory of stray mappings. The SMMU then shuts the DSP out.
+    pub(crate) fn free_stranded_memory(&self) {
+        self.ledger.lock().stranded.clear();
+    }
+
+    fn memory_command<T>(
+        &self,
+        command: Command,
+        payload: &[u8],
+        accept: impl FnOnce(&gpr::Reply) -> Option<T>,
+    ) -> Result<T, Failure> {
+        let submitted = self.port.submit(gpr::APM_PORT, command as u32, payload);
+        self.conclude(command, Subject::Memory, submitted, accept)
     }
 }
 
@@ -85,9 +106,11 @@ impl Dsp {
 /// Stop the graphs that use it first, and close those that have it as a ring.
 pub struct SharedMemory {
     dsp: Arc<Dsp>,
-    mapping: Mapping,
+    memory: Arc<Coherent<[u8]>>,
+    handle: Option<u32>,
     address: u64,
     size: usize,
+    caching: Caching,
 }
 
 impl SharedMemory {
@@ -97,7 +120,6 @@ impl SharedMemory {
         size: usize,
         caching: Caching,
     ) -> Result<Self> {
-        dsp.reclaim_memory();
         let size = page_align(size).ok_or(EINVAL)?;
         // A spare page keeps the end of the mapping from wrapping in the DSP's 32-bit arithmetic.
         let allocated = size.checked_add(PAGE_SIZE).ok_or(EINVAL)?;
@@ -111,32 +133,51 @@ impl SharedMemory {
             .unwrap_or(0);
         let address = memory.dma_address() | (u64::from(stream_id & STREAM_ID_MASK) << 32);
 
-        let flags = if caching == Caching::Uncached {
-            UNCACHED
-        } else {
-            0
-        };
-        let request = [
-            ONE_REGION,
-            flags,
-            address as u32,
-            (address >> 32) as u32,
-            size.try_into()?,
-        ];
-        let request = request.map(u32::to_le_bytes);
-        let submitted = dsp
-            .port
-            .submit(gpr::APM_PORT, Command::Map as u32, request.as_flattened());
-        let handle = dsp.conclude(Command::Map, Subject::Memory, submitted, |reply| {
-            let [handle] = words(reply.payload_of(MAP_REPLY).ok()?)?;
-            (handle != 0).then_some(handle)
-        })?;
-        Ok(Self {
+        dsp.ledger.lock().shared += 1;
+        let mut shared = Self {
             dsp: dsp.clone(),
-            mapping: Mapping { memory, handle },
+            memory,
+            handle: None,
             address,
             size,
-        })
+            caching,
+        };
+        shared.map()?;
+        Ok(shared)
+    }
+
+    /// Maps the memory on the DSP, unless it is mapped.
+    pub(crate) fn map(&mut self) -> Result {
+        if self.handle.is_some() {
+            return Ok(());
+        }
+        let flags = match self.caching {
+            Caching::Cached => 0,
+            Caching::Uncached => UNCACHED,
+        };
+        let [low, high, _] = self.locate(0);
+        let request = [ONE_REGION, flags, low, high, self.size.try_into()?].map(u32::to_le_bytes);
+        let outcome = self
+            .dsp
+            .memory_command(Command::Map, request.as_flattened(), |reply| {
+                let [handle] = words(reply.payload_of(MAP_REPLY).ok()?)?;
+                (handle != 0).then_some(handle)
+            });
+        if let Err(Failure::Unanswered(_)) = outcome {
+            self.strand();
+        }
+        self.handle = Some(outcome?);
+        Ok(())
+    }
+
+    /// Notes that the DSP may keep a mapping of the memory.
+    fn strand(&self) {
+        let mut ledger = self.dsp.ledger.lock();
+        ledger.has_strays = true;
+        if ledger.stranded.len() < MAX_STRANDED && self.dsp.port.link().is_up() {
+            // Without room to keep it, the memory is freed, and the SMMU shuts the DSP out.
+            let _ = ledger.stranded.push(self.memory.clone(), GFP_KERNEL);
+        }
     }
 
     /// Returns how many bytes the DSP can reach.
@@ -152,12 +193,16 @@ impl SharedMemory {
     /// Returns the two halves of that address and the handle, as commands carry them.
     pub fn locate(&self, offset: usize) -> [u32; 3] {
         let address = self.address(offset);
-        [address as u32, (address >> 32) as u32, self.mapping.handle]
+        [
+            address as u32,
+            (address >> 32) as u32,
+            self.handle.unwrap_or(0),
+        ]
     }
 
     /// Returns the host's side of the memory.
     pub fn host(&self) -> &Arc<Coherent<[u8]>> {
-        &self.mapping.memory
+        &self.memory
     }
 
     /// Fills `bytes` from the memory at `offset`.
@@ -206,13 +251,18 @@ impl SharedMemory {
 
 impl Drop for SharedMemory {
     fn drop(&mut self) {
-        if !self.dsp.unmap(&self.mapping) {
-            let mapping = Mapping {
-                memory: self.mapping.memory.clone(),
-                handle: self.mapping.handle,
+        if let Some(handle) = self.handle.map(u32::to_le_bytes) {
+            let accept = |reply: &gpr::Reply| reply.status().ok();
+            let unmap = || self.dsp.memory_command(Command::Unmap, &handle, accept);
+            // After no answer, the DSP may have given the handle to other memory.
+            let outcome = match unmap() {
+                Err(Failure::Refused(_)) => unmap(),
+                outcome => outcome,
             };
-            // Without room to remember it, the memory is freed, and the SMMU shuts the DSP out.
-            let _ = self.dsp.lingering.lock().push(mapping, GFP_KERNEL);
+            if outcome.is_err() {
+                self.strand();
+            }
         }
+        self.dsp.ledger.lock().shared -= 1;
     }
 }

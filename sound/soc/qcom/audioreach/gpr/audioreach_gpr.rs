@@ -68,8 +68,11 @@ pub const APM_PORT: u32 = 1;
 /// The port of the Proxy Resource Manager.
 pub const PRM_PORT: u32 = 2;
 
-/// How long a working DSP may take to answer a command.
-pub const COMMAND_TIMEOUT: Delta = Delta::from_secs(5);
+/// Returns how long a working DSP may take to answer a command.
+#[inline(never)]
+pub fn command_timeout() -> Delta {
+    Delta::from_millis(module_parameters::command_timeout_ms.value().max(1).into())
+}
 
 static DIRECTORY: StaticArc<Directory> = StaticArc::new();
 
@@ -145,4 +148,10 @@ module! {
     name: "audioreach_gpr",
     description: "Qualcomm Generic Packet Router bus",
     license: "GPL",
+    params: {
+        command_timeout_ms: u32 {
+            default: 5000,
+            description: "How long the DSP may take to answer a command",
+        },
+    },
 }

@@ -134,7 +134,7 @@ impl Prm {
         let pending = self
             .port
             .submit(gpr::PRM_PORT, operation.opcode, &payload)?;
-        let reply = pending.wait(gpr::COMMAND_TIMEOUT)?;
+        let reply = pending.wait(gpr::command_timeout())?;
         let [_param, status] = gpr::words(reply.payload_of(operation.reply)?).ok_or(EPROTO)?;
         gpr::status_to_result(gpr::Status(status))
     }
