@@ -5,7 +5,7 @@
 mod controls;
 mod stream;
 
-use std::{collections::BTreeMap, env, io, process::Command, thread, time::Duration};
+use std::{collections::BTreeMap, env, fs, io, process::Command, thread, time::Duration};
 
 use anyhow::{bail, ensure, Context, Result};
 
@@ -36,7 +36,11 @@ Controls. A value is a number, or @FILE for bytes.
   unroute                 turn every route switch off
 Others.
   sleep MILLISECONDS | sh COMMAND
+  fail-allocation N       have the debug kernel fail its Nth allocation for this process
+  countdown               print how many allocations are left until then
   try LABEL STEP          print LABEL=ok or the error's name, and carry on";
+
+const FAIL_NTH: &str = "/proc/thread-self/fail-nth";
 
 #[derive(Default)]
 struct Session {
@@ -74,6 +78,8 @@ impl Session {
             }
             "events" => println!("{rest}={}", self.controls()?.changed()?.join(",")),
             "unroute" => self.controls()?.unroute()?,
+            "fail-allocation" => fs::write(FAIL_NTH, rest)?,
+            "countdown" => print!("countdown={}", fs::read_to_string(FAIL_NTH)?),
             "sleep" => thread::sleep(Duration::from_millis(rest.parse()?)),
             "sh" => {
                 let status = Command::new("sh").args(["-ec", rest]).status()?;

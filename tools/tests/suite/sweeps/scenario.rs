@@ -1,0 +1,145 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The short uses of the card that faults are swept over.
+
+use std::{fmt, process::Command};
+
+use harness::{output_of, Audio, Case, Route, Vm, HEADPHONES, MICROPHONE, SPEAKER};
+
+const FRAMES: usize = 7200;
+const CUT: usize = 5001;
+/// The ring takes all the audio before the start, so a slow machine causes no xrun.
+const RING: &str = "period=2400 periods=4 manual";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Scenario {
+    Play,
+    Record,
+    Compress,
+    Reroute,
+    Usb,
+}
+
+impl fmt::Display for Scenario {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+fn noise() -> Audio {
+    Audio::noise(1, FRAMES)
+}
+
+pub fn provide_files(vm: &mut Vm) {
+    vm.raw("noise", &noise()).input(&noise());
+    vm.file("usb.sh", include_bytes!("../usb/functions.sh"));
+    for (name, frames) in [("one.wav", 0..CUT), ("two.wav", CUT..FRAMES)] {
+        let wav = vm
+            .file(name, &noise().slice(frames).to_wav(16))
+            .data()
+            .join(name);
+        output_of(Command::new("flac").arg("--silent").arg(wav));
+    }
+}
+
+impl Scenario {
+    pub const ALL: [Self; 5] = [
+        Self::Play,
+        Self::Record,
+        Self::Compress,
+        Self::Reroute,
+        Self::Usb,
+    ];
+
+    /// One program that runs the scenario, with its nth allocation failing if there is an n.
+    pub fn command(self, failing: Option<usize>) -> String {
+        let play = |device, port, meanwhile: &str| {
+            let open = Route::playback(device, port).open();
+            format!("{open} {RING} file=/in/data/noise; write; start; {meanwhile}; drain; close")
+        };
+        let steps = match self {
+            Self::Play => play(1, SPEAKER, "pause; release"),
+            Self::Usb => play(0, "USB_RX", ""),
+            Self::Reroute => {
+                let [old, new] = [SPEAKER, HEADPHONES].map(|port| Route::playback(0, port));
+                play(0, SPEAKER, &format!("set {new} = 1; set {old} = 0"))
+            }
+            Self::Record => {
+                let open = Route::capture(2, MICROPHONE).open();
+                format!("{open} period=2400 periods=4 file=/tmp/recording; read 4800; close")
+            }
+            Self::Compress => return compress_command(failing),
+        };
+        match failing {
+            Some(nth) => format!("pcmctl 'unroute; fail-allocation {nth}; {steps}; countdown'"),
+            None => format!("pcmctl '{steps}'"),
+        }
+    }
+
+    /// Puts back what a program expects to find.
+    pub fn recover(self) -> &'static str {
+        match self {
+            Self::Reroute => "pcmctl unroute",
+            Self::Usb => ". /in/data/usb.sh; eventually is_offloaded 1; dspctl usb streams",
+            _ => "",
+        }
+    }
+
+    /// Saves what [`Self::check`] needs, and the DSP's state.
+    pub fn report(self) -> &'static str {
+        match self {
+            Self::Record => "cp /tmp/recording .; dspctl state >state",
+            Self::Usb => {
+                "dspctl usb streams >streams; dspctl usb mapped >mapped; dspctl state >state"
+            }
+            _ => "dspctl state >state",
+        }
+    }
+
+    /// Checks the audio. `heard` has the DSP's recordings.
+    pub fn check(self, case: &Case, heard: &Case) {
+        let sink = |port| heard.sink(port).without_silence();
+        match self {
+            Self::Play | Self::Compress => sink(SPEAKER).assert_same(&noise()),
+            Self::Record => case
+                .recording("recording")
+                .assert_same(&noise().slice(0..4800)),
+            Self::Reroute => {
+                let (old, new) = (sink(SPEAKER), sink(HEADPHONES));
+                old.assert_same(&noise().slice(0..old.frames()));
+                new.assert_same(&noise().slice(FRAMES - new.frames()..FRAMES));
+                assert!(new.frames() > 0 && old.frames() + new.frames() >= FRAMES);
+            }
+            Self::Usb => {
+                received(case).without_silence().assert_same(&noise());
+                assert_eq!(case.text("mapped").trim(), "0", "bytes left in the IOMMU");
+            }
+        }
+    }
+}
+
+fn compress_command(failing: Option<usize>) -> String {
+    let (arm, count) = match failing {
+        Some(nth) => (format!("fail-allocation:{nth}"), "countdown"),
+        None => (String::new(), ""),
+    };
+    format!(
+        "offload script 4 \"run:pcmctl 'set {} = 1'\" {arm} open load:/in/data/one.flac params \
+         metadata fill start pause resume next load:/in/data/two.flac params partial write drain \
+         close {count}",
+        Route::playback(4, SPEAKER)
+    )
+}
+
+/// The one stream that the USB device has received.
+fn received(case: &Case) -> Audio {
+    let line = case.text("streams");
+    assert_eq!(line.lines().count(), 1, "{line}");
+    let field = |key| {
+        line.split_whitespace()
+            .find_map(|pair| pair.strip_prefix(key))
+            .unwrap()
+    };
+    let [first, frames] = ["first=", "frames="].map(|key| field(key).parse::<usize>().unwrap());
+    Audio::read_wav(&case.dir.with_file_name(field("file="))).slice(first..first + frames)
+}
