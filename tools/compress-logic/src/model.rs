@@ -47,6 +47,7 @@ enum Queued {
 pub struct Model {
     pub legs: usize,
     pub has_clock: bool,
+    pub unrouted: bool,
     pub memory: Vec<u8>,
     pub now: u64,
     pub session_time: u64,
@@ -202,6 +203,10 @@ impl Dsp for Model {
         assert_eq!(self.decoding, Some(leg));
         self.queue.push_back(Queued::End(token));
         Ok(())
+    }
+
+    fn is_routed(&self) -> bool {
+        !self.unrouted
     }
 
     fn session_time(&mut self) -> Option<Result<u64, ()>> {

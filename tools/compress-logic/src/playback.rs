@@ -21,6 +21,7 @@ struct Session {
     format: Format,
     trim: Trim,
     track_is_open: bool,
+    started: bool,
     expected: Vec<(Format, Trim, Vec<u8>)>,
 }
 
@@ -42,6 +43,7 @@ impl Session {
             format,
             trim: Trim::default(),
             track_is_open: false,
+            started: false,
             expected: Vec::new(),
         }
     }
@@ -78,6 +80,11 @@ impl Session {
         }
     }
 
+    fn start(&mut self) {
+        self.player.start().unwrap();
+        self.started = true;
+    }
+
     fn tick(&mut self) -> Option<Progress> {
         let event = self.player.dsp().play(&mut self.random)?;
         self.player.dsp().now += 1000;
@@ -100,15 +107,15 @@ impl Session {
     }
 
     fn drain(&mut self, kind: Drain) {
-        self.player.start().unwrap();
+        self.start();
         self.player.drain(kind).unwrap();
         let mut progress = self.player.service();
         while progress != Progress::Drained {
-            assert_eq!(progress, Progress::Draining);
+            assert_eq!(progress, Progress::Playing);
             progress = self.tick().expect("the drain hangs");
         }
         if kind == Drain::Full {
-            self.track_is_open = false;
+            (self.track_is_open, self.started) = (false, false);
             for (format, _, bytes) in &mut self.expected {
                 bytes.truncate(bytes.len() - bytes.len() % format.granule() as usize);
             }
@@ -127,7 +134,7 @@ impl Session {
             assert!(expected.2.starts_with(&played.2));
         }
         (self.written, self.frames, self.track_is_open) = (0, 0, false);
-        self.trim = Trim::default();
+        (self.trim, self.started) = (Trim::default(), false);
         assert_eq!((self.avail(), self.frames), (self.ring_size, 0));
     }
 
@@ -139,15 +146,19 @@ impl Session {
                 self.write(length);
             }
             30..70 => drop(self.tick()),
-            70..78 => self.player.start().unwrap(),
+            70..78 => self.start(),
             78..81 => self.player.set_paused(true).unwrap(),
             81..90 => drop(self.next_track()),
             90..94 => {
-                self.trim = Trim {
+                let trim = Trim {
                     delay: self.random.u32(..999),
                     padding: self.random.u32(..999),
                 };
-                *self.player.trim() = self.trim;
+                *self.player.trim() = trim;
+                match self.expected.last_mut() {
+                    Some(first) if self.track_is_open && !self.started => first.1 = trim,
+                    _ => self.trim = trim,
+                }
             }
             94..97 if self.next_track() => self.drain(Drain::Partial),
             97..99 => self.drain(Drain::Full),
@@ -191,7 +202,7 @@ fn nothing_is_sent_before_the_start_or_in_a_pause() {
     let mut session = Session::new(1);
     session.write(3000);
     assert!(session.player.dsp().played.is_empty());
-    session.player.start().unwrap();
+    session.start();
     session.player.set_paused(true).unwrap();
     let before = session.player.position();
     session.player.dsp().now += 10 * PATIENCE;
@@ -241,13 +252,38 @@ fn a_drain_gives_up_on_a_silent_dsp_but_not_on_a_slow_one() {
         session.player.start().unwrap();
         session.player.drain(Drain::Full).unwrap();
         // At 8 kbit/s, two such buffers last 8 s.
-        for progress in [Progress::Draining, Progress::Draining, Progress::Failed] {
+        for progress in [Progress::Playing, Progress::Playing, Progress::Failed] {
             let model = session.player.dsp();
             model.now += PATIENCE;
-            model.session_time += u64::from(progress == Progress::Draining) * PATIENCE;
+            model.session_time += u64::from(progress == Progress::Playing) * PATIENCE;
             session.player.position();
             assert_eq!(session.player.service(), progress);
         }
         assert_eq!(session.player.dsp().fault.get(), Some(Fault::Stalled));
     }
+}
+
+#[test]
+fn a_lost_reply_about_a_buffer_loses_nothing() {
+    for seed in 0..50 {
+        let mut session = Session::new(seed);
+        session.write(4000);
+        session.start();
+        let lost = session.player.dsp().play(&mut session.random);
+        assert!(matches!(lost, Some(Event::Returned { .. })));
+        session.drain(Drain::Full);
+    }
+}
+
+#[test]
+fn a_stream_gives_up_without_a_route_but_not_without_data() {
+    let mut session = Session::new(3);
+    session.start();
+    session.player.dsp().unrouted = true;
+    session.player.dsp().now += 10 * PATIENCE;
+    session.write(3000);
+    assert_eq!(session.player.service(), Progress::Playing);
+    session.player.dsp().now += PATIENCE;
+    assert_eq!(session.player.service(), Progress::Failed);
+    assert_eq!(session.player.dsp().fault.get(), Some(Fault::Unrouted));
 }

@@ -10,11 +10,10 @@ const LONGEST_PACKET: usize = 1 << 17;
 /// 120 ms at 48 kHz.
 const LONGEST_OPUS_FRAME: usize = 5760;
 
+/// The firmware's headers give no byte order for the length. Only one makes sense of it.
 fn packet(bytes: &[u8]) -> Front {
-    match bytes
-        .first_chunk()
-        .map(|&length| u32::from_le_bytes(length) as usize)
-    {
+    let length = |&word| u32::from_le_bytes(word).min(u32::from_be_bytes(word)) as usize;
+    match bytes.first_chunk().map(length) {
         None => Front::Incomplete,
         Some(length @ 1..=LONGEST_PACKET) => Front::frame(LENGTH_BYTES + length, bytes),
         Some(_) => Front::Junk(1),

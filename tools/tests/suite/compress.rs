@@ -6,8 +6,12 @@
 mod formats;
 #[path = "compress/gapless.rs"]
 mod gapless;
+#[path = "compress/make_run.rs"]
+mod make_run;
 #[path = "compress/media.rs"]
 mod media;
+#[path = "compress/outages.rs"]
+mod outages;
 #[path = "compress/recording.rs"]
 mod recording;
 #[path = "compress/routing.rs"]
@@ -15,9 +19,8 @@ mod routing;
 #[path = "compress/states.rs"]
 mod states;
 
-use harness::{Audio, Case, Vm, HDK, REFERENCE};
+use harness::{Audio, Case, Vm, HDK, REFERENCE, SPEAKER};
 
-const SPEAKER: &str = "WSA_CODEC_DMA_RX_0";
 const TO_SPEAKER: &str = "'WSA_CODEC_DMA_RX_0 Audio Mixer MultiMedia5'";
 const FROM_MICROPHONE: &str = "'MultiMedia6 Mixer VA_CODEC_DMA_TX_0'";
 
@@ -42,6 +45,11 @@ fn rows(case: &Case, word: &str) -> Vec<Vec<usize>> {
         .lines()
         .filter_map(|line| Some(numbers(line.strip_prefix(word)?.trim_start())))
         .collect()
+}
+
+/// A case's name for a file.
+fn named(file: &str) -> String {
+    file.replace('.', "_")
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -70,6 +78,7 @@ fn stamps(case: &Case) -> Vec<Stamp> {
 #[test]
 fn codecs_and_albums() {
     let mut vm = Vm::new(REFERENCE);
+    formats::widen_headphones(&mut vm);
     formats::add_cases(&mut vm);
     gapless::add_cases(&mut vm);
     vm.run();
@@ -81,6 +90,7 @@ fn states_routes_and_recording() {
     states::add_cases(&mut vm);
     routing::add_cases(&mut vm);
     recording::add_cases(&mut vm);
+    outages::add_cases(&mut vm);
     vm.run();
 }
 
@@ -89,6 +99,7 @@ fn shipped_topology() {
     let mut vm = Vm::new(HDK);
     formats::add_hdk_cases(&mut vm);
     gapless::add_one_leg_cases(&mut vm);
+    outages::add_unrouted_drain(&mut vm);
     add_random_requests(&mut vm, 3..4);
     vm.run();
 }

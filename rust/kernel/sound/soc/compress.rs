@@ -19,6 +19,7 @@ use super::{
 };
 use crate::{
     bindings,
+    container_of,
     device::{
         Bound,
         Device, //
@@ -41,6 +42,7 @@ use crate::{
     static_lock_class,
     sync::Mutex,
     time::Delta,
+    types::Opaque,
     uaccess::{
         UserSlice,
         UserSliceReader,
@@ -105,6 +107,10 @@ pub trait Stream: Send + Unpin + 'static {
 
     /// Moves the stream on.
     fn service(&mut self) -> Status;
+
+    /// Says that the system is about to sleep, or is awake again. ASoC powers the codecs down in
+    /// between, but does nothing to the stream. Not called on a link that ignores suspend.
+    fn set_asleep(&mut self, asleep: bool);
 }
 
 type RawComponent = *mut bindings::snd_soc_component;
@@ -122,6 +128,8 @@ struct State<S> {
 struct Open<S: Stream> {
     raw: RawStream,
     waker: Waker,
+    #[pin]
+    sleep: Opaque<bindings::notifier_block>,
     #[pin]
     state: Mutex<State<S>>,
 }
@@ -152,6 +160,43 @@ impl<S: Stream> Open<S> {
                 this.publish(status);
                 bindings::mutex_unlock(lock);
             },
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `block` must be the `sleep` field of a live `Self`.
+    unsafe extern "C" fn notify_sleep(
+        block: *mut bindings::notifier_block,
+        event: c_ulong,
+        _: *mut c_void,
+    ) -> c_int {
+        // SAFETY: By the function's requirement.
+        let this = unsafe { &*container_of!(Opaque::cast_from(block), Self, sleep) };
+        let asleep = match event as u32 {
+            bindings::PM_SUSPEND_PREPARE => true,
+            bindings::PM_POST_SUSPEND => false,
+            _ => return bindings::NOTIFY_DONE as c_int,
+        };
+        // ASoC powers the codecs up from a work item, which may not have run yet.
+        // SAFETY: By the type invariant the stream's device, and so its card, is valid.
+        #[cfg(CONFIG_PM_SLEEP)]
+        let _ = unsafe { bindings::snd_power_wait((*(*this.raw).device).card) };
+        this.state.lock().stream.set_asleep(asleep);
+        this.waker.wake();
+        bindings::NOTIFY_OK as c_int
+    }
+
+    /// Has the stream told of system sleep until it is dropped.
+    fn follow_sleep(self: Pin<&Self>) {
+        // SAFETY: The stream's private data is its link. The block is pinned, and `drop` takes it
+        // off the chain.
+        #[cfg(CONFIG_PM_SLEEP)]
+        unsafe {
+            let link: *mut bindings::snd_soc_pcm_runtime = (*self.raw).private_data.cast();
+            if (*(*link).dai_link).ignore_suspend() == 0 {
+                bindings::register_pm_notifier(self.sleep.get());
+            }
         }
     }
 
@@ -200,6 +245,10 @@ impl<S: Stream> Open<S> {
 #[pinned_drop]
 impl<S: Stream> PinnedDrop for Open<S> {
     fn drop(self: Pin<&mut Self>) {
+        // SAFETY: The block is valid. This waits for a call under way, and does nothing if the
+        // block is not on the chain.
+        #[cfg(CONFIG_PM_SLEEP)]
+        let _ = unsafe { bindings::unregister_pm_notifier(self.sleep.get()) };
         self.waker.disable();
     }
 }
@@ -283,11 +332,16 @@ impl<T: Compress> Ops<T> {
                 let init = pin_init!(Open {
                     raw,
                     waker,
+                    sleep: Opaque::new(bindings::notifier_block {
+                        notifier_call: Some(Open::<T::Stream>::notify_sleep),
+                        ..Default::default()
+                    }),
                     state <- new_mutex!(state),
                 });
                 KBox::pin_init(init, GFP_KERNEL)
             });
             let open = open.inspect_err(|_| waker.disable())?;
+            open.as_ref().follow_sleep();
             // SAFETY: The box is only ever turned back to be dropped. The device's lock is held.
             unsafe {
                 *slot = KBox::into_raw(Pin::into_inner_unchecked(open)).cast();
@@ -389,9 +443,11 @@ impl<T: Compress> Ops<T> {
         from_result(|| {
             let mut state = open.state.lock();
             // A program that keeps asking could keep the work item from ever getting the lock.
-            if let status @ (Status::Drained | Status::Failed) = state.stream.service() {
+            match state.stream.service() {
+                Status::Working(None) => {}
+                Status::Working(Some(delay)) => open.waker.wake_after(delay),
                 // SAFETY: The device's lock is held.
-                unsafe { open.publish(status) };
+                status => unsafe { open.publish(status) },
             }
             let now = state.stream.timestamp()?;
             // SAFETY: `timestamp` is valid for a write.

@@ -43,6 +43,8 @@ fn play(number: u32, paths: &[String]) -> Result<()> {
     let tracks = load(paths)?;
     let mut stream = Stream::open(number, false)
         .with_context(|| format!("cannot open compress device {number}; is a route on?"))?;
+    // The largest fragments wake the host least often.
+    stream.geometry.fragment_size = stream.device.caps()?.fragment_size[1];
     let device = stream.device.clone();
     for (index, (track, path)) in tracks.into_iter().zip(paths).enumerate() {
         let (rate, channels) = (track.codec.rate, track.codec.channels_in);
@@ -55,7 +57,7 @@ fn play(number: u32, paths: &[String]) -> Result<()> {
         })?;
         stream.set_metadata()?;
         if index > 0 {
-            stream.drain(Trigger::PartialDrain)?;
+            device.trigger(Trigger::PartialDrain)?;
         }
         println!("{path}: {rate} Hz, {channels} channels");
         stream.fill(usize::MAX)?;
@@ -63,11 +65,13 @@ fn play(number: u32, paths: &[String]) -> Result<()> {
             device.trigger(Trigger::Start)?;
         }
         while stream.remaining() > 0 {
-            stream.write(2 * stream.geometry.fragment_size as usize)?;
+            stream.write(stream.geometry.fragment_size as usize)?;
             print_position(&stream)?;
         }
     }
-    stream.drain(Trigger::Drain).context("the stream failed")?;
+    device
+        .trigger(Trigger::Drain)
+        .context("the stream failed")?;
     print_position(&stream)
 }
 

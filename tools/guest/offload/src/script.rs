@@ -8,7 +8,7 @@ use crate::{
     track::Track,
 };
 use anyhow::{bail, ensure, Context, Result};
-use std::{io::Write, process::Command, thread, time::Duration};
+use std::{fs, io::Write, process::Command, thread, time::Duration};
 
 pub const STEPS: &str = "\
 A STEP is a word with its arguments after colons. STEP!ERRNO expects it to fail in that way.
@@ -18,7 +18,10 @@ A STEP is a word with its arguments after colons. STEP!ERRNO expects it to fail 
   params, metadata, start, pause, resume, stop, drain, next, partial
   fill[:BYTES], write[:BYTES], read:BYTES:FILE            fill does not wait; read appends
   begin-drain, begin-partial, draining, interrupt, end-drain    drain on another thread
-  rendered:FRAMES, copied:BYTES, sleep:MS, run:COMMAND    wait for something";
+  rendered:FRAMES, copied:BYTES, sleep:MS, run:COMMAND    wait for something
+  fail-allocation:N, countdown                            as in pcmctl";
+
+const FAIL_NTH: &str = "/proc/thread-self/fail-nth";
 
 const ERRORS: [(&str, i32); 10] = [
     ("EBADFD", libc::EBADFD),
@@ -57,6 +60,8 @@ fn step(slot: &mut Option<Stream>, number: u32, text: &str) -> Result<()> {
         ("open", "") => *slot = Some(Stream::open(number, false)?),
         ("open-capture", "") => *slot = Some(Stream::open(number, true)?),
         ("close", "") => *slot = None,
+        ("fail-allocation", nth) => fs::write(FAIL_NTH, nth)?,
+        ("countdown", "") => print!("countdown={}", fs::read_to_string(FAIL_NTH)?),
         ("sleep", ms) => thread::sleep(Duration::from_millis(ms.parse()?)),
         ("run", line) => ensure!(Command::new("sh").args(["-c", line]).status()?.success()),
         _ => stream_step(slot.as_mut().context("the device is not open")?, text)?,
@@ -106,8 +111,8 @@ fn stream_step(stream: &mut Stream, text: &str) -> Result<()> {
         ["resume"] => device.trigger(Trigger::Resume)?,
         ["stop"] => device.trigger(Trigger::Stop)?,
         ["next"] => device.trigger(Trigger::NextTrack)?,
-        ["drain"] => stream.drain(Trigger::Drain)?,
-        ["partial"] => stream.drain(Trigger::PartialDrain)?,
+        ["drain"] => device.trigger(Trigger::Drain)?,
+        ["partial"] => device.trigger(Trigger::PartialDrain)?,
         ["begin-drain"] => stream.begin_drain(Trigger::Drain),
         ["begin-partial"] => stream.begin_drain(Trigger::PartialDrain),
         ["draining"] => ensure!(stream.is_draining()),
@@ -118,10 +123,7 @@ fn stream_step(stream: &mut Stream, text: &str) -> Result<()> {
         ["write"] => stream.write(usize::MAX)?,
         ["write", bytes] => stream.write(bytes.parse()?)?,
         ["read", bytes, path] => {
-            let mut file = std::fs::File::options()
-                .create(true)
-                .append(true)
-                .open(path)?;
+            let mut file = fs::File::options().create(true).append(true).open(path)?;
             file.write_all(&stream.read(bytes.parse()?)?)?;
         }
         ["rendered", frames] => {

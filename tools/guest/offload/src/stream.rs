@@ -103,12 +103,6 @@ impl Stream {
         Ok(bytes)
     }
 
-    /// The drain requests succeed even if the stream has failed, which only the next one tells.
-    pub fn drain(&self, kind: Trigger) -> Result<()> {
-        self.device.trigger(kind)?;
-        self.device.avail().map(drop)
-    }
-
     /// Drains on another thread. Returns once that is waiting in the kernel, or has finished.
     pub fn begin_drain(&mut self, kind: Trigger) {
         let device = self.device.clone();

@@ -2,8 +2,8 @@
 
 //! Codecs, capabilities and ring sizes.
 
-use super::{album, media, playing, rows, stamps, Stamp, SPEAKER};
-use harness::{Audio, Vm};
+use super::{album, media, named, playing, rows, stamps, Stamp, SPEAKER};
+use harness::{Audio, Vm, HEADPHONES};
 
 const FRAMES: usize = 14_321;
 /// Noise substitution is random, so no two decoders would agree.
@@ -24,8 +24,22 @@ fn play(file: &str) -> String {
     ))
 }
 
+pub fn widen_headphones(vm: &mut Vm) {
+    let source = r#"&link113 { convert-rate = <96000>; convert-sample-format = "s24_le"; };"#;
+    let path = vm
+        .file("wide.dts", source.as_bytes())
+        .data()
+        .join("wide.dts");
+    vm.option("--dts", path);
+}
+
+fn on_headphones(script: &str) -> String {
+    script.replace(SPEAKER, HEADPHONES)
+}
+
 pub fn add_cases(vm: &mut Vm) {
-    let (noise, deep) = (Audio::noise(1, FRAMES), media::deep_noise(2, FRAMES));
+    let (noise, mut deep) = (Audio::noise(1, FRAMES), media::deep_noise(2, FRAMES));
+    deep.rate = 96000;
     media::encode(vm, "16.flac", &noise, "");
     media::encode(vm, "16.m4a", &noise, "-c:a alac");
     media::encode(vm, "24.flac", &deep, "");
@@ -33,22 +47,31 @@ pub fn add_cases(vm: &mut Vm) {
     vm.file("16.wav", &noise.to_wav(16))
         .file("24.wav", &deep.to_wav(24));
     vm.file("32.wav", &deep.to_wav(32));
-    for file in [
-        "16.flac", "16.m4a", "16.wav", "24.flac", "24.m4a", "24.wav", "32.wav",
-    ] {
-        let expected = if file.starts_with("16") {
-            noise.clone()
-        } else {
-            deep.clone()
-        };
-        vm.case(&format!("lossless_{file}"), &play(file), move |case| {
-            case.sink(SPEAKER).trimmed().assert_same(&expected);
-            assert_eq!(
-                (stamps(case)[0].frames, stamps(case)[0].rate),
-                (FRAMES, 48000)
-            );
+    for file in ["16.flac", "16.m4a", "16.wav"] {
+        let noise = noise.clone();
+        vm.case(&named(file), &play(file), move |case| {
+            case.sink(SPEAKER).trimmed().assert_same(&noise);
+            let stamp = stamps(case)[0];
+            assert_eq!((stamp.frames, stamp.rate), (FRAMES, 48000));
         });
     }
+    for file in ["24.flac", "24.m4a", "24.wav", "32.wav"] {
+        let deep = deep.clone();
+        vm.case(&named(file), &on_headphones(&play(file)), move |case| {
+            case.sink(HEADPHONES).trimmed().assert_same(&deep);
+            let stamp = stamps(case)[0];
+            assert_eq!((stamp.frames, stamp.rate), (FRAMES, 96000));
+        });
+    }
+    let narrowed = media::deep_noise(2, FRAMES);
+    media::encode(vm, "narrowed.flac", &narrowed, "");
+    vm.case(
+        "24_bits_on_a_16_bit_port",
+        &play("narrowed.flac"),
+        move |case| {
+            media::assert_close(&case.sink(SPEAKER), &narrowed);
+        },
+    );
     for (file, options) in LOSSY {
         media::encode(vm, file, &media::soft_noise(3, FRAMES), options);
         let mut expected = media::decode(&vm.data().join(file));
@@ -56,7 +79,7 @@ pub fn add_cases(vm: &mut Vm) {
         if file == "raw.m4a" {
             expected = expected.slice(0..FRAMES);
         }
-        vm.case(file, &play(file), move |case| {
+        vm.case(&named(file), &play(file), move |case| {
             assert_eq!(stamps(case)[0].frames, expected.frames());
             media::assert_close(&case.sink(SPEAKER), &expected);
         });
@@ -71,7 +94,7 @@ pub fn add_hdk_cases(vm: &mut Vm) {
     for (file, options) in [LOSSY[0], LOSSY[1], LOSSY[2], ("lossless.flac", "")] {
         media::encode(vm, file, &media::soft_noise(3, FRAMES), options);
         let expected = media::decode(&vm.data().join(file));
-        vm.case(file, &album(file), move |case| match file {
+        vm.case(&named(file), &album(file), move |case| match file {
             "lossless.flac" => case.sink(SPEAKER).trimmed().assert_same(&expected),
             _ => media::assert_close(&case.sink(SPEAKER), &expected),
         });
@@ -119,7 +142,7 @@ fn add_rates(vm: &mut Vm) {
             &Audio::tone(1000.0, rate, channels, frames),
             options,
         );
-        vm.case(&format!("rate_{file}"), &play(file), move |case| {
+        vm.case(&named(&format!("rate_{file}")), &play(file), move |case| {
             let stamp = stamps(case)[0];
             assert_eq!(stamp.rate, rate as usize);
             assert!(stamp.frames.abs_diff(frames) <= frames / 100, "{stamp:?}");

@@ -116,6 +116,13 @@ pub fn add_cases(vm: &mut Vm) {
         case.sink(SPEAKER).trimmed().assert_same(&expected);
     });
 
+    // As fcplay does it.
+    let late = "load:track0.flac set:delay:777 params fill metadata start write drain";
+    let expected = noise.slice(777..CUTS[1]);
+    vm.case("metadata_after_the_fill", &playing(late), move |case| {
+        case.sink(SPEAKER).trimmed().assert_same(&expected);
+    });
+
     // The test of the test: a track that comes late does leave a gap.
     let late = "next params metadata partial rendered:24001 sleep:100 write";
     let whole = noise.clone();

@@ -2,33 +2,40 @@
 
 //! Makes test media with Debian's encoders, and decodes it without the mock's libraries.
 
-use harness::{output_of, Audio, Vm};
-use std::{path::Path, process::Command};
+use harness::{output_of, Audio, Format, Vm};
+use std::{fs, path::Path, process::Command};
 
-fn ffmpeg(input: &Path, options: &str, output: &Path) {
+fn ffmpeg(input_options: &str, input: &Path, options: &str, output: &Path) {
     let mut command = Command::new("ffmpeg");
+    command.args(["-nostdin", "-y", "-loglevel", "error"]);
     command
-        .args(["-nostdin", "-y", "-loglevel", "error", "-i"])
+        .args(input_options.split_whitespace())
+        .arg("-i")
         .arg(input);
     output_of(command.args(options.split_whitespace()).arg(output));
 }
 
 /// Gives the guest `audio` in the format that the name's extension and the options choose.
 pub fn encode(vm: &mut Vm, name: &str, audio: &Audio, options: &str) {
-    let bits = if audio.samples.iter().all(|sample| sample & 0xffff == 0) {
-        16
-    } else {
-        24
+    let format = match audio.samples.iter().all(|sample| sample & 0xffff == 0) {
+        true => Format::S16,
+        false => Format::S24Packed,
     };
-    let source = format!("{name}.source.wav");
-    vm.file(&source, &audio.to_wav(bits));
-    ffmpeg(&vm.data().join(source), options, &vm.data().join(name));
+    let source = vm.data().with_file_name("source.raw");
+    fs::write(&source, audio.to_raw(format)).unwrap();
+    let layout = format!(
+        "-f s{}le -ar {} -ac {}",
+        format.bits(),
+        audio.rate,
+        audio.channels
+    );
+    ffmpeg(&layout, &source, options, &vm.data().join(name));
 }
 
 /// What ffmpeg's own decoders make of a file.
 pub fn decode(path: &Path) -> Audio {
     let output = path.with_extension("decoded.wav");
-    ffmpeg(path, "-c:a pcm_s16le", &output);
+    ffmpeg("", path, "-c:a pcm_s16le", &output);
     Audio::read_wav(&output)
 }
 

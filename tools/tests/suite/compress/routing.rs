@@ -3,9 +3,8 @@
 //! Routes, volume and mixing while a compress stream plays.
 
 use super::{media, playing, SPEAKER};
-use harness::{Audio, Vm};
+use harness::{Audio, Vm, HEADPHONES};
 
-const HEADPHONES: &str = "RX_CODEC_DMA_RX_0";
 const FRAMES: usize = 24_000;
 
 fn set(control: &str, value: u32) -> String {
@@ -52,6 +51,22 @@ pub fn add_cases(vm: &mut Vm) {
             assert!(old.frames() < whole.frames() && old.frames() + new.frames() >= whole.frames());
         });
     }
+
+    let whole = noise.clone();
+    let change = format!(
+        "pause {} {} resume",
+        switch(HEADPHONES, 1),
+        switch(SPEAKER, 0)
+    );
+    let script = format!(
+        "{}; dspctl mark $CASE.again; offload play 4 /in/data/routed.flac",
+        around(&change)
+    );
+    vm.case("reroute_in_a_pause", &script, move |case| {
+        let [old, new] = [SPEAKER, HEADPHONES].map(|port| case.sink(port).without_silence());
+        old.followed_by(&new).assert_same(&whole);
+        case.phase("again").sink(HEADPHONES).assert_same(&whole);
+    });
 
     let whole = noise.clone();
     let change = set("MultiMedia5 Playback Volume", 0x1000);

@@ -14,7 +14,7 @@ const TWENTY_MS: usize = 960;
 const FRAMES: usize = 24_000;
 const BLOCK: usize = 4096;
 /// No machine is so slow that this ends before the next step, and no case waits for it to end.
-const ENDLESS: &str = "load:endless.flac geometry:131072:64 params fill start";
+pub const ENDLESS: &str = "load:endless.flac geometry:131072:64 params fill start";
 
 pub fn add_cases(vm: &mut Vm) {
     let (noise, short) = (Audio::noise(11, FRAMES), Audio::noise(12, 77));
@@ -221,7 +221,7 @@ fn add_faults(vm: &mut Vm, noise: &Audio) {
                 "{ready} {} fill start rendered:99999!EPIPE stop",
                 fault("bad-status write")
             ),
-            "refused a buffer",
+            "refused or lost a buffer",
         ),
         (
             "lost_end_of_stream",
@@ -241,15 +241,4 @@ fn add_faults(vm: &mut Vm, noise: &Audio) {
             assert!(case.log().contains(logged));
         });
     }
-
-    let whole = noise.clone();
-    let crash = playing(&format!(
-        "{ENDLESS} begin-drain 'run:dspctl crash' end-drain avail!any"
-    ));
-    let script = format!("{crash}; dspctl wait; {}", super::album("noise.flac"));
-    vm.case("crash_in_a_drain", &script, move |case| {
-        let sink = case.sink(SPEAKER).without_silence();
-        sink.slice(sink.frames() - FRAMES..sink.frames())
-            .assert_same(&whole);
-    });
 }

@@ -78,6 +78,8 @@ pub(crate) struct Offload {
     opening: Opening,
     legs: Legs,
     role: Role,
+    /// It was running when the system went to sleep, and is paused for that reason alone.
+    held: bool,
 }
 
 impl Offload {
@@ -89,6 +91,7 @@ impl Offload {
             opening,
             legs,
             role: Role::Undecided,
+            held: false,
         })
     }
 
@@ -172,6 +175,7 @@ impl Stream for Offload {
             (Role::Recorder(recorder), Trigger::Drain) => recorder.drain(Pipeline::next_event),
             _ => return Err(EINVAL),
         }
+        self.held &= trigger != Trigger::Pause;
         Ok(())
     }
 
@@ -222,9 +226,20 @@ impl Stream for Offload {
         };
         match progress {
             Progress::Working => Status::Working(None),
-            Progress::Draining => Status::Working(Some(Delta::from_micros(PATIENCE as i64))),
+            Progress::Playing => Status::Working(Some(Delta::from_micros(PATIENCE as i64))),
             Progress::Drained => Status::Drained,
             Progress::Failed => Status::Failed,
+        }
+    }
+
+    fn set_asleep(&mut self, asleep: bool) {
+        if asleep || self.held {
+            let changed = match &mut self.role {
+                Role::Undecided => false,
+                Role::Player(player) => player.hold(asleep),
+                Role::Recorder(recorder) => recorder.hold(asleep),
+            };
+            self.held = asleep && changed;
         }
     }
 }

@@ -33,6 +33,8 @@ pub(crate) trait Dsp {
     /// Queues a buffer to be played or filled.
     fn queue(&mut self, leg: usize, token: u16, span: Span) -> Result<(), Self::Error>;
     fn end_track(&mut self, leg: usize, token: u16) -> Result<(), Self::Error>;
+    /// Whether any back end takes the graph's audio.
+    fn is_routed(&self) -> bool;
     /// Microseconds of audio rendered since the graph was opened, if it can tell.
     fn session_time(&mut self) -> Option<Result<u64, Self::Error>>;
     /// A monotonic clock, in microseconds.
@@ -67,6 +69,7 @@ pub(crate) enum Fault {
     Command,
     Data,
     Stalled,
+    Unrouted,
     Overrun,
 }
 
@@ -74,8 +77,9 @@ impl Fault {
     pub(crate) fn describe(self) -> &'static str {
         match self {
             Self::Command => "a command to the DSP failed",
-            Self::Data => "the DSP refused a buffer, or has gone",
+            Self::Data => "the DSP refused or lost a buffer, or has gone",
             Self::Stalled => "the DSP makes no progress",
+            Self::Unrouted => "no route is on",
             Self::Overrun => "the recording is not read in time",
         }
     }
@@ -85,8 +89,8 @@ impl Fault {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Progress {
     Working,
-    /// A drain is under way: the stream must be looked at even if the DSP says nothing.
-    Draining,
+    /// The DSP has audio: the stream must be looked at even if the DSP says nothing.
+    Playing,
     Drained,
     Failed,
 }

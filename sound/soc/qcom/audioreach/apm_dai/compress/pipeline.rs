@@ -300,6 +300,10 @@ impl Dsp for Pipeline {
             .end_stream(self.leg(index)?.endpoint, token.into())
     }
 
+    fn is_routed(&self) -> bool {
+        self.graph.is_linked()
+    }
+
     fn session_time(&mut self) -> Option<Result<u64>> {
         let mut value = [0; SESSION_TIME_SIZE];
         let length = self

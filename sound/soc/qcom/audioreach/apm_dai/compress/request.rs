@@ -72,7 +72,10 @@ pub(super) fn format(codec: &compress::Codec) -> Result<Format, Limit> {
         CodecId::FLAC => {
             let flac: FlacOptions = codec.options().map_err(unreadable)?;
             Coding::Flac {
-                bits: flac.bits,
+                bits: match flac.bits {
+                    0 => sample(codec.pcm_format)?.width(),
+                    bits => bits,
+                },
                 block_sizes: flac.block_sizes,
                 frame_sizes: flac.frame_sizes,
             }

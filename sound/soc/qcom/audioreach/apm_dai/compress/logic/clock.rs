@@ -38,6 +38,10 @@ impl Clock {
         self.busy_since = busy.then_some(now);
     }
 
+    pub(super) fn is_busy(&self) -> bool {
+        self.busy_since.is_some()
+    }
+
     /// For how many microseconds the graph has had audio to play.
     pub(super) fn busy_time(&self, now: u64) -> u64 {
         self.busy_time + self.busy_since.map_or(0, |since| now.saturating_sub(since))

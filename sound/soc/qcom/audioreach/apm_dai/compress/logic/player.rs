@@ -28,7 +28,7 @@ use super::{
     Progress, //
 };
 
-/// For how many microseconds a draining DSP may show no sign of life.
+/// For how many microseconds a DSP that has audio may show no sign of life.
 pub(crate) const PATIENCE: u64 = 5_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -117,8 +117,13 @@ impl<D: Dsp> Player<D> {
     }
 
     /// The trim of the next track to begin. Some programs set it before they end the present one.
+    /// Some set that of the first track between filling the ring and starting.
     pub(crate) fn trim(&mut self) -> &mut Trim {
-        &mut self.trim
+        let mut tracks = self.tracks.iter_mut().flatten();
+        match tracks.find(|track| !track.complete) {
+            Some(track) if self.state == State::Stopped => &mut track.trim,
+            _ => &mut self.trim,
+        }
     }
 
     /// Sets the format of the next track. Fails if that has already begun in another.
@@ -155,12 +160,10 @@ impl<D: Dsp> Player<D> {
                 Ok(taken) => written += taken,
             }
             if let (None, Some(vacancy)) = (growing, vacancy) {
-                let (mut format, mut trim) = (self.format, core::mem::take(&mut self.trim));
-                format.absorb_delay(&mut trim);
                 *vacancy = Some(Track {
                     id,
-                    format,
-                    trim,
+                    format: self.format,
+                    trim: core::mem::take(&mut self.trim),
                     phase: Phase::Waiting,
                     complete: false,
                 });
@@ -192,12 +195,20 @@ impl<D: Dsp> Player<D> {
             (State::Paused, false) => {
                 self.dsp.set_paused(false)?;
                 self.state = State::Running;
-                self.last_sign_of_life = self.dsp.now();
             }
             _ => {}
         }
         self.advance();
         Ok(())
+    }
+
+    /// Pauses or resumes with nobody to tell of an error. Returns whether there was anything to do.
+    pub(crate) fn hold(&mut self, held: bool) -> bool {
+        let applies = self.state == if held { State::Running } else { State::Paused };
+        if applies && self.set_paused(held).is_err() {
+            self.fail(Fault::Command);
+        }
+        applies
     }
 
     pub(crate) fn stop(&mut self) {
@@ -231,7 +242,6 @@ impl<D: Dsp> Player<D> {
             Drain::Partial => {}
         }
         self.drain = Some(kind);
-        self.last_sign_of_life = self.dsp.now();
         self.advance();
         Ok(())
     }
@@ -245,7 +255,7 @@ impl<D: Dsp> Player<D> {
                 .find(|track| track.phase == Phase::Ending(leg))
                 .map(|track| track.phase = Phase::Decoded(leg))
                 .is_some(),
-            Event::Ended { token } => self.remove_track(token),
+            Event::Ended { token } => self.remove_tracks_up_to(token),
             Event::Failed(fault) => return self.fail(fault),
         };
         if expected {
@@ -253,11 +263,11 @@ impl<D: Dsp> Player<D> {
         }
     }
 
-    /// Sends what is due, and gives up on a drain that would never end.
+    /// Sends what is due, and gives up on a DSP that would keep the program waiting for ever.
     pub(crate) fn service(&mut self) -> Progress {
         self.advance();
-        if self.progress() == Progress::Draining && self.is_stalled() {
-            self.fail(Fault::Stalled);
+        if self.progress() == Progress::Playing {
+            self.stall().into_iter().for_each(|fault| self.fail(fault));
         }
         self.progress()
     }
@@ -279,10 +289,10 @@ impl<D: Dsp> Player<D> {
         };
         match (self.state, self.drain) {
             (State::Failed, _) => Progress::Failed,
-            (State::Paused, _) | (_, None) => Progress::Working,
             (State::Stopped, Some(_)) => Progress::Drained,
             (State::Running, Some(Drain::Partial)) if only_newest_left() => Progress::Drained,
-            (State::Running, Some(_)) => Progress::Draining,
+            (State::Running, _) if self.clock.is_busy() => Progress::Playing,
+            _ => Progress::Working,
         }
     }
 
@@ -313,12 +323,15 @@ impl<D: Dsp> Player<D> {
             .for_each(|track| track.complete = true);
     }
 
-    fn remove_track(&mut self, id: u16) -> bool {
-        let ending = |track: Track| matches!(track.phase, Phase::Ending(_) | Phase::Decoded(_));
-        let found = |entry: &Option<Track>| entry.is_some_and(|it| it.id == id && ending(it));
-        let known = self.tracks.iter().any(found);
-        let mut others = self.tracks.into_iter().filter(|entry| !found(entry));
-        self.tracks = core::array::from_fn(|_| others.next().flatten());
+    /// Tracks end in order, so the end of one makes up for a lost reply about an earlier one.
+    fn remove_tracks_up_to(&mut self, id: u16) -> bool {
+        let ending = |track: &Track| matches!(track.phase, Phase::Ending(_) | Phase::Decoded(_));
+        let mut tracks = self.tracks.into_iter().flatten();
+        let known = tracks.any(|track| track.id == id && ending(&track));
+        if known {
+            self.tracks = core::array::from_fn(|_| tracks.next());
+            self.ring.give_back_track(id);
+        }
         known
     }
 
@@ -371,6 +384,9 @@ impl<D: Dsp> Player<D> {
         let mut phases = self.tracks.iter().flatten().map(|track| track.phase);
         let has_audio = self.ring.in_flight() > 0
             || phases.any(|phase| matches!(phase, Phase::Ending(_) | Phase::Decoded(_)));
+        if !self.clock.is_busy() {
+            self.last_sign_of_life = self.dsp.now();
+        }
         self.clock.set_busy(running && has_audio, self.dsp.now());
         if running && self.drain == Some(Drain::Full) && !has_audio {
             self.read_clock();
@@ -386,6 +402,7 @@ impl<D: Dsp> Player<D> {
         };
         if track.phase == Phase::Waiting {
             if let Some(leg) = self.claim_leg(index, &track.format)? {
+                track.format.absorb_delay(&mut track.trim);
                 self.dsp.begin_track(leg, &track.format, track.trim)?;
                 track.phase = Phase::Feeding(leg);
             }
@@ -466,17 +483,21 @@ impl<D: Dsp> Player<D> {
         from_dsp
     }
 
-    fn is_stalled(&mut self) -> bool {
+    fn stall(&mut self) -> Option<Fault> {
         let silence = |player: &Self| player.dsp.now().saturating_sub(player.last_sign_of_life);
         if silence(self) < PATIENCE {
-            return false;
+            return None;
         }
-        if self.read_clock() {
-            return silence(self) >= PATIENCE;
+        if !self.dsp.is_routed() {
+            return Some(Fault::Unrouted);
         }
-        // The DSP may be playing a buffer that it has returned, and then another.
-        let bytes = 2 * u64::from(self.ring.slot_size());
+        // Without its clock, the DSP may be playing a buffer that it has returned, and then another.
+        let unseen_bytes = match self.read_clock() {
+            true => 0,
+            false => 2 * u64::from(self.ring.slot_size()),
+        };
         let byte_rate = self.current_format().min_bytes_per_second().max(1);
-        silence(self) > PATIENCE + bytes * 1_000_000 / u64::from(byte_rate)
+        let unseen = unseen_bytes * 1_000_000 / u64::from(byte_rate);
+        (silence(self) >= PATIENCE + unseen).then_some(Fault::Stalled)
     }
 }

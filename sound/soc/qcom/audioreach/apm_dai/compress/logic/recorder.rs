@@ -106,6 +106,15 @@ impl<D: Dsp> Recorder<D> {
         Ok(())
     }
 
+    /// Pauses or resumes with nobody to tell of an error. Returns whether there was anything to do.
+    pub(crate) fn hold(&mut self, held: bool) -> bool {
+        let applies = self.state == if held { State::Running } else { State::Paused };
+        if applies && self.set_paused(held).is_err() {
+            self.fail(Fault::Command);
+        }
+        applies
+    }
+
     /// Ends the recording, but keeps what has not been read. `returned` yields the DSP's last
     /// events, for it hands back the slot that it was filling when the graph is closed.
     pub(crate) fn drain(&mut self, mut returned: impl FnMut(&mut D) -> Option<Event>) {
@@ -169,12 +178,14 @@ impl<D: Dsp> Recorder<D> {
                 bytes,
                 units,
             } => {
-                if self.filled == self.end || token != self.filled as u16 {
+                let skipped = u64::from(token.wrapping_sub(self.filled as u16));
+                if self.filled + skipped >= self.end {
                     return;
                 }
                 let room = self.layout.capacity(self.format.granule());
                 let place = self.unread.get_mut(self.layout.place(self.filled));
-                let Some(unread) = place.filter(|_| bytes <= room) else {
+                // Only its reply says how much a slot holds.
+                let Some(unread) = place.filter(|_| skipped == 0 && bytes <= room) else {
                     return self.fail(Fault::Data);
                 };
                 *unread = Span {

@@ -86,7 +86,6 @@ struct Slot {
     track: u16,
     granule: u32,
     bytes: u32,
-    returned: bool,
 }
 
 /// Slots below `oldest` are free, those below `unsent` are with the DSP, and those below `end`
@@ -152,7 +151,7 @@ impl Ring {
                 Slot {
                     track,
                     granule,
-                    ..Slot::default()
+                    bytes: 0,
                 },
             ),
         };
@@ -194,27 +193,29 @@ impl Ring {
         ))
     }
 
-    /// Notes that the DSP is done with a slot, and tells whether it had it.
+    /// Notes that the DSP is done with a slot, and tells whether it had it. It works in order, so
+    /// it is done with the earlier ones too, even if a reply was lost.
     pub(super) fn give_back(&mut self, token: u16) -> bool {
         let number = self.oldest + u64::from(token.wrapping_sub(self.oldest as u16));
-        let Some(slot) = self
-            .slot(number)
-            .filter(|slot| number < self.unsent && !slot.returned)
-        else {
-            return false;
-        };
-        self.store(
-            number,
-            Slot {
-                returned: true,
-                ..slot
-            },
-        );
-        while let Some(slot) = self.slot(self.oldest).filter(|slot| slot.returned) {
-            self.consumed += u64::from(slot.bytes);
-            self.oldest += 1;
+        let had_it = number < self.unsent;
+        if had_it {
+            self.free_below(number + 1);
         }
-        true
+        had_it
+    }
+
+    /// Notes that the DSP is done with all that it has of a track, and of those before it.
+    pub(super) fn give_back_track(&mut self, track: u16) {
+        let of_track = |&number: &u64| self.slot(number).is_some_and(|slot| slot.track == track);
+        if let Some(last) = (self.oldest..self.unsent).rfind(of_track) {
+            self.free_below(last + 1);
+        }
+    }
+
+    fn free_below(&mut self, end: u64) {
+        let slots = (self.oldest..end).filter_map(|number| self.slot(number));
+        self.consumed += slots.map(|slot| u64::from(slot.bytes)).sum::<u64>();
+        self.oldest = end;
     }
 
     pub(super) fn in_flight(&self) -> u64 {
