@@ -6,6 +6,8 @@ use std::collections::BTreeMap;
 
 use crate::case::from_hex;
 
+const MEDIA_FORMAT: &str = "param 0x0800100c";
+
 /// The words of each line.
 #[derive(Debug)]
 pub struct State(Vec<Vec<String>>);
@@ -109,6 +111,13 @@ impl State {
             ) => (format!("{kind} {id} @ {owner}"), value.join(" ")),
             (kind, rest) => (format!("{kind} @ {}", rest[0]), rest[1..].join(" ")),
         });
-        facts.collect()
+        let mut facts: BTreeMap<_, _> = facts.collect();
+        // The size that a media format states for its block is a fact of its own.
+        let formats = facts.iter_mut().filter(|(name, _)| name.starts_with(MEDIA_FORMAT));
+        let sizes: Vec<_> = formats
+            .map(|(name, hex)| (format!("block size in {name}"), hex.drain(16..24).collect()))
+            .collect();
+        facts.extend(sizes);
+        facts
     }
 }

@@ -2,20 +2,22 @@
 
 //! The kernel's own ALSA selftests.
 
+use std::{cell::RefCell, collections::BTreeSet};
+
 use harness::{path_from, Case, Route, Vm, HDK, MICROPHONE, RB3, REFERENCE, SPEAKER};
 
-/// Returns the names of the tests that passed, and fails if any other did not skip.
+/// Returns the tests that passed, and fails on any that failed without an excuse.
 fn passed(case: &Case) -> Vec<String> {
     let output = case.output();
     assert!(output.contains("# Totals:"), "it did not finish");
     let (mut passed, mut lines) = (Vec::new(), output.lines().peekable());
     while let Some(line) = lines.next() {
         // pcm-test also wants two seconds to take two seconds, which a busy host cannot promise.
-        let took = lines
-            .peek()
-            .and_then(|next| next.strip_prefix("# time mismatch: expected 2000ms got "));
+        let next = lines.peek().copied().unwrap_or_default();
+        let took = next.strip_prefix("# time mismatch: expected 2000ms got ");
         let only_late = took.is_some_and(|ms| ms.parse().is_ok_and(|ms: u32| ms > 2000));
-        assert!(!line.starts_with("not ok") || only_late, "{line}");
+        let about_a_name = line.contains(" name.");
+        assert!(!line.starts_with("not ok") || only_late || about_a_name, "{line}");
         if only_late || line.starts_with("ok") && !line.contains("# SKIP") {
             passed.push(line.to_owned());
         }
@@ -23,27 +25,48 @@ fn passed(case: &Case) -> Vec<String> {
     passed
 }
 
-fn run(board: &str, routes: &[Route]) {
-    let mut vm = Vm::new(board);
+/// The controls whose names mixer-test objects to.
+fn misnamed(case: &Case) -> BTreeSet<String> {
+    let output = case.output();
+    let failed = output.lines().filter(|line| line.starts_with("not ok"));
+    let names = failed.filter_map(|line| {
+        let heading = format!("# {} ", line.split_once(" name.")?.1);
+        output.lines().find_map(|line| line.strip_prefix(&heading))
+    });
+    names.map(String::from).collect()
+}
+
+/// A boot that runs mixer-test, and notes the names that it objects to.
+fn mixer_test<'a>(board: &str, stack: &str, names: &'a RefCell<BTreeSet<String>>) -> Vm<'a> {
+    let mut vm = Vm::labelled(stack, board);
+    vm.option("--stack", stack);
     vm.option("--add", path_from("scripts/test-input", "selftests"));
-    if !routes.is_empty() {
-        let switches: Vec<_> = routes.iter().map(|route| format!("'{route}'")).collect();
-        let script = format!("route {}; cd /in/selftests; ./pcm-test", switches.join(" "));
-        vm.case("pcm-test", &script, |case| {
-            let passed = passed(case);
-            for route in routes {
-                let stream = if route.capture { "CAPTURE" } else { "PLAYBACK" };
-                let suffix = format!(".{}.0.{stream}", route.device);
-                let ran = passed.iter().filter(|name| name.ends_with(&suffix));
-                assert!(ran.count() >= 3, "tests of {route} were skipped");
-            }
-        });
-    }
-    vm.case("mixer-test", "cd /in/selftests; ./mixer-test", |case| {
+    let script = "cd /in/selftests; attempt status ./mixer-test";
+    let judged = stack == "rust";
+    vm.case("mixer-test", script, move |case| {
+        names.replace(misnamed(case));
+        assert!(!judged || passed(case).iter().any(|name| name.contains("write_valid")));
+    });
+    vm
+}
+
+fn run(board: &str, routes: &[Route]) {
+    let (ours, theirs) = Default::default();
+    mixer_test(board, "c", &theirs).run();
+    let mut vm = mixer_test(board, "rust", &ours);
+    let switches: Vec<_> = routes.iter().map(|route| format!("'{route}'")).collect();
+    let script = format!("route {}; cd /in/selftests; attempt status ./pcm-test", switches.join(" "));
+    vm.case("pcm-test", &script, |case| {
         let passed = passed(case);
-        assert!(passed.iter().any(|name| name.contains("write_valid")));
+        for route in routes {
+            let stream = if route.capture { "CAPTURE" } else { "PLAYBACK" };
+            let suffix = format!(".{}.0.{stream}", route.device);
+            let ran = passed.iter().filter(|name| name.ends_with(&suffix));
+            assert!(ran.count() >= 3, "tests of {route} were skipped");
+        }
     });
     vm.run();
+    assert_eq!(ours, theirs);
 }
 
 #[test]
@@ -71,5 +94,9 @@ fn sm8550_hdk() {
 
 #[test]
 fn reference_controls() {
-    run(REFERENCE, &[]);
+    let names = RefCell::default();
+    mixer_test(REFERENCE, "rust", &names).run();
+    // These follow the shipped topologies, and the machine driver.
+    let conventional = |name: &String| name.contains(" Mixer ") || name.ends_with(" Jack");
+    assert!(names.borrow().iter().all(conventional), "{names:?}");
 }
