@@ -3,18 +3,31 @@
 //! Symphonia's decoders, a frame at a time.
 
 use crate::{Pcm, Result};
-use std::panic::{catch_unwind, AssertUnwindSafe};
+use std::panic::{self, catch_unwind, AssertUnwindSafe};
+use std::sync::Once;
 use symphonia::core::{
     audio::SampleBuffer,
     codecs::{CodecParameters, CodecType, Decoder},
     formats::Packet,
 };
 
+/// Keeps the panics that [`Library::decode`] catches off the user's terminal.
+fn hush_panics() {
+    let report = panic::take_hook();
+    panic::set_hook(Box::new(move |info| {
+        if !info.location().is_some_and(|at| at.file().contains("symphonia")) {
+            report(info);
+        }
+    }));
+}
+
 pub struct Library(Box<dyn Decoder>);
 
 impl Library {
     /// `setup` is what a container would store about the stream.
     pub fn new(codec: CodecType, setup: &[u8]) -> Result<Self> {
+        static HUSH: Once = Once::new();
+        HUSH.call_once(hush_panics);
         let mut parameters = CodecParameters::new();
         parameters.for_codec(codec).with_extra_data(setup.into());
         let decoder = symphonia::default::get_codecs().make(&parameters, &Default::default());

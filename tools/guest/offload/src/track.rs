@@ -74,19 +74,29 @@ impl Track {
             .map_or(2, |channels| channels.count() as u32);
         let mut track = Self::empty(0, stream.sample_rate.unwrap_or_default(), channels);
 
+        let mut lengths = Vec::new();
         loop {
             match reader.next_packet() {
                 Ok(packet) if packet.track_id() != audio.id => {}
-                // A DSP trims one frame at most, so packets that are all padding stay here.
-                Ok(packet) if packet.dur == 0 && packet.trim_end > 0 => {}
                 Ok(packet) => {
                     track.delay += packet.trim_start;
-                    track.padding = packet.trim_end;
+                    track.padding += packet.trim_end;
+                    lengths.push(packet.block_dur());
                     track.packets.push(packet.data.into());
                 }
                 Err(IoError(error)) if error.kind() == UnexpectedEof => break,
                 Err(error) => return Err(error.into()),
             }
+        }
+        if let Some(end) = last_granule(file) {
+            // Symphonia takes the padding of a stream of one page for a delay.
+            let padding = lengths.iter().sum::<u64>().saturating_sub(end);
+            (track.delay, track.padding) = (0, padding.try_into()?);
+        }
+        // A DSP trims one frame at most, so packets that are all padding stay here.
+        while let Some(last) = lengths.pop().filter(|last| (1..=track.padding.into()).contains(last)) {
+            track.padding -= last as u32;
+            track.packets.pop();
         }
         match stream.codec {
             codecs::CODEC_TYPE_MP3 => track.codec.id = device::MP3,
@@ -181,7 +191,6 @@ impl Track {
         self.codec.id = device::OPUS;
         // The options have the layout of the Ogg header, whose pre-skip covers the delay.
         self.set_options(&[head.get(8..19).context("its Opus header is cut")?]);
-        self.delay = 0;
         self.packets
             .iter_mut()
             .for_each(|packet| *packet = sized(packet));
@@ -202,6 +211,14 @@ impl Track {
 
 fn sized(packet: &[u8]) -> Vec<u8> {
     [&(packet.len() as u32).to_le_bytes(), packet].concat()
+}
+
+/// The frame at which an Ogg stream ends, if the file is one.
+fn last_granule(file: &[u8]) -> Option<u64> {
+    const LAST_PAGE: u8 = 4;
+    let mut headers = file.starts_with(b"OggS").then(|| file.windows(14))?;
+    let header = headers.rfind(|it| it.starts_with(b"OggS\0") && it[5] & LAST_PAGE != 0)?;
+    Some(u64::from_le_bytes(*header.last_chunk()?))
 }
 
 /// Where the edit list of an MP4 file starts playback. Symphonia does not tell.
