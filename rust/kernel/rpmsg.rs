@@ -58,6 +58,9 @@ pub trait Driver {
     /// It must not wait for a message: a transport may offer no receive buffer until it returns.
     fn start<'bound>(dev: &'bound Device<Bound>, this: Pin<&Self::Data<'bound>>) -> Result;
 
+    /// Stops using the channel, which still works unless the remote processor has gone.
+    fn stop(this: Pin<&Self::Data<'_>>);
+
     /// Handles a message, possibly in a hard interrupt.
     fn receive(this: Pin<&Self::Data<'_>>, message: &[u8]);
 }
@@ -204,7 +207,8 @@ impl<T: Driver> Adapter<T> {
 
     extern "C" fn remove(channel: *mut bindings::rpmsg_device) {
         // SAFETY: This is a callback for `channel`.
-        if let Some((sender, _)) = unsafe { Self::binding(channel) } {
+        if let Some((sender, data)) = unsafe { Self::binding(channel) } {
+            T::stop(data);
             sender.close();
         }
     }

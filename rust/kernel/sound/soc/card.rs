@@ -6,7 +6,7 @@
 //! So a machine driver is a kind of driver of its own, whose private data begins with the card.
 //!
 //! A card outlives its components. ASoC takes it apart when one goes, and puts it together again
-//! when all are back.
+//! when all are back. It does not wait for programs to close the card: their files are revoked.
 //!
 //! C header: [`include/sound/soc-card.h`](srctree/include/sound/soc-card.h)
 
@@ -109,7 +109,15 @@ pub struct Card<L> {
     links: KVec<Opaque<bindings::snd_soc_dai_link>>,
     link_data: KVec<link::Data<L>>,
     /// Used only while the card is put together, under ASoC's client mutex.
-    jacks: UnsafeCell<jack::Jacks>,
+    assembly: UnsafeCell<Assembly>,
+}
+
+/// What is made anew each time that a card is put together.
+#[derive(Default)]
+struct Assembly {
+    jacks: jack::Jacks,
+    /// Whether the card's device has a group of managed resources, whose id is the card.
+    has_group: bool,
 }
 
 impl<L: LinkOps> Card<L> {
@@ -123,9 +131,24 @@ impl<L: LinkOps> Card<L> {
 
     /// Called each time that ASoC starts to put the card together.
     extern "C" fn assemble(raw: *mut bindings::snd_soc_card) -> c_int {
-        // SAFETY: This is only a callback of a `Card<L>`, and the client mutex is held. The ALSA
-        // card that the old jacks were part of has been freed, and codecs have let go of them.
-        unsafe { (*Self::from_raw(raw).jacks.get()).clear() };
+        // SAFETY: This is only a callback of a `Card<L>`, and the client mutex is held.
+        let assembly = unsafe { &mut *Self::from_raw(raw).assembly.get() };
+        // The codecs have let go of the old jacks, and ALSA's own do not point to them.
+        assembly.jacks.clear();
+
+        // ASoC allocates a topology's objects as managed memory of the card's device, where they
+        // would pile up with each restart of a DSP.
+        // SAFETY: The device is bound, and the new ALSA card is not shared yet. The group holds
+        // only what was allocated for the previous assembly, which has been taken apart.
+        unsafe {
+            let dev = (*raw).dev;
+            if assembly.has_group {
+                bindings::devres_release_group(dev, raw.cast());
+            }
+            let group = bindings::devres_open_group(dev, raw.cast(), GFP_KERNEL.as_raw());
+            assembly.has_group = !group.is_null();
+            (*(*raw).snd_card).revocable = true;
+        }
         0
     }
 }
@@ -154,7 +177,7 @@ impl<'a, L: LinkOps> Description<'a, L> {
             widgets: KVec::new(),
             links: KVec::new(),
             link_data: KVec::new(),
-            jacks: UnsafeCell::new(KVec::new()),
+            assembly: UnsafeCell::default(),
         };
         Self { dev, card }
     }

@@ -235,8 +235,8 @@ pub(crate) unsafe fn device<'a>(component: *mut bindings::snd_soc_component) -> 
 
 /// A registered component.
 ///
-/// Dropping it takes the component's card apart, and waits until user space has closed the card's
-/// files. If it is leaked instead, unbinding the device does that.
+/// Dropping it takes the component's card apart. Unless the card's files can be revoked, that
+/// waits until they are closed. If it is leaked instead, unbinding the device does the same.
 pub struct Registration<'bound, T: Component>(Arc<Shared<T>>, PhantomData<&'bound ()>);
 
 impl<'bound, T: Component> Registration<'bound, T> {
@@ -301,6 +301,8 @@ impl<T: Component> Callbacks<T> {
             be_pcm_base: T::BACK_END_PCM_BASE.unwrap_or(0).into(),
             ..Default::default()
         };
+        // Only an open stream keeps the module loaded. Unloading it takes the card apart.
+        driver.set_module_get_upon_open(1);
         if let Some(pcm) = T::PCM {
             pcm.install(&mut driver);
         }

@@ -111,7 +111,8 @@ pub trait Stream: Send + Unpin + 'static {
     /// Moves the running stream on, after a [`Waker::wake`] or when the application has moved.
     ///
     /// Returns how soon to call again without either. A draining stream that keeps asking for
-    /// that is waited for however long it takes. An error is reported as an xrun.
+    /// that is waited for however long it takes. An error is reported as an xrun, except for
+    /// [`ENODEV`], which says that the component is about to be unregistered.
     fn service(&mut self, application: Application) -> Result<Option<Delta>>;
 
     /// Returns the bytes played or recorded since the stream was prepared.

@@ -69,8 +69,8 @@ impl Jack<'_> {
     ///
     /// # Safety
     ///
-    /// `card` must be in the middle of being put together, and `jacks` must be kept until its ALSA
-    /// card has been freed.
+    /// `card` must be in the middle of being put together, and `jacks` must be kept until it has
+    /// been taken apart.
     #[inline]
     pub(super) unsafe fn find_or_add(
         &self,

@@ -60,15 +60,13 @@ impl Endpoint {
         let cells = specifier.args.get_mut(..target.args.len());
         cells.ok_or(EINVAL)?.copy_from_slice(&target.args);
 
-        let mut found = bindings::snd_soc_dai_link_component::default();
-        // SAFETY: Both arguments are valid for the call, and no reference changes hands.
-        to_result(unsafe { bindings::snd_soc_get_dlc(&specifier, &mut found) })?;
-        if found.dai_name.is_null() {
-            return Err(EINVAL);
-        }
-        // SAFETY: It is a C string of a registered component. ASoC has no way to pin that, and
-        // expects machine drivers to go on using the pointer for as long as their card exists.
-        let dai_name = unsafe { CStr::from_char_ptr(found.dai_name) }.try_into()?;
+        let mut name = [0; 128];
+        // SAFETY: `specifier` is valid, and `name` has the size that is given.
+        to_result(unsafe {
+            bindings::snd_soc_copy_dai_name(&specifier, name.as_mut_ptr(), name.len())
+        })?;
+        let name = CStr::from_bytes_until_nul(&name).map_err(|_| EINVAL)?;
+        let dai_name = name.try_into()?;
 
         Ok(Self {
             id: target.args.first().copied(),
@@ -300,7 +298,8 @@ impl<L: LinkOps> Callbacks<L> {
     unsafe extern "C" fn init(runtime: RawRuntime) -> c_int {
         let init = |card: &Card<L>, data: &Data<L>, ops: &L| {
             // SAFETY: The card is being put together under the client mutex, so its jacks are ours.
-            let mut setup = unsafe { Setup::new(runtime, &mut *card.jacks.get(), &data.has_jack) };
+            let mut setup =
+                unsafe { Setup::new(runtime, &mut (*card.assembly.get()).jacks, &data.has_jack) };
             // ASoC calls `exit` only if this succeeds.
             ops.init(&mut setup)
                 .inspect_err(|_| setup.disconnect_jack(&data.has_jack))

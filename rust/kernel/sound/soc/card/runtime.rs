@@ -200,7 +200,7 @@ impl<'a> Setup<'a> {
     /// # Safety
     ///
     /// `raw` must be a link with one CPU DAI that is running its `init` throughout `'a`. `jacks`
-    /// must be kept until the ALSA card has been freed, and before that
+    /// must be kept until the card has been taken apart, and before that
     /// [`Runtime::disconnect_jack`] must be called with `has_jack`.
     #[inline]
     pub(super) unsafe fn new(

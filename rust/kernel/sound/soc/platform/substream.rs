@@ -111,7 +111,7 @@ impl<S: Stream> Substream<S> {
 
     /// # Safety
     ///
-    /// Nothing may be using the ring, or have it mapped.
+    /// Nothing may be using the ring, or have it mapped without holding its pages.
     pub(super) unsafe fn hw_params(&self, dev: &Device<Bound>, params: &HwParams) -> Result {
         // SAFETY: The requirement is the same.
         unsafe { self.hw_free() };
@@ -149,7 +149,7 @@ impl<S: Stream> Substream<S> {
 
     /// # Safety
     ///
-    /// Nothing may be using the ring, or have it mapped.
+    /// Nothing may be using the ring, or have it mapped without holding its pages.
     pub(super) unsafe fn hw_free(&self) {
         let runtime = self.runtime();
         // SAFETY: Nothing is using the ring or its description.
@@ -234,7 +234,8 @@ impl<S: Stream> Substream<S> {
             // SAFETY: The stream lock is held.
             let application = unsafe { self.application(progress) };
             match stream.service(application) {
-                Ok(None) => (),
+                // The card is about to be disconnected, which is not to be taken for an xrun.
+                Ok(None) | Err(ENODEV) => (),
                 Ok(Some(delay)) => {
                     self.waker.wake_after(delay);
                     if application.draining {
@@ -365,7 +366,7 @@ impl<S: Stream> PinnedDrop for Substream<S> {
     fn drop(self: Pin<&mut Self>) {
         // Streams are closed without the stream lock, which the work item takes.
         self.waker.disable();
-        // SAFETY: With its file gone, nothing uses or maps the ring.
+        // SAFETY: The file is gone, or it is revoked and any mapping holds its pages.
         unsafe { self.hw_free() };
     }
 }

@@ -119,6 +119,10 @@ impl rpmsg::Driver for Router {
         this.directory.channel_opened(dev, &this.channel)
     }
 
+    fn stop(this: Pin<&Self>) {
+        this.directory.channel_closing(&this.channel);
+    }
+
     fn receive(this: Pin<&Self>, message: &[u8]) {
         this.channel.receive(message);
     }

@@ -50,7 +50,6 @@ const DYNAMIC_PORTS: Range<u32> = 0x1000_0000..0x2000_0000;
 /// Data commands fit in this, and are sent without allocating.
 const SMALL_PACKET_SIZE: usize = HEADER_SIZE + 128;
 
-const SEND_TIMEOUT: Delta = Delta::from_secs(5);
 const FIRST_SEND_PAUSE: Delta = Delta::from_micros(100);
 const LONGEST_SEND_PAUSE: Delta = Delta::from_millis(4);
 
@@ -124,8 +123,8 @@ impl Channel {
         }
     }
 
-    /// Sends a packet, waiting a bounded time for room on the channel.
-    pub(crate) fn send(&self, link: &Link, packet: &Packet<'_>) -> Result {
+    /// Sends a packet, waiting up to `patience` for room on the channel.
+    pub(crate) fn send(&self, link: &Link, packet: &Packet<'_>, patience: Delta) -> Result {
         let mut small = [0; SMALL_PACKET_SIZE];
         let mut large;
         let buffer: &mut [u8] = if packet.size() <= small.len() {
@@ -140,7 +139,7 @@ impl Channel {
         let start = Instant::<Monotonic>::now();
         let mut pause = FIRST_SEND_PAUSE;
         while link.is_up() {
-            let last_try = start.elapsed() > SEND_TIMEOUT;
+            let last_try = start.elapsed() >= patience;
             match self.sender.try_send(message) {
                 Err(EAGAIN) if last_try => return Err(EBUSY),
                 Err(EAGAIN) => fsleep(pause),

@@ -4,9 +4,9 @@
 //!
 //! A service is up while its channel is open and its protection domain, if it has one, is running.
 //! Both kinds of news come on threads that the DSP's restart waits for, whereas removing a service
-//! takes the sound card with it, and that waits for every program to close the card. So those
-//! threads only switch the service's [`Link`], and a worker adds and removes the device. Each
-//! service has its own worker, so that clocks come back while a program still holds the old card.
+//! takes the sound card with it, which may wait for programs to close the card. So those threads
+//! only switch the service's [`Link`], and a worker adds and removes the device. Each service has
+//! its own worker, as the card can need the clocks of one while the other is still probing.
 
 use crate::{
     channel::Channel,
@@ -78,24 +78,32 @@ struct Slot {
     /// The link that the device should have.
     #[pin]
     wanted: Mutex<Option<Link>>,
-    /// The device that there is. Only the worker uses it.
+    /// The device that there is. It is held while one is added or removed.
     #[pin]
     present: Mutex<Option<(Link, DeviceRegistration)>>,
 }
 
 impl Slot {
     fn update_device(&self) {
-        let old = self.present.lock().take_if(|(link, _)| !link.is_up());
-        // This is what may take as long as a program cares to.
-        drop(old);
+        let mut present = self.present.lock();
+        drop(present.take_if(|(link, _)| !link.is_up()));
 
         let wanted = self.wanted.lock().clone();
-        let Some(link) = wanted.filter(|_| self.present.lock().is_none()) else {
+        let Some(link) = wanted.filter(|_| present.is_none()) else {
             return;
         };
         match self.add_device(&link) {
-            Ok(device) => *self.present.lock() = Some((link, device)),
+            Ok(device) => *present = Some((link, device)),
             Err(error) => pr_err!("{}: cannot add it: {error:?}\n", &*self.description.node),
+        }
+    }
+
+    /// Removes the device now if the DSP is listening, so that its drivers can clean up there.
+    fn retire_device(&self) {
+        let wanted = self.wanted.lock().clone();
+        let port = wanted.and_then(|link| link.dynamic_port(None).ok());
+        if port.is_some_and(|port| port.dsp_answers()) {
+            *self.present.lock() = None;
         }
     }
 
@@ -123,9 +131,11 @@ impl Entry {
         });
         let slot = Arc::pin_init(slot, GFP_KERNEL)?;
         let shared = slot.clone();
+        // A card must not come or go while the system is suspending it.
+        let queue = workqueue::system_freezable();
         Ok(Self {
             slot,
-            worker: new_worker!(workqueue::system_unbound(), move || shared.update_device())?,
+            worker: new_worker!(queue, move || shared.update_device())?,
             channel: None,
             domain_running,
         })
@@ -231,6 +241,19 @@ impl Directory {
             }
         }
         Ok(())
+    }
+
+    /// Removes the services of `channel` in good order, unless their DSP has gone.
+    pub(crate) fn channel_closing(&self, channel: &Arc<Channel>) {
+        // The list is not locked meanwhile, so that a crash can still fail their commands.
+        let nth_slot = |n| {
+            let list = self.entries.list.lock();
+            let uses_it = |it: &&Entry| it.channel.iter().any(|it| Arc::ptr_eq(it, channel));
+            list.iter().filter(uses_it).nth(n).map(|it| it.slot.clone())
+        };
+        for slot in (0..).map_while(nth_slot) {
+            slot.retire_device();
+        }
     }
 
     /// Takes down the services of `channel`, without waiting for their devices to go.

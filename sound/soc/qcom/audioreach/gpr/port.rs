@@ -42,6 +42,7 @@ const SPF_STATE: u32 = 0x0200_1007;
 const SPF_READY: u32 = 1;
 const EMPTY_COMMAND_HEADER: [u8; 16] = [0; 16];
 
+const SEND_TIMEOUT: Delta = Delta::from_secs(5);
 const READY_TIMEOUT: Delta = Delta::from_secs(20);
 const FIRST_READY_PAUSE: Delta = Delta::from_millis(50);
 const LONGEST_READY_PAUSE: Delta = Delta::from_secs(1);
@@ -263,6 +264,23 @@ impl Port {
         Err(ETIMEDOUT)
     }
 
+    /// Returns whether the DSP's audio framework answers promptly.
+    pub(crate) fn dsp_answers(&self) -> bool {
+        let answer = self.new_ready_question().and_then(|question| {
+            let packet = self.packet(
+                APM_PORT,
+                question.token,
+                GET_SPF_STATE,
+                &EMPTY_COMMAND_HEADER,
+            );
+            self.link()
+                .channel()
+                .send(self.link(), &packet, Delta::ZERO)?;
+            question.wait(LONGEST_READY_PAUSE)
+        });
+        answer.is_ok()
+    }
+
     fn new_ready_question(&self) -> Result<Pending> {
         let token = self.link().channel().new_token();
         Pending::new(&self.inbox, token, GET_SPF_STATE)
@@ -276,17 +294,28 @@ impl Port {
     }
 
     fn send(&self, destination: u32, token: u32, opcode: u32, payload: &[u8]) -> Result {
-        let link = self.link();
-        let packet = Packet {
+        let packet = self.packet(destination, token, opcode, payload);
+        self.link()
+            .channel()
+            .send(self.link(), &packet, SEND_TIMEOUT)
+    }
+
+    fn packet<'a>(
+        &self,
+        destination: u32,
+        token: u32,
+        opcode: u32,
+        payload: &'a [u8],
+    ) -> Packet<'a> {
+        Packet {
             source_domain: APPS_DOMAIN,
-            destination_domain: link.domain(),
+            destination_domain: self.link().domain(),
             source_port: self.id,
             destination_port: destination,
             token,
             opcode,
             payload,
-        };
-        link.channel().send(link, &packet)
+        }
     }
 }
 
