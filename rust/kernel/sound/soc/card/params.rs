@@ -6,25 +6,25 @@ use crate::sound::pcm::{
     Format,
     HwParams, //
 };
+use core::ops::RangeInclusive;
 
 impl HwParams {
     #[inline]
-    fn set_interval(&mut self, parameter: u32, value: u32) {
+    fn set_interval(&mut self, parameter: u32, values: RangeInclusive<u32>) {
         let index = parameter - bindings::SNDRV_PCM_HW_PARAM_FIRST_INTERVAL;
         let interval = &mut self.0.intervals[index as usize];
-        interval.min = value;
-        interval.max = value;
+        (interval.min, interval.max) = values.into_inner();
     }
 
     /// Sets the rate, in Hz.
     #[inline]
     pub fn set_rate(&mut self, rate: u32) {
-        self.set_interval(bindings::SNDRV_PCM_HW_PARAM_RATE, rate);
+        self.set_interval(bindings::SNDRV_PCM_HW_PARAM_RATE, rate..=rate);
     }
 
-    /// Sets the number of channels.
+    /// Sets the number of channels. Given a range, codecs take its start.
     #[inline]
-    pub fn set_channels(&mut self, channels: u32) {
+    pub fn set_channels(&mut self, channels: RangeInclusive<u32>) {
         self.set_interval(bindings::SNDRV_PCM_HW_PARAM_CHANNELS, channels);
     }
 

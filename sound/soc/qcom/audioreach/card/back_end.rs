@@ -120,6 +120,7 @@ impl BackEnd {
             rate,
             channels,
             format,
+            ..
         } = self.params;
 
         match (self.port, &self.frame) {
@@ -186,7 +187,7 @@ impl LinkOps for BackEnd {
         }
         params.set_rate(self.params.rate);
         params.set_format(self.params.format);
-        params.set_channels(self.params.channels);
+        params.set_channels(self.params.codec_channels..=self.params.channels);
     }
 
     fn hw_params(&self, link: &Runtime<'_>, _params: &HwParams) -> Result {

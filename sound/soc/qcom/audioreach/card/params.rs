@@ -15,6 +15,8 @@ use kernel::{
 pub(crate) struct Params {
     pub(crate) rate: u32,
     pub(crate) channels: u32,
+    /// How many of them the codecs are told of.
+    pub(crate) codec_channels: u32,
     pub(crate) format: Format,
 }
 
@@ -23,9 +25,11 @@ impl Params {
     pub(crate) fn read(link: &FwNode, port: Port, hostless: bool) -> Result<Self> {
         // Both ends of a hostless path must agree, so its microphone is not mono.
         let mono = port == Port::Microphone && !hostless;
+        let channels = number(link, c"convert-channels", 1..=8)?;
         Ok(Self {
             rate: number(link, c"convert-rate", 8000..=192000)?.unwrap_or(48000),
-            channels: number(link, c"convert-channels", 1..=8)?.unwrap_or(if mono { 1 } else { 2 }),
+            channels: channels.unwrap_or(2),
+            codec_channels: channels.unwrap_or(if mono { 1 } else { 2 }),
             format: format(link, c"convert-sample-format")?.unwrap_or(Format::S16),
         })
     }
