@@ -5,11 +5,13 @@ override FILE := $(value FILE)
 override BOARD := $(value BOARD)
 override TEST := $(value TEST)
 override CASE := $(value CASE)
-export FILE BOARD TEST CASE KDIR
+override AUDIOREACH_KERNEL := $(value KERNEL)
+override AUDIOREACH_STACK := $(value STACK)
+export FILE BOARD TEST CASE KDIR AUDIOREACH_KERNEL AUDIOREACH_STACK
 
 # Kbuild and cargo choose their own parallelism.
 .NOTPARALLEL:
-.PHONY: help run test build lint
+.PHONY: help run test test-failures test-long build lint
 
 help:
 	@echo 'make run              play a clip through the drivers, under QEMU'
@@ -18,6 +20,10 @@ help:
 	@echo 'make test             run every test'
 	@echo '     TEST=WORD        only those with WORD in their name'
 	@echo '     CASE=WORD        and of their cases, only those with WORD in theirs'
+	@echo '     KERNEL=NAME      all on the debug or on the release kernel'
+	@echo 'make test-failures    run every failure case of the manual on the debug kernel'
+	@echo '     STACK=c          with the C drivers'
+	@echo 'make test-long        run the tests that take long; TEST selects among them'
 	@echo 'make build            build the kernel, the drivers and the rig'
 	@echo 'make lint             check formatting and style'
 	@echo
@@ -28,6 +34,12 @@ run:
 
 test:
 	@scripts/test "$$TEST" "$$CASE"
+
+test-failures:
+	@scripts/test-failures
+
+test-long:
+	@scripts/test --long "$$TEST" "$$CASE"
 
 build:
 	@scripts/vm --build

@@ -3,10 +3,13 @@
 //! One boot of the rig, with any number of cases.
 
 use std::{
-    env, fs,
+    env,
+    ffi::{OsStr, OsString},
+    fs,
     panic::{self, AssertUnwindSafe},
     path::{Path, PathBuf},
     process::{Command, Stdio},
+    sync::Once,
     thread,
 };
 
@@ -17,7 +20,7 @@ type Check<'a> = Box<dyn FnOnce(&Case) + 'a>;
 /// A boot that is being planned. Booting is slow, so a test gives it many cases.
 pub struct Vm<'a> {
     dir: PathBuf,
-    command: Command,
+    options: Vec<OsString>,
     cases: Vec<(String, Check<'a>)>,
 }
 
@@ -43,26 +46,39 @@ impl<'a> Vm<'a> {
         let _ = fs::remove_dir_all(&dir);
         fs::create_dir_all(dir.join("data")).unwrap();
 
-        let mut command = Command::new(checkout("scripts/vm"));
-        command.args(["--board", board, "--timeout", "900", "--add"]);
-        command
-            .arg(dir.join("data"))
-            .arg("--out")
-            .arg(dir.join("out"));
+        let (data, out) = (dir.join("data"), dir.join("out"));
         let mut vm = Self {
             dir,
-            command,
+            options: Vec::new(),
             cases: Vec::new(),
         };
+        vm.option("--board", board).option("--timeout", "900");
+        vm.option("--add", data).option("--out", out);
+        if let Some(stack) = setting("STACK") {
+            vm.option("--stack", stack);
+        }
+        vm.prelude("");
         vm.file("guest.sh", include_bytes!("guest.sh"));
         vm.file("functions.sh", include_bytes!("functions.sh"));
         vm
     }
 
     /// Passes an option to `scripts/vm`.
-    pub fn option(&mut self, name: &str, value: impl AsRef<std::ffi::OsStr>) -> &mut Self {
-        self.command.arg(name).arg(value);
+    pub fn option(&mut self, name: &str, value: impl AsRef<OsStr>) -> &mut Self {
+        self.options.extend([name.into(), value.as_ref().into()]);
         self
+    }
+
+    /// Appends to the board's device tree source.
+    pub fn dts(&mut self, source: &str) -> &mut Self {
+        let path = self.dir.join(format!("{}.dts", self.options.len()));
+        fs::write(&path, source).unwrap();
+        self.option("--dts", path)
+    }
+
+    /// Sets what the guest runs before the script of each case.
+    pub fn prelude(&mut self, script: &str) -> &mut Self {
+        self.file("prelude", format!("{script}\n").as_bytes())
     }
 
     /// Where to put files that the guest is to see in `/in/data`.
@@ -98,17 +114,32 @@ impl<'a> Vm<'a> {
     }
 
     /// Boots, runs a command instead of cases, and judges nothing.
-    pub fn shell(mut self, command: &str) -> Outcome {
+    pub fn shell(self, command: &str) -> Outcome {
         self.boot(command)
     }
 
-    fn boot(&mut self, command: &str) -> Outcome {
+    fn boot(&self, command: &str) -> Outcome {
         let log = self.dir.join("vm.log");
         let file = fs::File::create(&log).unwrap();
-        self.command.args(["--", command]).stdin(Stdio::null());
-        self.command.stdout(file.try_clone().unwrap()).stderr(file);
+        let mut vm = Command::new(checkout("scripts/vm"));
+        vm.args(&self.options);
+        if let Some(kernel) = setting("KERNEL") {
+            vm.args(["--kernel", &kernel]);
+        }
+        // It takes long to build, so that is left until a test wants it.
+        if vm
+            .get_args()
+            .filter(|&it| it == "debug" || it == "release")
+            .last()
+            == Some("debug".as_ref())
+        {
+            static BUILD: Once = Once::new();
+            BUILD.call_once(|| drop(crate::path_from("scripts/kernel", "debug")));
+        }
+        vm.args(["--", command]).stdin(Stdio::null());
+        vm.stdout(file.try_clone().unwrap()).stderr(file);
         Outcome {
-            status: self.command.status().expect("scripts/vm").code(),
+            status: vm.status().expect("scripts/vm").code(),
             output: crate::read_text(&log),
             dir: self.dir.join("out"),
         }
@@ -116,32 +147,54 @@ impl<'a> Vm<'a> {
 
     /// Boots, runs the cases in order, and panics if any of them or the rig itself fails.
     ///
-    /// `AUDIOREACH_CASE` narrows the cases to those whose name contains it.
+    /// `AUDIOREACH_CASE` narrows the cases to those whose name contains one of its words, which
+    /// have commas between them. Each case gets a line in the file `verdicts`.
     pub fn run(mut self) {
         let mut cases = std::mem::take(&mut self.cases);
-        let filter = env::var("AUDIOREACH_CASE").unwrap_or_default();
-        cases.retain(|(name, _)| name.contains(&filter));
+        let filter = setting("CASE").unwrap_or_default();
+        cases.retain(|(name, _)| filter.split(',').any(|word| name.contains(word)));
         assert!(!cases.is_empty(), "no case has '{filter}' in its name");
 
-        let names: Vec<_> = cases.iter().map(|(name, _)| name.as_str()).collect();
-        let outcome = self.boot(&format!("sh /in/data/guest.sh {}", names.join(" ")));
-        let mut failed = Vec::new();
-        for (name, check) in cases {
-            let case = Case {
-                dir: outcome.dir.join(&name),
+        // What a failure does to the C drivers is not to be blamed on the cases after it.
+        let reboots = setting("STACK").is_some_and(|stack| stack == "c");
+        let (mut verdicts, mut trouble) = (String::new(), String::new());
+        while !cases.is_empty() {
+            let names: Vec<_> = cases.iter().map(|(name, _)| name.as_str()).collect();
+            let guest = format!("STOP_AT_FAILURE={reboots} sh /in/data/guest.sh");
+            let outcome = self.boot(&format!("{guest} {}", names.join(" ")));
+            let began = |name: &&&str| outcome.dir.join(name).join("script").exists();
+            let count = match reboots {
+                true => names.iter().take_while(began).count().max(1),
+                false => cases.len(),
             };
-            if !passes(&name, &case, check) {
-                failed.push(name);
+            for (index, (name, check)) in cases.drain(..count).enumerate() {
+                let dir = outcome.dir.join(&name);
+                let blamed = outcome.status != Some(0) && (!reboots || index + 1 == count);
+                if !passes(&name, &Case { dir }, check) {
+                    trouble += &format!("case {name} failed\n");
+                    verdicts += &format!("{name} fails\n");
+                } else {
+                    verdicts += &format!("{name} {}\n", if blamed { "fails" } else { "passes" });
+                }
+                if reboots {
+                    let _ = fs::copy(self.dir.join("vm.log"), self.dir.join(name + ".log"));
+                }
+            }
+            if outcome.status != Some(0) {
+                trouble += &format!("scripts/vm ended with {:?}\n", outcome.status);
+                trouble += &tail(&outcome.output);
             }
         }
-        assert!(
-            failed.is_empty() && outcome.status == Some(0),
-            "failed cases: {failed:?}; scripts/vm ended with {:?}; see {}\n{}",
-            outcome.status,
-            crate::on_host(&self.dir).display(),
-            tail(&outcome.output),
-        );
+        fs::write(self.dir.join("verdicts"), verdicts).unwrap();
+        let dir = crate::on_host(&self.dir);
+        assert!(trouble.is_empty(), "\n{trouble}see {}", dir.display());
     }
+}
+
+/// What the user has set `AUDIOREACH_<name>` to.
+fn setting(name: &str) -> Option<String> {
+    let value = env::var(format!("AUDIOREACH_{name}")).ok();
+    value.filter(|value| !value.is_empty())
 }
 
 fn passes(name: &str, case: &Case, check: Check<'_>) -> bool {

@@ -22,6 +22,7 @@ Streams. Steps act on the one that was last opened or named.
   file RAW                play from, or record to, this file from now on
   write [FRAMES]          by default, the rest of the file
   read FRAMES
+  params                  set the default parameters, which also prepares
   prepare | start | pause | release | drop | drain | close
   rewind FRAMES
   advance FRAMES          move the application pointer, whatever the state

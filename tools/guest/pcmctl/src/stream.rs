@@ -112,6 +112,7 @@ impl Stream {
             "write" if rest.is_empty() => self.write(None)?,
             "write" => self.write(Some(rest.parse()?))?,
             "read" => self.read(rest.parse()?)?,
+            "params" => self.configure(Format::S16LE, 48_000, 2, "4800", 4)?,
             "prepare" => self.pcm.prepare()?,
             "start" => self.pcm.start()?,
             "pause" => self.pcm.pause(true)?,

@@ -1,0 +1,263 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The machine driver, as each of the boards that it knows.
+
+use harness::{
+    opcode, topology, Audio, Case, Route, Vm, HEADPHONES, MICROPHONE, REFERENCE, SPEAKER,
+};
+
+const I2S: Route = Route::playback(6, "SECONDARY_MI2S_RX");
+const TDM: Route = Route::playback(5, "PRIMARY_TDM_RX_0");
+const HEADSET: &str = "TX_CODEC_DMA_TX_3";
+
+const I2S_SINK: u32 = 0x0700_100a;
+const DMA_SINK: u32 = 0x0700_1023;
+const TDM_SINK: u32 = 0x0700_117c;
+const ENDPOINT_FORMAT: u32 = 0x0800_1017;
+
+/// Clocks for the two serial ports, a TDM frame, and headphones that differ from the default.
+const BOARD: &str = r#"
+    &q6apmbedai {
+        dai@12 {
+            reg = <18>;
+            clocks = <&q6prmcc 46 1>, <&q6prmcc 3 1>;
+            clock-names = "mclk", "bclk";
+        };
+        dai@18 { reg = <24>; clocks = <&q6prmcc 1 1>; clock-names = "bclk"; };
+    };
+    &link24 {
+        cpu { dai-tdm-slot-num = <8>; dai-tdm-slot-width = <32>; dai-tdm-slot-rx-mask = <0 1 1>; };
+        codec { dai-tdm-slot-tx-mask = <0 1 1>; };
+    };
+    &link113 { convert-rate = <96000>; convert-channels = <4>; convert-sample-format = "s24_le"; };
+    &sound {
+        widgets = "Line", "Dock";
+        audio-routing = "Dock", "RX_CODEC_DMA_RX_0 Codec";
+        pin-switches = "Dock";
+    };"#;
+
+fn noise() -> Audio {
+    Audio::noise(1, 4800)
+}
+
+/// Boots as a board whose topology is looked for under another driver name than the rig's.
+fn boot(compatible: &str, driver: &str, machine: &str) -> Vm<'static> {
+    let mut vm = Vm::new(REFERENCE);
+    vm.option("--topology", topology("many-ports"))
+        .option("--hold", machine)
+        .dts(&format!(r#"&sound {{ compatible = "{compatible}"; }};"#))
+        .raw("noise", &noise())
+        .input(&noise());
+    vm.prelude(&format!(
+        "[ -e /dev/snd/controlC0 ] || {{
+            [ {driver} = sm8550 ] || ln -s sm8550 /lib/firmware/qcom/{driver}
+            modprobe {machine}; dspctl wait
+        }}"
+    ));
+    vm
+}
+
+/// Plays or records, and prints what the card has asked of the route's codec.
+fn stream(route: Route) -> String {
+    let transfer = match route.capture {
+        true => "file=raw; read 4800",
+        false => "file=/in/data/noise; write; drain",
+    };
+    format!(
+        "pcmctl '{} {transfer}'; dspctl state >closed; cat /sys/bus/platform/devices/codec-{}/setup",
+        route.open(),
+        route.port
+    )
+}
+
+fn codec<const N: usize>(case: &Case, settings: [&str; N]) -> [usize; N] {
+    settings.map(|setting| case.number(setting))
+}
+
+fn endpoint(case: &Case, module: u32, parameter: u32) -> Vec<u32> {
+    let state = case.at_first_sample();
+    state.words(state.instance_of(module), parameter)
+}
+
+/// The id and rate of each clock but the codecs' own.
+fn port_clocks(state: &harness::State) -> Vec<String> {
+    let clocks = state.lines("clock").filter(|clock| clock[0] != "0x30c");
+    clocks.map(|clock| clock[..2].join(" ")).collect()
+}
+
+/// Whether each start, in order, was for a back end.
+fn starts(case: &Case) -> Vec<bool> {
+    let packets = case.packets();
+    let starts = packets.iter().filter(|it| it.opcode == opcode::GRAPH_START);
+    starts.map(|it| it.subgraphs()[0] >= 0x4001 + 16).collect()
+}
+
+fn add_links(vm: &mut Vm) {
+    vm.case("speaker", &stream(Route::playback(3, SPEAKER)), |case| {
+        case.sink(SPEAKER).trimmed().assert_same(&noise());
+        assert_eq!(codec(case, ["rate", "channels", "width"]), [48_000, 2, 16]);
+        assert_eq!(
+            codec(case, ["soundwire_enabled", "soundwire_deprepared"]),
+            [1, 1]
+        );
+        assert_eq!(starts(case), [true, false], "the back end starts first");
+    });
+    vm.case(
+        "microphone",
+        &stream(Route::capture(7, MICROPHONE)),
+        |case| {
+            case.recording("raw").assert_same(&noise());
+            assert_eq!(starts(case), [false, true], "the front end starts first");
+        },
+    );
+    vm.case(
+        "headset-microphone",
+        &stream(Route::capture(7, HEADSET)),
+        |case| {
+            case.recording("raw").assert_same(&noise());
+            assert_eq!(codec(case, ["channels", "soundwire_enabled"]), [1, 1]);
+        },
+    );
+    vm.case(
+        "converted",
+        &stream(Route::playback(4, HEADPHONES)),
+        |case| {
+            assert_eq!(codec(case, ["rate", "channels", "width"]), [96_000, 4, 24]);
+            assert_eq!(
+                endpoint(case, DMA_SINK, ENDPOINT_FORMAT)[..2],
+                [96_000, 0x0004_0018]
+            );
+            let sink = case.sink(HEADPHONES).trimmed();
+            assert_eq!((sink.rate, sink.channels), (96_000, 4));
+            assert!(sink.frames().abs_diff(9600) < 1000, "{}", sink.frames());
+        },
+    );
+}
+
+fn add_serial_ports(vm: &mut Vm, clocked: bool) {
+    // I2S framing, with both clocks from the other side.
+    let format = if clocked { 0x4001 } else { 0 };
+    let expect_clocks = move |case: &Case, clocks: &[&str]| {
+        let expected = if clocked { clocks } else { &[] };
+        assert_eq!(port_clocks(&case.at_first_sample()), expected);
+        assert_eq!(port_clocks(&case.state("closed")), [""; 0]);
+        assert_eq!(codec(case, ["format", "soundwire_enabled"]), [format, 0]);
+    };
+    vm.case("i2s", &stream(I2S), move |case| {
+        case.sink(I2S.port).trimmed().assert_same(&noise());
+        expect_clocks(case, &["0x102 rate=1536000", "0x300 rate=12288000"]);
+        let drives_word_select = endpoint(case, I2S_SINK, 0x0800_1019)[2] >> 16;
+        assert_eq!(drives_word_select, 1);
+    });
+    vm.case("tdm", &stream(TDM), move |case| {
+        case.sink(TDM.port).trimmed().assert_same(&noise());
+        expect_clocks(case, &["0x100 rate=12288000"]);
+        assert_eq!(codec(case, ["tx_mask", "slots", "slot_width"]), [6, 8, 32]);
+        assert_eq!(
+            endpoint(case, TDM_SINK, 0x0800_1b11)[2..4],
+            [6, 0x0020_0008]
+        );
+    });
+}
+
+fn add_controls(vm: &mut Vm) {
+    let limits = [
+        ("WSA_RX0 Digital Volume", 81),
+        ("WSA_RX1 Digital Volume", 81),
+        ("SpkrLeft PA Volume", 17),
+        ("SpkrRight PA Volume", 17),
+    ];
+    let steps = limits.map(|(name, max)| {
+        format!(
+            "set {name} = {max}; try over set {name} = {}; get level {name}",
+            max + 1
+        )
+    });
+    let limited = format!("pcmctl '{}'", steps.join(";"));
+    let check = |case: &Case| {
+        let expected = [81, 81, 17, 17].map(|max| format!("over=EINVAL\nlevel={max}\n"));
+        assert_eq!(case.output(), expected.concat());
+    };
+    vm.case("speaker-limits", &limited, check);
+    let restart = "dspctl crash; dspctl wait";
+    vm.case(
+        "speaker-limits-after-a-restart",
+        &format!("{restart}; {limited}"),
+        check,
+    );
+
+    let report = |port: &str, status: u32| {
+        format!("sh echo {status} >/sys/bus/platform/devices/codec-{port}/jack")
+    };
+    let look = |label| {
+        format!("get {label}.headphones Headphone Jack; get {label}.microphone Mic Jack; get {label}.display DP1 Jack")
+    };
+    vm.case(
+        "jacks",
+        &format!(
+            "pcmctl '{}; {}; {}; {}; {}; {}; {}; {}; set Dock Switch = 0'
+            grep -A 8 'Headset Jack' /proc/bus/input/devices",
+            look("empty"),
+            report(HEADSET, 3),
+            look("headset"),
+            report(HEADSET, 1),
+            report("DISPLAY_PORT_RX_1", 0x14),
+            look("both"),
+            report(HEADSET, 0),
+            report("DISPLAY_PORT_RX_1", 0),
+        ),
+        |case| {
+            let jacks = |label| {
+                ["headphones", "microphone", "display"]
+                    .map(|it| case.number(&format!("{label}.{it}")))
+            };
+            assert_eq!(jacks("empty"), [0, 0, 0]);
+            assert_eq!(jacks("headset"), [1, 1, 0]);
+            assert_eq!(jacks("both"), [1, 0, 1]);
+            // Voice command; buttons 4 and 5; media; volume up and down.
+            assert_eq!(
+                case.value("B: KEY"),
+                "40 0 0 0 0 30 400000000 0 c000000000000 0"
+            );
+        },
+    );
+}
+
+fn board(compatible: &str, driver: &'static str, clocks_serial_ports: bool) {
+    let mut vm = boot(compatible, driver, "audioreach_card");
+    vm.dts(BOARD);
+    vm.case("names", "cat /proc/asound/cards", move |case| {
+        assert!(case.output().contains(&format!(": {driver} - Reference")));
+    });
+    add_links(&mut vm);
+    add_serial_ports(&mut vm, clocks_serial_ports);
+    add_controls(&mut vm);
+    vm.run();
+}
+
+#[test]
+fn qcs6490() {
+    board("qcom,qcs6490-rb3gen2-sndcard", "qcs6490", false);
+}
+
+#[test]
+fn qcm6490() {
+    board("qcom,qcm6490-idp-sndcard", "qcm6490", false);
+}
+
+#[test]
+fn sm8550() {
+    board("qcom,sm8550-sndcard", "sm8550", true);
+}
+
+/// None of our boards sets a channel map. This one's speakers are on the last two of four lines.
+#[test]
+fn channel_map_of_a_c_machine_driver() {
+    let mut vm = boot("ayaneo,pocket-s2-sndcard", "ayaneo-ps2", "snd_soc_sc8280xp");
+    vm.option("--machine", "c");
+    vm.case("speaker", &stream(Route::playback(3, SPEAKER)), |case| {
+        case.sink(SPEAKER).trimmed().assert_same(&noise());
+        assert_eq!(endpoint(case, DMA_SINK, 0x0800_1063)[2], 0b1100);
+    });
+    vm.run();
+}

@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What goes wrong on boards, on the debug kernel. A normal stream follows each case.
+
+#[path = "failures/endurance.rs"]
+mod endurance;
+#[path = "failures/refusals.rs"]
+mod refusals;
+#[path = "failures/replies.rs"]
+mod replies;
+#[path = "failures/restarts.rs"]
+mod restarts;
+#[path = "failures/start_up.rs"]
+mod start_up;
+#[path = "failures/timing.rs"]
+mod timing;
+#[path = "failures/unbinding.rs"]
+mod unbinding;
+
+use harness::{topology, Audio, Case, Route, Vm, HDK, MICROPHONE, REFERENCE, SPEAKER};
+
+const PERIOD: usize = 4800;
+const RING: usize = 4 * PERIOD;
+
+/// Runs a function of the guest from a step of `pcmctl` or `offload`.
+const CALL: &str = "sh -e /in/data/call";
+
+/// One period, for a stream that only has to show that it works.
+fn short() -> Audio {
+    Audio::noise(1, PERIOD)
+}
+
+/// What sources produce, and what is played by a stream that something happens to.
+fn long() -> Audio {
+    Audio::noise(2, 10 * RING)
+}
+
+/// A boot, and two routes of its topology.
+struct Board {
+    vm: Vm<'static>,
+    speaker: Route<'static>,
+    microphone: Route<'static>,
+}
+
+impl Board {
+    fn new(mut vm: Vm<'static>, playback: u32, capture: u32) -> Self {
+        vm.option("--kernel", "debug").input(&long());
+        vm.raw("short", &short()).raw("long", &long());
+        vm.file("long.wav", &long().to_wav(16));
+        vm.file("failures.sh", include_bytes!("failures/functions.sh"));
+        vm.file(
+            "call",
+            b". /in/data/functions.sh; . /in/data/failures.sh; \"$@\"",
+        );
+        vm.file("pipewire.conf", include_bytes!("failures/pipewire.conf"));
+        Self {
+            vm,
+            speaker: Route::playback(playback, SPEAKER),
+            microphone: Route::capture(capture, MICROPHONE),
+        }
+    }
+
+    fn shipped() -> Self {
+        Self::new(Vm::new(HDK), 0, 2)
+    }
+
+    /// Has seven playback front ends, DisplayPorts, and an I2S port with a bit clock.
+    fn with_many_ports() -> Self {
+        let mut vm = Vm::new(REFERENCE);
+        vm.option("--topology", topology("back-ends")).dts(
+            r#"&q6apmbedai {
+                dai@12 { reg = <18>; clocks = <&q6prmcc 3 1>; clock-names = "bclk"; };
+            };"#,
+        );
+        Self::new(vm, 3, 7)
+    }
+
+    /// The steps for `pcmctl` that open the speaker's front end with the long sound.
+    fn play(&self) -> String {
+        format!("{} file=/in/data/long", self.speaker.open())
+    }
+
+    fn record(&self) -> String {
+        format!("{} file=raw", self.microphone.open())
+    }
+
+    /// Adds a case after which the DSP must be left with nothing, and play as usual.
+    fn case(&mut self, name: &str, script: &str, check: impl FnOnce(&Case) + 'static) {
+        let (speaker, microphone) = (self.speaker, self.microphone);
+        let script = format!(
+            "export SPEAKER='{speaker}' PLAYBACK={} MICROPHONE='{microphone}' CAPTURE={}
+            . /in/data/failures.sh
+            {script}
+            carry_on",
+            speaker.device, microphone.device
+        );
+        self.vm.case(name, &script, |case| {
+            check(case);
+            assert_played_short(&case.phase("afterwards"), SPEAKER);
+            case.state("left").assert_no_graph();
+        });
+    }
+}
+
+#[track_caller]
+fn assert_played_short(case: &Case, port: &str) {
+    case.sink(port).trimmed().assert_same(&short());
+}
+
+#[track_caller]
+fn assert_no_complaint(case: &Case) {
+    assert_eq!(case.complaints(), [""; 0]);
+}
+
+/// The drivers of both stacks log every command that they give up on.
+#[track_caller]
+fn assert_no_timeout(case: &Case) {
+    let log = case.log();
+    assert!(!log.contains("ETIMEDOUT") && !log.contains("timeout"));
+}
+
+#[test]
+fn restarts_and_unbinding() {
+    let mut board = Board::shipped();
+    restarts::add_cases(&mut board);
+    unbinding::add_cases(&mut board);
+    board.vm.run();
+}
+
+#[test]
+fn start_up_refusals_and_bad_replies() {
+    let mut board = Board::with_many_ports();
+    start_up::add_cases(&mut board);
+    refusals::add_cases(&mut board);
+    replies::add_cases(&mut board);
+    board.vm.run();
+}
+
+#[test]
+fn sound_servers_periods_and_sleep() {
+    let mut board = Board::shipped();
+    timing::add_cases(&mut board);
+    board.vm.run();
+}

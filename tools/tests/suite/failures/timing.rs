@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Sound servers, period sizes, frozen programs and system sleep.
+
+use harness::{Audio, Case, SPEAKER};
+
+use super::{assert_no_timeout, assert_played_short, long, Board, CALL, PERIOD, RING};
+
+/// ALSA's answer to a program whose stream was suspended.
+const ESTRPIPE: &str = "errno 86";
+
+pub fn add_cases(board: &mut Board) {
+    add_sound_servers(board);
+    add_periods(board, "period-sizes", [0, 256, 480, 1008, 4096, 16_384]);
+    board.case(
+        "frozen-player",
+        &format!(
+            r#"route "$SPEAKER"
+            aplay -D hw:0,$PLAYBACK --period-size={PERIOD} --buffer-size={RING} /in/data/long.wav &
+            dspctl await {SPEAKER} {PERIOD}; kill -STOP $!; sleep 30; kill -CONT $!; wait $!"#
+        ),
+        |case| {
+            assert!(case.output().contains("underrun"));
+            assert_heard_once(case, &long());
+        },
+    );
+    add_sleep(board);
+}
+
+#[track_caller]
+fn assert_heard_once(case: &Case, sound: &Audio) {
+    let heard = case.sink(SPEAKER).without_silence();
+    heard.assert_same(&sound.without_silence());
+}
+
+fn add_sound_servers(board: &mut Board) {
+    // The silence lets a server settle, and keeps the end from being cut off.
+    let (sound, silence) = (
+        long().slice(0..2 * RING),
+        long().slice(0..RING).map16(|_| 0),
+    );
+    let padded = silence.followed_by(&sound).followed_by(&silence);
+    board.vm.file("padded.wav", &padded.to_wav(16));
+    let load = r#"route "$SPEAKER"; in_background recorder"#;
+    let underruns = format!("dspctl stats | grep '^underruns {SPEAKER}' >");
+    let check = move |case: &Case| {
+        assert_heard_once(case, &sound);
+        assert_eq!(case.text("starved-before"), case.text("starved-after"));
+    };
+
+    for quantum in [256, 512, 1024, 2048] {
+        board.case(
+            &format!("pipewire-{quantum}"),
+            &format!(
+                "{load}; {underruns}starved-before || true
+                start_pipewire {quantum}; play_through_pipewire /in/data/padded.wav; wait $client
+                {underruns}starved-after || true; end_server; end_background"
+            ),
+            check.clone(),
+        );
+    }
+    board.case(
+        "pulseaudio",
+        &format!(
+            r#"{load}; {underruns}starved-before || true
+            export XDG_RUNTIME_DIR=/tmp/pulse; mkdir -m 700 $XDG_RUNTIME_DIR
+            pulseaudio -n --exit-idle-time=-1 -L module-native-protocol-unix \
+                -L "module-alsa-sink device=hw:0,$PLAYBACK" 2>server-log &
+            server=$!; trap 'kill $server' EXIT
+            eventually test -S $XDG_RUNTIME_DIR/pulse/native; paplay /in/data/padded.wav
+            {underruns}starved-after || true; end_server; end_background"#
+        ),
+        check,
+    );
+}
+
+/// Plays and records three periods of each size. 0 stands for the smallest.
+pub fn add_periods(board: &mut Board, name: &str, sizes: impl IntoIterator<Item = usize>) {
+    let sizes: Vec<_> = sizes.into_iter().collect();
+    let frames = |size: usize| 3 * size.max(480);
+    let (play, record) = (board.play(), board.microphone.open());
+    let both = |&size: &usize| {
+        let period = if size == 0 {
+            "min".into()
+        } else {
+            size.to_string()
+        };
+        let (ring, frames) = (format!("period={period} periods=8"), frames(size));
+        format!(
+            "pcmctl 'sh dspctl mark $CASE.{size}; {play} {ring}; status {size}; write {frames}; drain
+                {record} {ring} file=raw{size}; read {frames}'\n"
+        )
+    };
+    let script: String = sizes.iter().map(both).collect();
+    board.case(name, &script, move |case| {
+        for size in sizes {
+            let period = case.number(&format!("{size}.period"));
+            assert!(period == size || size == 0, "{size} became {period}");
+            let expected = long().slice(0..frames(size));
+            let heard = case.phase(&size.to_string()).sink(SPEAKER);
+            heard.trimmed().assert_same(&expected);
+            case.recording(&format!("raw{size}")).assert_same(&expected);
+        }
+    });
+}
+
+fn add_sleep(board: &mut Board) {
+    let slept = |case: &Case| assert_eq!(case.value("woken-by"), "rtc-pl031");
+    board.case("sleep-idle", "system_sleep", slept);
+
+    let (play, record) = (board.play(), board.record());
+    let (playback, capture) = (board.speaker.stream(), board.microphone.stream());
+    let running = format!(
+        "{record} periods=16; read {PERIOD}; {play} periods=16; write {}",
+        4 * RING
+    );
+    for (name, steps) in [("running", ""), ("paused", "pause")] {
+        board.case(
+            &format!("sleep-{name}"),
+            &format!(
+                "pcmctl '{running}; {steps}; sh {CALL} system_sleep; try playback write
+                    sh dspctl mark $CASE.awake; prepare; file /in/data/short; write; drain
+                    use {capture}; try capture read 1; prepare; file raw; read {PERIOD}'"
+            ),
+            move |case| {
+                slept(case);
+                assert_eq!(case.value("playback"), ESTRPIPE);
+                assert_ne!(case.value("capture"), "ok");
+                assert_eq!(case.sink(SPEAKER).trimmed().assert_run_of(&long()).start, 0);
+                assert_played_short(&case.phase("awake"), SPEAKER);
+                case.recording("raw").trimmed().assert_run_of(&long());
+            },
+        );
+    }
+    board.case(
+        "crash-on-the-way-to-sleep",
+        &format!(
+            "pcmctl '{running}; pause; sh dspctl fault crash stop; sh {CALL} system_sleep
+                sh dspctl wait; use {playback}; try gone prepare'"
+        ),
+        |case| {
+            assert_eq!(case.value("gone"), "ENODEV");
+            assert_no_timeout(case);
+        },
+    );
+}
