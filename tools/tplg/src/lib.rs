@@ -24,11 +24,16 @@ pub mod token {
     pub const CONTAINER: u32 = 100;
     pub const MODULE: u32 = 200;
     pub const INSTANCE: u32 = 201;
+    pub const MAX_OUTPUTS: u32 = 203;
+    /// The instance that each output of a module leads to.
+    pub const SINKS: [u32; 8] = [209, 212, 215, 218, 221, 224, 227, 230];
 }
 
 /// A module, or the place where routes enter a graph.
 pub struct Widget {
     pub name: String,
+    /// Empty unless audio enters or leaves the DSP here.
+    pub stream: String,
     tokens: Vec<(u32, u32)>,
 }
 
@@ -36,6 +41,13 @@ impl Widget {
     pub fn token(&self, wanted: u32) -> Option<u32> {
         let mut tokens = self.tokens.iter();
         tokens.find_map(|&(token, value)| (token == wanted).then_some(value))
+    }
+
+    /// The instances to which the module has a link that no switch controls.
+    pub fn sinks(&self) -> impl Iterator<Item = u32> + '_ {
+        let outputs = self.token(token::MAX_OUTPUTS).unwrap_or(0) as usize;
+        let sinks = token::SINKS.into_iter().take(outputs);
+        sinks.filter_map(|sink| self.token(sink).filter(|&instance| instance != 0))
     }
 }
 
@@ -66,6 +78,11 @@ pub struct Topology {
 
 fn word(bytes: &[u8], at: usize) -> Option<u32> {
     Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?))
+}
+
+/// Whether a file begins as a compiled topology does.
+pub fn is_topology(file: &[u8]) -> bool {
+    word(file, 0) == Some(MAGIC)
 }
 
 fn name(bytes: &[u8], at: usize) -> Option<String> {
@@ -137,6 +154,7 @@ impl Topology {
         }
         self.widgets.push(Widget {
             name: name(widget, 8)?,
+            stream: name(widget, 8 + NAME_SIZE)?,
             tokens: read_tokens(private)?,
         });
         Some(())
