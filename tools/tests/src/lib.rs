@@ -6,6 +6,7 @@
 
 mod audio;
 mod case;
+mod cost;
 pub mod opcode;
 mod route;
 mod state;
@@ -19,6 +20,7 @@ use std::{
 
 pub use audio::{Audio, Format};
 pub use case::{Case, Packet};
+pub use cost::RoundTrips;
 pub use route::Route;
 pub use state::State;
 pub use topology::{shipped_topologies, shipped_topology, topology, FrontEnd, Offer, Topology};

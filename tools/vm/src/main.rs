@@ -31,6 +31,9 @@ const PORTS_HEADER: &str = "source/include/dt-bindings/sound/qcom,q6dsp-lpass-po
 
 /// Brings everything up to date, and returns the kernel's directory.
 fn build(options: &Options) -> Result<PathBuf> {
+    if options.profile {
+        script("cargo", &["build", "--quiet", "-p", "qemu-profile"])?;
+    }
     if env::var_os("AUDIOREACH_VM_BUILT").is_some() {
         return script("kernel", &["--where", options.kernel]);
     }

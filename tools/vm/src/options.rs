@@ -30,6 +30,7 @@ Boots a board under QEMU with a mock DSP, and runs the command, or a shell, once
   --append 'PARAMETERS'     add to the kernel's command line
   --timeout SECONDS         by default 600 for a command, and none for a shell
   --out DIR                 receives the guest's /out, dmesg, recordings and gpr.jsonl
+  --count instructions      count those of the kernel while the guest's meter runs
   --build                   build everything, and do not boot
 The exit status is the command's, or 125 after a kernel warning, a DSP violation or the timeout.";
 
@@ -65,6 +66,7 @@ pub struct Options {
     pub append: Vec<String>,
     pub timeout: Option<Duration>,
     pub out: Option<PathBuf>,
+    pub profile: bool,
     pub build_only: bool,
     pub command: Option<Vec<u8>>,
 }
@@ -98,6 +100,7 @@ impl Options {
             append: Vec::new(),
             timeout: None,
             out: None,
+            profile: false,
             build_only: false,
             command: None,
         };
@@ -141,6 +144,7 @@ impl Options {
                     options.timeout = Some(Duration::try_from_secs_f32(seconds)?);
                 }
                 Long("out") => options.out = Some(parser.value()?.into()),
+                Long("count") => options.profile = choose(parser, &[("instructions", true)])?,
                 Long("build") => options.build_only = true,
                 Long("help") | Short('h') => return Ok(None),
                 Value(word) => words.push(word.into_vec()),

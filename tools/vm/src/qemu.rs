@@ -94,6 +94,13 @@ pub fn command(options: &Options, kernel: &Path, scratch: &Path, out: &Path, ram
     add("-chardev", socket("glink"));
     add("-device", "ivshmem-doorbell,chardev=glink".into());
 
+    if options.profile {
+        // The guest's time follows its instructions, so a slow host adds no timer ticks.
+        add("-icount", "shift=0".into());
+        let plugin = format!("{CACHE}/cargo-target/debug/libqemu_profile.so,out=");
+        add("-plugin", with_path(&plugin, out));
+    }
+
     add("-global", "virtio-mmio.force-legacy=false".into());
     let images = [
         Path::new(CACHE).join("guest/root.erofs"),
@@ -133,12 +140,16 @@ impl Activity {
     /// Returns nothing until all of the guest's processors have threads.
     pub fn of(qemu: &Child) -> Option<Self> {
         let threads = fs::read_dir(format!("/proc/{}/task", qemu.id())).ok()?;
+        let mut processor_threads = PROCESSORS;
         let watched = threads.flatten().filter(|thread| {
             let name = fs::read_to_string(thread.path().join("comm")).unwrap_or_default();
-            name.starts_with("CPU ") || thread.file_name() == *qemu.id().to_string()
+            if name.starts_with("ALL CPUs") {
+                processor_threads = 1;
+            }
+            name.contains("CPU") || thread.file_name() == *qemu.id().to_string()
         });
         let files = watched.filter_map(|thread| File::open(thread.path().join("stat")).ok());
-        Some(Self(files.collect())).filter(|activity| activity.0.len() > PROCESSORS)
+        Some(Self(files.collect())).filter(|activity| activity.0.len() > processor_threads)
     }
 
     pub fn is_busy(&self) -> bool {

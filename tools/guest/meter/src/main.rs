@@ -1,0 +1,219 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Runs streams as various kinds of client would, and prints what they cost.
+
+mod pcm;
+mod restart;
+mod window;
+
+use anyhow::{bail, ensure, Result};
+use pcm::{Direction, Frame, Pcm, Wish};
+use std::process::Command;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+use std::{env, fs, thread};
+
+const USAGE: &str = "\
+usage: meter periods DIRECTION FRAMES COUNT DEVICE...      move COUNT periods on each device
+       meter allocations DIRECTION FRAMES COUNT DEVICE...  the same, and count allocations
+       meter timer DIRECTION DEVICE RAW    move all of a file, or a second, by a timer alone
+       meter open DIRECTION DEVICE         time opening and closing a stream
+       meter loop CAPTURE PLAYBACK SLACK   play what is recorded, SLACK shortest periods late
+       meter restart                       time the way from a new channel to a card
+DIRECTION is playback or capture.";
+
+const WARM_UP_PERIODS: usize = 16;
+const LOOP_FRAMES: usize = 12_000;
+const TIMER_INTERVAL: Duration = Duration::from_millis(20);
+
+fn blocking(period: usize) -> Wish {
+    Wish {
+        period,
+        periods: 8,
+        wakeups: true,
+    }
+}
+
+/// Fills the ring of a playback stream, and starts either kind.
+fn begin(pcm: &Pcm) -> Result<()> {
+    if pcm.direction == Direction::Playback {
+        pcm.transfer(&mut vec![0; pcm.buffer])?;
+    }
+    pcm.start()
+}
+
+/// Each stream has a thread, which sleeps in a write or read of one period at a time.
+fn periods(mut pcms: Vec<Pcm>, count: usize, allocations: bool) -> Result<()> {
+    let (moved, started, done) = (
+        AtomicUsize::new(0),
+        AtomicUsize::new(0),
+        AtomicBool::new(false),
+    );
+    let first = pcms.remove(0);
+    let others = pcms.len();
+    let run = |pcm: &Pcm, go_on: &mut dyn FnMut() -> bool| -> Result<()> {
+        let mut period = vec![0; pcm.period];
+        while go_on() {
+            pcm.transfer(&mut period)?;
+            moved.fetch_add(1, Relaxed);
+        }
+        Ok(())
+    };
+    let run_for = |count: usize| {
+        let (before, mut left) = (moved.load(Relaxed), 0..count);
+        run(&first, &mut || left.next().is_some())?;
+        Ok(moved.load(Relaxed) - before)
+    };
+    let measure = || {
+        begin(&first)?;
+        run(&first, &mut || started.load(Relaxed) < others)?;
+        run_for(WARM_UP_PERIODS)?;
+        match allocations {
+            true => window::count_allocations(|| run_for(count)),
+            false => window::watch(|| run_for(count)),
+        }
+    };
+    thread::scope(|scope| {
+        let (run, started, done) = (&run, &started, &done);
+        let follow = |pcm: Pcm| {
+            scope.spawn(move || {
+                let begun = begin(&pcm);
+                started.fetch_add(1, Relaxed);
+                begun.and_then(|()| run(&pcm, &mut || !done.load(Relaxed)))
+            })
+        };
+        let threads: Vec<_> = pcms.into_iter().map(follow).collect();
+        let measured = measure();
+        done.store(true, Relaxed);
+        for thread in threads {
+            thread.join().expect("no panic")?;
+        }
+        println!("period={}\nperiods={}", first.period, measured?);
+        Ok(())
+    })
+}
+
+/// Keeps a stream going as PipeWire does: by a timer, the position and the timestamps.
+fn timer(direction: Direction, device: &str, path: &str) -> Result<()> {
+    let wish = Wish {
+        period: 4096,
+        periods: 32,
+        wakeups: false,
+    };
+    let mut frames = match direction {
+        Direction::Capture => vec![0; pcm::RATE as usize],
+        Direction::Playback => {
+            let frame =
+                |bytes: &[u8]| Frame::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]);
+            fs::read(path)?.chunks_exact(4).map(frame).collect()
+        }
+    };
+    let pcm = Pcm::open(direction, device, wish)?;
+    let mut moved = 0;
+    if direction == Direction::Playback {
+        ensure!(frames.len() > pcm.buffer, "the file fits into the ring");
+        moved = pcm.buffer;
+        pcm.transfer(&mut frames[..moved])?;
+    }
+    pcm.start()?;
+    // GLINK's last word on the start.
+    thread::sleep(TIMER_INTERVAL);
+
+    let (first, mut readings) = (moved, Vec::new());
+    window::watch(|| {
+        while moved < frames.len() {
+            thread::sleep(TIMER_INTERVAL);
+            let status = pcm.status()?;
+            let count = pcm.available()?.min(frames.len() - moved);
+            readings.push((moved, status));
+            pcm.transfer(&mut frames[moved..moved + count])?;
+            moved += count;
+        }
+        Ok(())
+    })?;
+    println!("frames={}\nbuffer={}", moved - first, pcm.buffer);
+    for (moved, status) in readings {
+        let (time, audio_time) = (status.time.as_micros(), status.audio_time.as_micros());
+        println!(
+            "reading={moved},{},{},{time},{audio_time}",
+            status.available, status.delay
+        );
+    }
+    match direction {
+        Direction::Playback => pcm.drain(),
+        Direction::Capture => {
+            let bytes: Vec<_> = frames.into_iter().flat_map(Frame::to_le_bytes).collect();
+            Ok(fs::write(path, bytes)?)
+        }
+    }
+}
+
+fn open(direction: Direction, device: &str) -> Result<()> {
+    let began = Instant::now();
+    let pcm = Pcm::open(direction, device, blocking(480))?;
+    begin(&pcm)?;
+    pcm.transfer(&mut vec![0; pcm.period])?;
+    let playing = Instant::now();
+    drop(pcm);
+    println!("open_us={}", (playing - began).as_micros());
+    println!("close_us={}", playing.elapsed().as_micros());
+    Ok(())
+}
+
+/// Plays each period as soon as it is recorded, behind `slack` periods of silence.
+///
+/// On the way, the DSP's counters are printed.
+fn pass_through(capture: &str, playback: &str, slack: usize) -> Result<()> {
+    let playback = Pcm::open(Direction::Playback, playback, blocking(1))?;
+    let capture = Pcm::open(Direction::Capture, capture, blocking(1))?;
+    println!(
+        "playback_period={}\ncapture_period={}",
+        playback.period, capture.period
+    );
+    let mut period = vec![0; capture.period];
+    capture.start()?;
+    capture.transfer(&mut period)?;
+    while capture.available()? >= capture.period {
+        capture.transfer(&mut period)?;
+    }
+    playback.transfer(&mut vec![0; slack * playback.period])?;
+    playback.transfer(&mut period)?;
+    playback.start()?;
+    let mut pass_on = || {
+        capture.transfer(&mut period)?;
+        playback.transfer(&mut period)
+    };
+    (0..LOOP_FRAMES / capture.period).try_for_each(|_| pass_on())?;
+    let counters = thread::spawn(|| Command::new("dspctl").arg("stats").status());
+    while !counters.is_finished() {
+        pass_on()?;
+    }
+    ensure!(counters.join().expect("no panic")?.success());
+    Ok(())
+}
+
+fn main() -> Result<()> {
+    let arguments: Vec<_> = env::args().skip(1).collect();
+    match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        [what @ ("periods" | "allocations"), direction, frames, count, ref devices @ ..]
+            if !devices.is_empty() =>
+        {
+            let (direction, wish) = (direction.parse()?, blocking(frames.parse()?));
+            let pcms = devices
+                .iter()
+                .map(|device| Pcm::open(direction, device, wish));
+            periods(
+                pcms.collect::<Result<_>>()?,
+                count.parse()?,
+                what == "allocations",
+            )
+        }
+        ["timer", direction, device, path] => timer(direction.parse()?, device, path),
+        ["open", direction, device] => open(direction.parse()?, device),
+        ["loop", capture, playback, slack] => pass_through(capture, playback, slack.parse()?),
+        ["restart"] => {
+            restart::time_to_card().map(|time| println!("ready_us={}", time.as_micros()))
+        }
+        _ => bail!(USAGE),
+    }
+}
