@@ -9,9 +9,9 @@ const PULL: Route = Route::playback(3, SPEAKER);
 const READ: Route = Route::capture(2, MICROPHONE);
 const PUSH: Route = Route::capture(6, MICROPHONE);
 
-const RATES: [u32; 13] = [
-    8000, 11_025, 12_345, 16_000, 22_050, 32_000, 44_100, 48_000, 64_000, 88_200, 96_000, 176_400,
-    192_000,
+const RATES: [u32; 15] = [
+    8000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 64_000, 88_200, 96_000,
+    128_000, 176_400, 192_000,
 ];
 const MEDIA_FORMAT: u32 = 0x0800_100c;
 const HERTZ: f64 = 1000.0;
@@ -132,7 +132,9 @@ fn playback() {
 #[test]
 fn capture() {
     // A quarter of a second of tone, and noise after it.
-    let input = Audio::tone(HERTZ, 48_000, 2, 12_000).followed_by(&Audio::noise(1, 48_000));
+    let input = Audio::tone(HERTZ, 48_000, 2, 12_000)
+        .map16(|sample| sample)
+        .followed_by(&Audio::noise(1, 48_000));
     let mut vm = Vm::new(REFERENCE);
     vm.input(&input);
     for format in Format::ALL {

@@ -5,7 +5,7 @@
 use harness::{opcode, Audio, Case, Route, Vm, MICROPHONE, REFERENCE, SPEAKER};
 
 /// Sleeps for a second or two between two marks, so that the phase holds all that happens then.
-const SLEEP: &str = "dspctl mark $CASE.asleep && rtcwake -m freeze -s 2 && dspctl mark $CASE.awake";
+const SLEEP: &str = "dspctl mark $CASE.asleep && system-sleep && dspctl mark $CASE.awake";
 
 fn input() -> Audio {
     Audio::noise(1, 30 * 48_000)
@@ -31,7 +31,7 @@ fn carries_on_while_the_host_sleeps() {
     vm.case(
         "front-end",
         &format!(
-            "pcmctl '{} manual; {} manual; start; use capture 7; start; sleep 300
+            "pcmctl '{} manual; {} file=/dev/zero manual; write 1; start; use capture 7; start; sleep 300
                 sh dspctl state >running; sh {SLEEP}; status capture; use playback 7; status playback'
             dspctl state >ended",
             Route::capture(7, MICROPHONE).open(),
@@ -41,6 +41,23 @@ fn carries_on_while_the_host_sleeps() {
             carried_on(case, SPEAKER);
             assert_eq!(case.value("playback.state"), "RUNNING");
             assert_eq!(case.value("capture.state"), "RUNNING");
+        },
+    );
+    vm.case(
+        "held-by-ordinary-programs",
+        &format!(
+            "route '{}' '{}'
+            arecord -q -D hw:0,7 --fatal-errors -f dat -t raw -B 200000 -s 48000 raw &
+            aplay -q -D hw:0,7 --fatal-errors -f dat -B 200000 -s 48000 /dev/zero; wait $!",
+            Route::capture(7, MICROPHONE),
+            Route::playback(7, SPEAKER),
+        ),
+        |case| {
+            assert_eq!(
+                case.sink(SPEAKER).trimmed().assert_run_of(&input()).start,
+                0
+            );
+            assert_eq!(case.bytes("raw"), [0; 4 * 48_000]);
         },
     );
     let switch = "RX_CODEC_DMA_RX_1 Audio Mixer Sidetone";

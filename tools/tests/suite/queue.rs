@@ -244,12 +244,16 @@ fn on_a_shipped_topology() {
         &format!(
             "dspctl fault refuse suspend
             pcmctl '{}; write {RING}; pause; sleep 800; status paused; sh dspctl mark $CASE.released
-                release; write; drain'", open(0)),
+                release; write; drain'",
+            open(0)
+        ),
         |case| {
             suspended(case);
             assert_eq!(case.value("paused.state"), "PAUSED");
             assert!(heard(case).frames() <= RING);
-            heard(case).followed_by(&heard(&case.phase("released"))).assert_same(&noise());
+            heard(case)
+                .followed_by(&heard(&case.phase("released")))
+                .assert_same(&noise());
         },
     );
     add_capture(&mut vm, 1);
@@ -267,11 +271,16 @@ fn with_soft_pause_and_pull_and_push_mode() {
     vm.case(
         "stopped-while-softly-paused",
         &format!(
-            "pcmctl '{}; write {RING}; pause; sh dspctl mark $CASE.next && rtcwake -m freeze -s 1
-                prepare; file /in/data/other; write; drain'", open(0)),
+            "pcmctl '{}; write {RING}; pause; sh dspctl mark $CASE.next && system-sleep
+                prepare; file /in/data/other; write; drain'",
+            open(0)
+        ),
         |case| {
             let next = case.phase("next");
-            assert_eq!([opcode::GRAPH_FLUSH, opcode::GRAPH_OPEN].map(|o| next.count(o)), [1, 0]);
+            assert_eq!(
+                [opcode::GRAPH_FLUSH, opcode::GRAPH_OPEN].map(|o| next.count(o)),
+                [1, 0]
+            );
             heard(&next).assert_same(&Audio::noise(2, PERIOD));
         },
     );

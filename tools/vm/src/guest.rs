@@ -65,6 +65,7 @@ pub fn pack(
     );
     let built = Path::new(CACHE).join("cargo-target/aarch64-unknown-linux-gnu/debug");
     copy(&sources.join("init"), &bin.join("rig-init"))?;
+    copy(&sources.join("system-sleep"), &bin.join("system-sleep"))?;
     for entry in fs::read_dir(sources)? {
         let entry = entry?;
         if entry.path().is_dir() {

@@ -270,7 +270,9 @@ impl Stream {
 
     fn print_offer(&self, label: &str) -> Result<()> {
         let offer = HwParams::any(&self.pcm)?;
-        let formats = Format::all().iter();
+        let formats = Format::all()
+            .iter()
+            .filter(|&&format| format != Format::Unknown);
         let formats = formats.filter(|&&format| offer.test_format(format).is_ok());
         println!("{label}.formats={}", joined(formats));
         let (lowest, highest) = (offer.get_rate_min()?, offer.get_rate_max()?);

@@ -3,6 +3,7 @@
 //! The front ends of Qualcomm's AudioReach firmware: audio between the host and a graph.
 
 mod compress;
+mod hostless;
 mod inbox;
 mod pcm;
 mod reader;

@@ -3,6 +3,7 @@
 //! An open PCM stream of a front end.
 
 use crate::{
+    hostless::Hostless,
     inbox::Inbox,
     reader::Reader,
     ring::{
@@ -84,8 +85,7 @@ enum Mode {
 
 /// A stream's parameters, and what they take.
 struct Session {
-    /// Nothing for a hostless stream.
-    transport: Option<KBox<dyn Transport>>,
+    transport: KBox<dyn Transport>,
     buffers: Buffers,
 }
 
@@ -176,7 +176,7 @@ impl Pcm {
     }
 
     fn transport(&mut self) -> Option<&mut dyn Transport> {
-        Some(&mut **self.session.as_mut()?.transport.as_mut()?)
+        Some(&mut *self.session.as_mut()?.transport)
     }
 
     fn stop(&mut self) {
@@ -192,14 +192,10 @@ impl Pcm {
         let Session { transport, buffers } = self.session.as_mut().ok_or(EBADFD)?;
         let generation = self.graph.open()?;
         let mut params = Params::default();
-        if let Some(transport) = transport {
-            transport.describe(&mut params, &self.endpoint, buffers, generation)?;
-        }
+        transport.describe(&mut params, &self.endpoint, buffers, generation)?;
         self.graph
             .configure(buffers.format, &PortSetup::default(), &params)?;
-        if let Some(transport) = transport {
-            transport.reset(&self.endpoint, buffers, generation)?;
-        }
+        transport.reset(&self.endpoint, buffers, generation)?;
         self.graph.prepare()
     }
 
@@ -222,14 +218,14 @@ impl platform::Stream for Pcm {
         let [frame, period, ring] = sizes.map(|size| size as usize);
         let geometry = Geometry::new(frame, period, ring).ok_or(EINVAL)?;
 
-        let (transport, spare_size): (Option<KBox<dyn Transport>>, _) = match self.mode {
+        let (transport, spare_size): (KBox<dyn Transport>, _) = match self.mode {
             Mode::Write => {
                 let writer = KBox::new(Writer::new(geometry, Tokens::default()), GFP_KERNEL)?;
-                (Some(writer), Playback::spare_size(&geometry))
+                (writer, Playback::spare_size(&geometry))
             }
             Mode::Read => {
                 let reader = KBox::new(Reader::new(geometry), GFP_KERNEL)?;
-                (Some(reader), Capture::spare_size(&geometry))
+                (reader, Capture::spare_size(&geometry))
             }
             Mode::SharedRing => {
                 let status = self
@@ -239,9 +235,9 @@ impl platform::Stream for Pcm {
                     SharedRing::new(self.direction, geometry, status),
                     GFP_KERNEL,
                 )?;
-                (Some(ring), 0)
+                (ring, 0)
             }
-            Mode::Hostless => (None, 0),
+            Mode::Hostless => (KBox::new(Hostless::new(self.direction), GFP_KERNEL)?, 0),
         };
         let memory = self.apm.share(
             dev,
@@ -291,12 +287,8 @@ impl platform::Stream for Pcm {
                 self.graph.start()
             }
             Trigger::Pause => {
-                let transport = self
-                    .session
-                    .as_mut()
-                    .and_then(|session| session.transport.as_mut());
-                if let (Paused::Flowing, Some(transport)) = (self.graph.pause()?, transport) {
-                    transport.pause_refused(&mut self.graph);
+                if let (Paused::Flowing, Some(session)) = (self.graph.pause()?, &mut self.session) {
+                    session.transport.pause_refused(&mut self.graph);
                 }
                 Ok(())
             }
@@ -309,11 +301,7 @@ impl platform::Stream for Pcm {
     }
 
     fn service(&mut self, application: Application) -> Result<Option<Delta>> {
-        let Some(Session {
-            transport: Some(transport),
-            buffers,
-        }) = &mut self.session
-        else {
+        let Some(Session { transport, buffers }) = &mut self.session else {
             return Ok(None);
         };
         transport
@@ -332,11 +320,8 @@ impl platform::Stream for Pcm {
 
     fn position(&mut self) -> u64 {
         match &mut self.session {
-            Some(Session {
-                transport: Some(transport),
-                buffers,
-            }) => transport.position(buffers),
-            _ => 0,
+            Some(Session { transport, buffers }) => transport.position(buffers),
+            None => 0,
         }
     }
 }

@@ -82,8 +82,11 @@ impl Buffers {
 
     /// Returns how long the audio in a full ring lasts.
     pub(crate) fn duration(&self) -> Delta {
-        let microseconds =
-            (self.geometry.size() as u64 * 1_000_000).checked_div(self.bytes_per_second());
+        self.duration_of(self.geometry.size())
+    }
+
+    pub(crate) fn duration_of(&self, bytes: usize) -> Delta {
+        let microseconds = (bytes as u64 * 1_000_000).checked_div(self.bytes_per_second());
         Delta::from_micros(microseconds.unwrap_or(0) as i64)
     }
 }
