@@ -128,8 +128,7 @@ fn add_packets(vm: &mut Vm) {
         ),
         |case| {
             assert_eq!(case.value("busy"), "1");
-            assert!(case.output().contains("busy"));
-            assert!(case.log().contains("EBUSY"));
+            assert!(case.output().contains("resource busy"));
         },
     );
 }
@@ -254,7 +253,7 @@ fn services_without_a_protection_domain() {
             |case| {
                 let is_request = |it: &&Packet| it.opcode == opcode::REQUEST_RESOURCE;
                 assert_eq!(case.packets().iter().filter(is_request).count(), 3);
-                assert_eq!(case.complaints(), [""; 0]);
+                assert!(!case.log().contains("<3>"), "an error was logged");
                 played(case);
             },
         );

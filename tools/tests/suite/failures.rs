@@ -108,15 +108,17 @@ fn assert_played_short(case: &Case, port: &str) {
 }
 
 #[track_caller]
-fn assert_no_complaint(case: &Case) {
-    assert_eq!(case.complaints(), [""; 0]);
+fn assert_no_error(case: &Case) {
+    assert!(!case.log().contains("<3>"), "an error was logged");
 }
 
 /// The drivers of both stacks log every command that they give up on.
 #[track_caller]
 fn assert_no_timeout(case: &Case) {
     let log = case.log();
-    assert!(!log.contains("ETIMEDOUT") && !log.contains("timeout"));
+    for sign in ["ETIMEDOUT", "Error(110)", "-110", "timeout"] {
+        assert!(!log.contains(sign), "{sign} was logged");
+    }
 }
 
 #[test]

@@ -84,8 +84,8 @@ recorder() {
 start_pipewire() {
 	export XDG_RUNTIME_DIR="/tmp/$CASE"
 	mkdir -p "$XDG_RUNTIME_DIR"
-	sed "s/QUANTUM/$1/" /in/data/pipewire.conf >"$XDG_RUNTIME_DIR/conf"
-	pipewire -c "$XDG_RUNTIME_DIR/conf" 2>server-log &
+	sed "s/QUANTUM/$1/" /in/data/pipewire.conf >"$XDG_RUNTIME_DIR/daemon.conf"
+	pipewire -c "$XDG_RUNTIME_DIR/daemon.conf" 2>server-log &
 	server=$!
 	trap 'kill $server || true' EXIT
 	eventually test -S "$XDG_RUNTIME_DIR/pipewire-0"
@@ -104,18 +104,9 @@ end_server() {
 	wait "$server" || true
 }
 
-# Fails if the alarm rings before the system is asleep.
-try_to_sleep() {
-	echo 0 >/sys/class/rtc/rtc0/wakealarm
-	cat /sys/power/wakeup_count >/run/wakeups
-	cat /run/wakeups >/sys/power/wakeup_count &&
-		echo +2 >/sys/class/rtc/rtc0/wakealarm &&
-		echo freeze >/sys/power/state
-}
-
 # Suspends the system, and prints whose interrupt ended that.
-system_sleep() {
-	eventually try_to_sleep
+sleep_and_tell() {
+	system-sleep
 	echo "woken-by=$(awk "/^ *$(cat /sys/power/pm_wakeup_irq):/ { print \$NF }" /proc/interrupts)"
 }
 

@@ -4,7 +4,7 @@
 
 use harness::{opcode, SPEAKER};
 
-use super::{assert_no_complaint, assert_played_short, long, Board, PERIOD, RING};
+use super::{assert_played_short, long, Board, PERIOD, RING};
 
 pub fn add_cases(board: &mut Board) {
     let play = board.play();
@@ -21,7 +21,7 @@ pub fn add_cases(board: &mut Board) {
             assert_eq!(case.number("prepared.hw_ptr"), 0);
             assert_eq!(case.value("prepared.state"), "PREPARED");
             assert_eq!(case.count(opcode::WRITE_DONE), case.count(opcode::WRITE));
-            assert_no_complaint(case);
+            assert_eq!(case.complaints(), [""; 0]);
         },
     );
 

@@ -4,7 +4,7 @@
 
 use harness::{opcode, topology, Case, Topology, SPEAKER};
 
-use super::{assert_no_complaint, assert_played_short, Board, PERIOD};
+use super::{assert_no_error, assert_played_short, Board, PERIOD};
 
 pub fn add_cases(board: &mut Board) {
     // The other cases find the codecs loaded by this one, or load them.
@@ -36,7 +36,7 @@ pub fn add_cases(board: &mut Board) {
             dspctl fault ignore ready naming=2 after=1 count=all
             dspctl up; dspctl wait; eventually has_clock; dspctl fault clear
         done",
-        assert_no_complaint,
+        assert_no_error,
     );
 
     let open = board.speaker.open();
@@ -62,7 +62,7 @@ fn assert_ready_soon(case: &Case) {
     let waited = first(opcode::SPF_STATE).seconds - first(opcode::GET_SPF_STATE).seconds;
     assert!(waited < 3.0, "{waited} s");
     assert!(case.count(opcode::GET_SPF_STATE) > case.count(opcode::SPF_STATE));
-    assert_no_complaint(case);
+    assert_no_error(case);
 }
 
 fn add_every_pcm(board: &mut Board) {

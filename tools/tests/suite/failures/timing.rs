@@ -106,7 +106,7 @@ pub fn add_periods(board: &mut Board, name: &str, sizes: impl IntoIterator<Item 
 
 fn add_sleep(board: &mut Board) {
     let slept = |case: &Case| assert_eq!(case.value("woken-by"), "rtc-pl031");
-    board.case("sleep-idle", "system_sleep", slept);
+    board.case("sleep-idle", "sleep_and_tell", slept);
 
     let (play, record) = (board.play(), board.record());
     let (playback, capture) = (board.speaker.stream(), board.microphone.stream());
@@ -118,7 +118,7 @@ fn add_sleep(board: &mut Board) {
         board.case(
             &format!("sleep-{name}"),
             &format!(
-                "pcmctl '{running}; {steps}; sh {CALL} system_sleep; try playback write
+                "pcmctl '{running}; {steps}; sh {CALL} sleep_and_tell; try playback write
                     sh dspctl mark $CASE.awake; prepare; file /in/data/short; write; drain
                     use {capture}; try capture read 1; prepare; file raw; read {PERIOD}'"
             ),
@@ -135,7 +135,7 @@ fn add_sleep(board: &mut Board) {
     board.case(
         "crash-on-the-way-to-sleep",
         &format!(
-            "pcmctl '{running}; pause; sh dspctl fault crash stop; sh {CALL} system_sleep
+            "pcmctl '{running}; pause; sh dspctl fault crash stop; sh {CALL} sleep_and_tell
                 sh dspctl wait; use {playback}; try gone prepare'"
         ),
         |case| {

@@ -56,7 +56,7 @@ fn add_unbinding(board: &mut Board, driver: &'static str) {
         &format!("unbound-{driver}"),
         &format!(
             "pcmctl '{record}; read {PERIOD}; {play}; write {RING}
-                sh {CALL} rebind {driver}; try stream prepare'"
+                sh {CALL} rebind {driver}; try stream drop'"
         ),
         move |case| {
             if keeps_card {
