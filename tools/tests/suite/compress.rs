@@ -78,7 +78,6 @@ fn stamps(case: &Case) -> Vec<Stamp> {
 #[test]
 fn codecs_and_albums() {
     let mut vm = Vm::new(REFERENCE);
-    formats::widen_headphones(&mut vm);
     formats::add_cases(&mut vm);
     gapless::add_cases(&mut vm);
     vm.run();

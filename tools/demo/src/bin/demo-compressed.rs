@@ -210,9 +210,7 @@ fn play(song: &Song, board: &str) -> Result<(), String> {
     vm.file("song", &song.bytes);
     vm.option("--timeout", (900.0 + 10.0 * length).round().to_string());
     if board == REFERENCE {
-        let path = vm.data().join("speaker.dts");
-        vm.file("speaker.dts", song.device_tree().as_bytes());
-        vm.option("--dts", path);
+        vm.dts(&song.device_tree());
     }
     let outcome = vm.shell(&format!(
         "amixer -q cset name='{ROUTE}' on && offload play {} /in/data/song >/out/positions ||

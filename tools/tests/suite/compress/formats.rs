@@ -17,6 +17,8 @@ const LOSSY: [(&str, &str); 5] = [
 ];
 /// The AAC media format of an SBR stream in ADTS frames, with a stereo core at 48 kHz.
 const HE_AAC_FORMAT: [u32; 6] = [6, 0x0900_1001, 12, 0x0005_0000, 2, 48000];
+const WIDE_HEADPHONES: &str =
+    r#"&link113 { convert-rate = <96000>; convert-sample-format = "s24_le"; };"#;
 
 fn play(file: &str) -> String {
     playing(&format!(
@@ -24,20 +26,12 @@ fn play(file: &str) -> String {
     ))
 }
 
-pub fn widen_headphones(vm: &mut Vm) {
-    let source = r#"&link113 { convert-rate = <96000>; convert-sample-format = "s24_le"; };"#;
-    let path = vm
-        .file("wide.dts", source.as_bytes())
-        .data()
-        .join("wide.dts");
-    vm.option("--dts", path);
-}
-
 fn on_headphones(script: &str) -> String {
     script.replace(SPEAKER, HEADPHONES)
 }
 
 pub fn add_cases(vm: &mut Vm) {
+    vm.dts(WIDE_HEADPHONES);
     let (noise, mut deep) = (Audio::noise(1, FRAMES), media::deep_noise(2, FRAMES));
     deep.rate = 96000;
     media::encode(vm, "16.flac", &noise, "");
@@ -75,8 +69,8 @@ pub fn add_cases(vm: &mut Vm) {
     for (file, options) in LOSSY {
         media::encode(vm, file, &media::soft_noise(3, FRAMES), options);
         let mut expected = media::decode(&vm.data().join(file));
-        // Only ADTS does not say where the audio ends. Ffmpeg ignores what MP4 says.
-        if file == "raw.m4a" {
+        // Only ADTS does not say where the audio ends. Ffmpeg ignores what MP4 and Vorbis say.
+        if file == "raw.m4a" || file == "lossy.ogg" {
             expected = expected.slice(0..FRAMES);
         }
         vm.case(&named(file), &play(file), move |case| {

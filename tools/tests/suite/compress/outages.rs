@@ -37,7 +37,10 @@ pub fn add_cases(vm: &mut Vm) {
             let noise = noise.clone();
             vm.case(&format!("{scope}_restart_{name}"), &script, move |case| {
                 case.phase("again").sink(SPEAKER).assert_same(&noise);
-                assert!(!case.log().contains("ETIMEDOUT"));
+                assert!(
+                    !case.log().contains(" failed: "),
+                    "a command was waited for"
+                );
             });
         }
     }

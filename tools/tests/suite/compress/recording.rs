@@ -66,11 +66,9 @@ pub fn add_cases(vm: &mut Vm) {
     vm.case("capture_aac", &recording(steps), move |case| {
         let decoded = media::decode(&case.dir.join("out.aac"));
         assert_eq!((decoded.rate, decoded.channels), (48000, 2));
-        assert!(
-            likeness(&decoded, &input) > 0.85,
-            "{}",
-            likeness(&decoded, &input)
-        );
+        // The encoder drops the top third of the spectrum. Other noise would reach 0.07.
+        let likeness = likeness(&decoded, &input);
+        assert!(likeness > 0.7, "{likeness}");
         assert!(stamps(case)[0].frames + 1024 >= decoded.frames() && decoded.frames() > 10000);
     });
 

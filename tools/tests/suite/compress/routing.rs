@@ -5,6 +5,8 @@
 use super::{media, playing, SPEAKER};
 use harness::{Audio, Vm, HEADPHONES};
 
+/// ALSA cuts the name short.
+const VOLUME: &str = "stream4.vol_ctrl4 MultiMedia5 Playback Volu";
 const FRAMES: usize = 24_000;
 
 fn set(control: &str, value: u32) -> String {
@@ -69,11 +71,8 @@ pub fn add_cases(vm: &mut Vm) {
     });
 
     let whole = noise.clone();
-    let change = set("MultiMedia5 Playback Volume", 0x1000);
-    let script = format!(
-        "{}; pcmctl 'set MultiMedia5 Playback Volume = 8192'",
-        around(&change)
-    );
+    let change = set(VOLUME, 0x1000);
+    let script = format!("{}; pcmctl 'set {VOLUME} = 8192'", around(&change));
     vm.case("volume", &script, move |case| {
         let sink = case.sink(SPEAKER).trimmed();
         assert!(sink.common_frames(&whole) >= 3000);

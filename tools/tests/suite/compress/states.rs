@@ -21,7 +21,12 @@ pub fn add_cases(vm: &mut Vm) {
     let long = Audio::noise(13, 30 * 48000);
     media::encode(vm, "noise.flac", &noise, &format!("-frame_size {BLOCK}"));
     media::encode(vm, "short.flac", &short, "");
-    media::encode(vm, "endless.flac", &long, "-compression_level 0");
+    media::encode(
+        vm,
+        "endless.flac",
+        &long,
+        &format!("-compression_level 0 -frame_size {BLOCK}"),
+    );
 
     let steps = "load:noise.flac params fill sleep:200 stamp";
     vm.case("nothing_plays_before_the_start", &playing(steps), |case| {
@@ -198,7 +203,7 @@ fn add_faults(vm: &mut Vm, noise: &Audio) {
             "refused_parameters",
             format!(
                 "load:noise.flac {} params!any params",
-                fault("refuse set-cfg naming=0x0800100b")
+                fault("refuse register")
             ),
             "",
         ),
