@@ -106,10 +106,8 @@ fn clean_runs(scenarios: &[Scenario], counts_allocations: bool) -> Vec<CleanRun>
         };
         let script = format!("{prelude}\n{command}\n{}", scenario.report());
         // The name holds any word that picks among the faulty cases.
-        let name = format!(
-            "{scenario}_{}",
-            env::var("AUDIOREACH_CASE").unwrap_or_default()
-        );
+        let wanted = env::var("AUDIOREACH_CASE").unwrap_or_default();
+        let name = format!("{scenario}_{}", wanted.split(',').next().unwrap());
         let runs = &runs;
         vm.case(&name, &script, move |case| {
             scenario.check(case, case);
