@@ -7,7 +7,9 @@
 #include <linux/interrupt.h>
 #include <linux/module.h>
 #include <linux/of.h>
+#include <linux/of_platform.h>
 #include <linux/pci.h>
+#include <linux/platform_device.h>
 #include <linux/sizes.h>
 #include <linux/workqueue.h>
 
@@ -210,6 +212,8 @@ static int bridge_probe(struct pci_dev *pci, const struct pci_device_id *id)
 	if (ret)
 		return ret;
 	pci_set_master(pci);
+	/* PCI would take its interrupts away for system sleep, which a real edge keeps. */
+	dev_pm_syscore_device(dev, true);
 
 	bridge->registers = pcim_iomap_region(pci, REGISTER_BAR, KBUILD_MODNAME);
 	if (IS_ERR(bridge->registers))
@@ -277,9 +281,25 @@ static struct pci_driver bridge_driver = {
 	.driver.suppress_bind_attrs = true,
 };
 
+/* System sleep resets virtio devices, and 9p, which holds the guest's output, never recovers. */
+static void __init keep_virtio_awake(void)
+{
+	struct device_node *node;
+
+	for_each_compatible_node(node, NULL, "virtio,mmio") {
+		struct platform_device *transport = of_find_device_by_node(node);
+
+		if (transport) {
+			dev_pm_syscore_device(&transport->dev, true);
+			platform_device_put(transport);
+		}
+	}
+}
+
 /* The bridge stands for part of the chip, so it never goes away. */
 static int __init bridge_init(void)
 {
+	keep_virtio_awake();
 	return pci_register_driver(&bridge_driver);
 }
 module_init(bridge_init);

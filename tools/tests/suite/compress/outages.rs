@@ -5,9 +5,7 @@
 use super::{album, media, playing, stamps, states::ENDLESS, FROM_MICROPHONE, TO_SPEAKER};
 use harness::{opcode, Audio, Vm, SPEAKER};
 
-/// Suspends every device, and wakes up again after a second.
-const SLEEP: &str = "'run:echo 1 >/sys/module/suspend/parameters/pm_test_delay &&
-    echo devices >/sys/power/pm_test && echo freeze >/sys/power/state'";
+const SLEEP: &str = "run:system-sleep";
 
 pub fn add_cases(vm: &mut Vm) {
     let noise = Audio::noise(41, 9000);
