@@ -142,5 +142,6 @@ fn start_up_refusals_and_bad_replies() {
 fn sound_servers_periods_and_sleep() {
     let mut board = Board::shipped();
     timing::add_cases(&mut board);
+    refusals::add_compress_cases(&mut board);
     board.vm.run();
 }

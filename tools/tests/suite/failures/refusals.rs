@@ -2,9 +2,9 @@
 
 //! The DSP says no.
 
-use harness::{Case, Route, SPEAKER};
+use harness::{opcode, Case, Route, SPEAKER};
 
-use super::{assert_played_short, long, Board, PERIOD, RING};
+use super::{assert_played_short, long, Board, CALL, PERIOD, RING};
 
 const DISPLAY: Route = Route::playback(0, "DISPLAY_PORT_RX_0");
 const DISPLAY_SUBGRAPH: u32 = 0x4001 + 104;
@@ -31,13 +31,17 @@ pub fn add_cases(board: &mut Board) {
         "back-end-refused",
         &format!(
             "dspctl fault refuse open naming={DISPLAY_SUBGRAPH:#x} count=all
-            pcmctl '{} periods=8; write {}; try refused {display}; use {}; write {PERIOD}; drain'",
+            pcmctl '{} periods=8; write {}; sh {CALL} attempt refused pcmctl {}
+                write {PERIOD}; drain'",
             board.play(),
             2 * RING,
-            board.speaker.stream()
+            format_args!(
+                r#""set {DISPLAY} = 1" "open playback 0 file=/in/data/short" write drain"#
+            )
         ),
         |case| {
-            assert_ne!(case.value("refused"), "ok");
+            assert_eq!(case.value("refused"), "1");
+            assert!(case.output().contains("I/O error"));
             let played = long().slice(0..2 * RING + PERIOD);
             case.sink(SPEAKER).trimmed().assert_same(&played);
         },
@@ -75,6 +79,21 @@ pub fn add_cases(board: &mut Board) {
             assert!(clocks.any(|clock| clock[..2] == ["0x102", "rate=1536000"]));
             assert_played_short(case, I2S.port);
         },
+    );
+}
+
+/// These need a topology that has a compress device and that the C drivers can load.
+pub fn add_compress_cases(board: &mut Board) {
+    let open = "route 'WSA_CODEC_DMA_RX_0 Audio Mixer MultiMedia5'; offload script 4 open";
+    board.case(
+        "compress-ring-too-large",
+        &format!("{open} load:/in/data/long.wav geometry:131072:128 'params!EINVAL'"),
+        |case| assert_eq!(case.count(opcode::GRAPH_START), 0),
+    );
+    board.case(
+        "compress-position-too-early",
+        &format!("{open} 'stamp!any' 'avail!any'"),
+        |case| assert_eq!(case.output(), ""),
     );
 }
 
