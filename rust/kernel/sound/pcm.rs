@@ -140,6 +140,14 @@ impl HwParams {
         self.interval(bindings::SNDRV_PCM_HW_PARAM_CHANNELS).max
     }
 
+    /// Returns whether the application is to be woken at the end of each period.
+    ///
+    /// It can do without only if the stream offers that.
+    #[inline]
+    pub fn wants_wakeups(&self) -> bool {
+        self.0.flags & bindings::SNDRV_PCM_HW_PARAMS_NO_PERIOD_WAKEUP == 0
+    }
+
     /// Returns the size of a period in bytes.
     #[inline]
     pub fn period_bytes(&self) -> u32 {

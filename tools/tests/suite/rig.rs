@@ -31,7 +31,7 @@ fn catches_a_wrong_driver() {
         Route::playback(0, SPEAKER).open()
     );
     let outcome = vm.shell(&format!(
-        "dspctl fault wrong-opcode prepare; pcmctl '{open}; drain'
+        "dspctl fault wrong-opcode start; pcmctl '{open}; drain'
         dspctl fault wrong-address write; pcmctl '{open}; drain'
         dspctl mark unlinked; dspctl fault lose-links open after=1; pcmctl '{open}; start; sleep 200'
         dspctl mark whole; pcmctl '{open}; drain'"

@@ -67,8 +67,11 @@ pub struct Opening {
 pub struct Hardware {
     /// The audio it carries.
     pub capabilities: Capabilities,
-    /// Whether the position moves a period at a time.
+    /// Whether the position moves a period at a time. If not, it can be read at any time, and the
+    /// application may do without wake-ups.
     pub batch: bool,
+    /// How long audio takes between the ring and the hardware, in microseconds.
+    pub latency_us: u32,
     /// A period's size in bytes is a multiple of this.
     pub period_alignment: u32,
     /// The shortest period, in microseconds.
@@ -79,7 +82,7 @@ pub struct Hardware {
     pub max_periods: u32,
     /// The largest ring, in bytes.
     pub max_buffer_bytes: usize,
-    /// How long a read or write waits for the position to move before it fails.
+    /// How long a read, write or drain waits for the position to move before it fails.
     pub patience: Delta,
 }
 
@@ -108,10 +111,12 @@ pub trait Stream: Send + Unpin + 'static {
     /// Starts or halts the stream. [`Stream::service`] follows a successful start.
     fn trigger(&mut self, trigger: Trigger) -> Result;
 
+    /// Takes note that the [`Trigger::Stop`] which follows is for an xrun.
+    fn xrun(&mut self) {}
+
     /// Moves the running stream on, after a [`Waker::wake`] or when the application has moved.
     ///
-    /// Returns how soon to call again without either. A draining stream that keeps asking for
-    /// that is waited for however long it takes. An error is reported as an xrun, except for
+    /// Returns how soon to call again without either. An error is reported as an xrun, except for
     /// [`ENODEV`], which says that the component is about to be unregistered.
     fn service(&mut self, application: Application) -> Result<Option<Delta>>;
 
@@ -150,6 +155,7 @@ impl<T: Platform> Ops<T> {
             driver.trigger = Some(Self::trigger);
             driver.ack = Some(Self::ack);
             driver.pointer = Some(Self::pointer);
+            driver.delay = Some(Self::delay);
         },
         _component: PhantomData,
     };
@@ -189,7 +195,7 @@ impl<T: Platform> Ops<T> {
             })?;
             // SAFETY: `raw` is being opened.
             unsafe { hardware.apply(raw) }?;
-            substream.set_stream(stream);
+            substream.set_stream(stream, &hardware);
             // SAFETY: The runtime is ours alone. The box is only ever turned back to be dropped.
             unsafe {
                 (*runtime).private_data =
@@ -263,6 +269,11 @@ impl<T: Platform> Ops<T> {
         // SAFETY: The substream is open.
         unsafe { Self::substream(raw) }.pointer()
     }
+
+    unsafe extern "C" fn delay(_: RawComponent, raw: RawSubstream) -> bindings::snd_pcm_sframes_t {
+        // SAFETY: The substream is open.
+        unsafe { Self::substream(raw) }.delay()
+    }
 }
 
 impl Hardware {
@@ -282,7 +293,10 @@ impl Hardware {
             | bindings::SNDRV_PCM_INFO_PERFECT_DRAIN
             | bindings::SNDRV_PCM_INFO_NO_REWINDS
             | bindings::SNDRV_PCM_INFO_SYNC_APPLPTR
-            | (bindings::SNDRV_PCM_INFO_BATCH * u32::from(self.batch));
+            | match self.batch {
+                true => bindings::SNDRV_PCM_INFO_BATCH,
+                false => bindings::SNDRV_PCM_INFO_NO_PERIOD_WAKEUP,
+            };
         let hardware = bindings::snd_pcm_hardware {
             info,
             formats: self.capabilities.format_mask(),

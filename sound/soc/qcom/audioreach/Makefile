@@ -63,3 +63,5 @@ endef
 
 $(foreach c,$(crates),$(eval $(call crate-rules,$(c))))
 $(foreach c,$(providers),$(eval $(call provider-rules,$(c))))
+
+audioreach_gpr-$(CONFIG_TRACEPOINTS) += gpr/events.o

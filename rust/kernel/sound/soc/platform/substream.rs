@@ -4,6 +4,7 @@
 
 use super::{
     Application,
+    Hardware,
     RawSubstream,
     Stream,
     Waker, //
@@ -25,6 +26,10 @@ use crate::{
     },
     static_lock_class,
     sync::{
+        atomic::{
+            Atomic,
+            Relaxed, //
+        },
         Arc,
         Mutex, //
     },
@@ -32,12 +37,17 @@ use crate::{
 };
 use core::ptr;
 
+/// A stream that is this many milliseconds from an xrun can wait behind other work. The workqueue
+/// lets no item hold up the others for more than a third of that.
+const RELAXED_MARGIN_MS: u64 = 30;
+
 /// Positions, in bytes since the stream was prepared. The sizes are zero until then.
 #[derive(Default)]
 struct Progress {
     frame: u64,
     period: u64,
     ring: u64,
+    relaxed_margin: u64,
     /// What ALSA's hardware pointer stands for.
     reported: u64,
     /// Where the next period ends that ALSA has not been told of.
@@ -48,6 +58,7 @@ struct Progress {
 
 struct State<S> {
     stream: Option<S>,
+    batch: bool,
     memory: Option<Arc<Coherent<[u8]>>>,
     progress: Progress,
 }
@@ -60,6 +71,7 @@ struct State<S> {
 pub(super) struct Substream<S: Stream> {
     raw: RawSubstream,
     waker: Waker,
+    latency_us: Atomic<u32>,
     #[pin]
     ring: Opaque<bindings::snd_dma_buffer>,
     #[pin]
@@ -76,6 +88,7 @@ impl<S: Stream> Substream<S> {
         let waker = unsafe { Waker::new(c"pcm-service", static_lock_class!(), Self::work) }?;
         let state = State {
             stream: None,
+            batch: true,
             memory: None,
             progress: Progress::default(),
         };
@@ -83,6 +96,7 @@ impl<S: Stream> Substream<S> {
             pin_init!(Self {
                 raw,
                 waker,
+                latency_us: Atomic::new(0),
                 ring: Opaque::zeroed(),
                 state <- new_mutex!(state),
             }),
@@ -100,8 +114,10 @@ impl<S: Stream> Substream<S> {
         self.waker.clone()
     }
 
-    pub(super) fn set_stream(&self, stream: S) {
-        self.state.lock().stream = Some(stream);
+    pub(super) fn set_stream(&self, stream: S, hardware: &Hardware) {
+        let mut state = self.state.lock();
+        (state.stream, state.batch) = (Some(stream), hardware.batch);
+        self.latency_us.store(hardware.latency_us, Relaxed);
     }
 
     fn runtime(&self) -> *mut bindings::snd_pcm_runtime {
@@ -170,8 +186,9 @@ impl<S: Stream> Substream<S> {
     pub(super) fn prepare(&self) -> Result {
         let runtime = self.runtime();
         // SAFETY: The parameters change only in `hw_params`, which ALSA does not run meanwhile.
-        let (frame_bits, period, ring) = unsafe {
+        let (rate, frame_bits, period, ring) = unsafe {
             (
+                (*runtime).rate,
                 (*runtime).frame_bits,
                 (*runtime).period_size,
                 (*runtime).buffer_size,
@@ -183,6 +200,7 @@ impl<S: Stream> Substream<S> {
             frame,
             period: period as u64 * frame,
             ring: ring as u64 * frame,
+            relaxed_margin: u64::from(rate) * frame * RELAXED_MARGIN_MS / 1000,
             period_end: period as u64 * frame,
             ..Progress::default()
         };
@@ -195,7 +213,13 @@ impl<S: Stream> Substream<S> {
     pub(super) unsafe fn trigger(&self, trigger: Trigger) -> Result {
         let starts = matches!(trigger, Trigger::Start | Trigger::Release | Trigger::Resume);
         let mut state = self.state.lock();
-        let result = state.stream.as_mut().ok_or(EBADFD)?.trigger(trigger);
+        // SAFETY: The stream lock is held.
+        let xrun = trigger == Trigger::Stop && unsafe { self.has_xrun(&state.progress) };
+        let stream = state.stream.as_mut().ok_or(EBADFD)?;
+        if xrun {
+            stream.xrun();
+        }
+        let result = stream.trigger(trigger);
         if result.is_ok() || matches!(trigger, Trigger::Stop | Trigger::Suspend) {
             state.progress.running = starts;
         }
@@ -205,12 +229,44 @@ impl<S: Stream> Substream<S> {
         result
     }
 
+    /// Returns the bytes that the application could write or read, as ALSA sees it.
+    fn available(&self, progress: &Progress, application: Application) -> u64 {
+        // SAFETY: `raw` is valid, and its direction never changes.
+        let end = match Direction::from_raw(unsafe { (*self.raw).stream }) {
+            Direction::Playback => progress.reported.saturating_add(progress.ring),
+            Direction::Capture => progress.reported,
+        };
+        end.saturating_sub(application.position)
+    }
+
+    /// ALSA stops a stream before it says why.
+    ///
+    /// # Safety
+    ///
+    /// The stream lock must be held.
+    unsafe fn has_xrun(&self, progress: &Progress) -> bool {
+        // SAFETY: The stream lock is held, and protects the threshold.
+        let (application, threshold) = unsafe {
+            (
+                self.application(progress),
+                (*self.runtime()).stop_threshold as u64,
+            )
+        };
+        let available = self.available(progress, application);
+        let ran_out =
+            !application.draining && available >= threshold.saturating_mul(progress.frame);
+        progress.running && (progress.failed || ran_out)
+    }
+
     /// # Safety
     ///
     /// The stream lock must be held.
     pub(super) unsafe fn application_moved(&self) {
+        let mut state = self.state.lock();
         // SAFETY: The stream lock is held.
-        if unsafe { self.service() } {
+        let news = unsafe { self.service(&mut state) };
+        // A position that moves all the time is no reason to wake anyone.
+        if news && (state.batch || state.progress.failed) {
             self.waker.wake();
         }
     }
@@ -220,30 +276,29 @@ impl<S: Stream> Substream<S> {
     /// # Safety
     ///
     /// The stream lock must be held.
-    unsafe fn service(&self) -> bool {
-        let mut state = self.state.lock();
+    unsafe fn service(&self, state: &mut State<S>) -> bool {
         let State {
             stream: Some(stream),
             progress: progress @ Progress { running: true, .. },
             ..
-        } = &mut *state
+        } = state
         else {
             return false;
         };
         if !progress.failed {
             // SAFETY: The stream lock is held.
             let application = unsafe { self.application(progress) };
+            // The next wake comes a period later.
+            let used = self
+                .available(progress, application)
+                .saturating_add(progress.period);
+            let relaxed = progress.ring.saturating_sub(used) >= progress.relaxed_margin;
+            // SAFETY: `work` does all that it does under locks.
+            unsafe { self.waker.set_relaxed(relaxed) };
             match stream.service(application) {
                 // The card is about to be disconnected, which is not to be taken for an xrun.
                 Ok(None) | Err(ENODEV) => (),
-                Ok(Some(delay)) => {
-                    self.waker.wake_after(delay);
-                    if application.draining {
-                        // This restarts the drain's timeout, which knows nothing of latency.
-                        // SAFETY: The runtime's wait queue is initialized.
-                        unsafe { wake_up(&raw mut (*self.runtime()).sleep) };
-                    }
-                }
+                Ok(Some(delay)) => self.waker.wake_after(delay),
                 Err(_) => progress.failed = true,
             }
         }
@@ -310,9 +365,15 @@ impl<S: Stream> Substream<S> {
         frames.map_or(XRUN, |frames| frames as bindings::snd_pcm_uframes_t)
     }
 
+    pub(super) fn delay(&self) -> bindings::snd_pcm_sframes_t {
+        // SAFETY: The rate changes only in `hw_params`, when ALSA does not ask for the position.
+        let rate = unsafe { (*self.runtime()).rate };
+        let frames = u64::from(self.latency_us.load(Relaxed)) * u64::from(rate) / 1_000_000;
+        frames.try_into().unwrap_or(0)
+    }
+
     /// Returns whether a period has ended that ALSA has not been told of, and counts it as told.
-    fn take_period(&self) -> bool {
-        let mut state = self.state.lock();
+    fn take_period(state: &mut State<S>) -> bool {
         let Some(position) = state.stream.as_mut().map(S::position) else {
             return false;
         };
@@ -334,9 +395,11 @@ impl<S: Stream> Substream<S> {
         // SAFETY: `raw` is valid and has a runtime. The lock is held where that is required.
         unsafe {
             bindings::snd_pcm_stream_lock_irq(this.raw);
-            let news = this.service();
+            let mut state = this.state.lock();
+            let news = this.service(&mut state);
             // ALSA reads a lost lap into a period interrupt that comes with no new period.
-            let period_ended = this.state.lock().progress.running && this.take_period();
+            let period_ended = state.progress.running && Self::take_period(&mut state);
+            drop(state);
             if period_ended {
                 bindings::snd_pcm_period_elapsed_under_stream_lock(this.raw);
             }
@@ -350,15 +413,6 @@ impl<S: Stream> Substream<S> {
             }
         }
     }
-}
-
-/// # Safety
-///
-/// `queue` must be an initialized wait queue.
-#[inline]
-unsafe fn wake_up(queue: *mut bindings::wait_queue_head) {
-    // SAFETY: By the function's requirement.
-    unsafe { bindings::__wake_up(queue, bindings::TASK_NORMAL as c_uint, 1, ptr::null_mut()) };
 }
 
 #[pinned_drop]

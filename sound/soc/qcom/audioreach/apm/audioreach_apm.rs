@@ -8,7 +8,9 @@
 mod audio;
 mod component;
 mod controls;
+mod counters;
 mod data_port;
+mod debugfs;
 mod dsp;
 mod engine;
 mod event;
@@ -29,6 +31,7 @@ pub use audio::{
     Sample,
     MAX_CHANNELS, //
 };
+pub use counters::count_xrun;
 pub use data_port::DataPort;
 pub use event::{
     Event,
@@ -41,7 +44,8 @@ pub use graph::{
 pub use ids::ModuleId;
 pub use memory::{
     Caching,
-    SharedMemory, //
+    SharedMemory,
+    Unmapping, //
 };
 pub use model::{
     Link,
@@ -206,6 +210,7 @@ struct ApmDriver;
 struct Registrations<'bound> {
     _children: gpr::Children,
     _component: Registration<'bound, TopologyComponent>,
+    _files: debugfs::Files,
 }
 
 kernel::of_device_table!(OF_TABLE, (), [(of::DeviceId::new(c"qcom,q6apm"), ())]);
@@ -231,9 +236,11 @@ impl gpr::Driver for ApmDriver {
         });
         let apm = Arc::pin_init(apm, GFP_KERNEL)?;
         let component = Registration::new(dev, TopologyComponent(apm.clone()), Default::default())?;
+        let files = debugfs::create(apm.clone())?;
         Ok(Registrations {
             _children: gpr::Children::populate(dev, apm)?,
             _component: component,
+            _files: files,
         })
     }
 }

@@ -3,6 +3,7 @@
 //! Commands to the audio processing manager, in band and out of band.
 
 use crate::{
+    counters,
     memory::{
         Ledger,
         SharedMemory, //
@@ -27,6 +28,7 @@ use kernel::{
 
 const GET_CFG_REPLY: u32 = 0x0200_1000;
 pub(crate) const COMMAND_HEADER_SIZE: usize = 16;
+pub(crate) const MAX_IN_BAND: usize = gpr::MAX_PAYLOAD - COMMAND_HEADER_SIZE;
 /// Parameters beyond this size go through shared memory, to keep the link free for audio.
 const IN_BAND_PARAMETERS: usize = 512;
 
@@ -140,10 +142,25 @@ impl Dsp {
         })
     }
 
-    /// Waits for the outcome of a command about `subject`, and logs any failure.
+    /// Waits for the outcome of a command about `subject`, and logs and counts any failure.
     ///
     /// `accept` sees every reply but a refusal, and returns nothing if it makes no sense.
     pub(crate) fn conclude<T>(
+        &self,
+        command: Command,
+        subject: Subject,
+        submitted: Result<gpr::Pending>,
+        accept: impl FnOnce(&gpr::Reply) -> Option<T>,
+    ) -> Result<T, Failure> {
+        counters::COMMANDS.count();
+        self.outcome(command, subject, submitted, accept)
+            .inspect_err(|failure| match failure {
+                Failure::Unanswered(ETIMEDOUT) => counters::TIMEOUTS.count(),
+                _ => counters::ERRORS.count(),
+            })
+    }
+
+    fn outcome<T>(
         &self,
         command: Command,
         subject: Subject,
@@ -205,7 +222,7 @@ impl Dsp {
     ) -> Result<(KVec<u8>, bool), Failure> {
         let limit = match command {
             Command::Set | Command::Get => IN_BAND_PARAMETERS,
-            _ => gpr::MAX_PAYLOAD - COMMAND_HEADER_SIZE,
+            _ => MAX_IN_BAND,
         };
         let Some(scratch) = scratch
             .as_mut()

@@ -11,7 +11,8 @@ use crate::{
     dsp::{
         Command,
         Dsp,
-        Failure, //
+        Failure,
+        MAX_IN_BAND, //
     },
     model::{
         Link,
@@ -33,6 +34,7 @@ use kernel::{
         Mutex,
         MutexGuard, //
     },
+    tracepoint::audioreach as trace,
 };
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -50,6 +52,17 @@ pub(crate) enum Phase {
 impl Phase {
     pub(crate) fn is_open(self) -> bool {
         !matches!(self, Self::Closed | Self::InDoubt)
+    }
+
+    pub(crate) fn name(self) -> &'static CStr {
+        match self {
+            Self::Closed => c"closed",
+            Self::InDoubt => c"in-doubt",
+            Self::Stopped => c"stopped",
+            Self::Prepared => c"prepared",
+            Self::Started => c"started",
+            Self::Suspended => c"suspended",
+        }
     }
 }
 
@@ -73,6 +86,15 @@ pub(crate) struct GraphState {
 impl GraphState {
     pub(crate) fn is_configured(&self) -> bool {
         self.phase.is_open() && self.formats.is_some()
+    }
+
+    pub(crate) fn format(&self) -> Option<Format> {
+        self.formats.map(|formats| formats.own)
+    }
+
+    /// Whether it is open to no purpose. Closing it then costs its user nothing.
+    fn is_spent(&self) -> bool {
+        self.phase == Phase::Stopped && self.formats.is_none()
     }
 }
 
@@ -153,7 +175,11 @@ impl Locked<'_> {
     pub(crate) fn update(&mut self, graph: u32, change: impl FnOnce(&mut GraphState)) {
         let index = self.topology.graph_index(graph);
         if let Some(state) = index.and_then(|index| self.state.graphs.get_mut(index)) {
+            let was = state.phase;
             change(state);
+            if state.phase != was {
+                trace::graph_state(graph, state.phase.name());
+            }
         }
     }
 
@@ -218,7 +244,7 @@ impl Locked<'_> {
         phase: Phase,
     ) -> Result<(), Failure> {
         let mut params = Params::default();
-        params.add_subgraph_ids(self.topology, graph)?;
+        params.add_subgraph_ids(self.topology, [graph].into_iter())?;
         let outcome = self.dsp.run(command, graph, &params);
         match outcome {
             Ok(()) => self.update(graph, |state| state.phase = phase),
@@ -228,10 +254,8 @@ impl Locked<'_> {
         outcome
     }
 
-    pub(crate) fn open(&mut self, graph: u32) -> Result {
-        if self.graph(graph).phase.is_open() {
-            return Ok(());
-        }
+    /// Opens a graph that is not open, and returns whether `settings` fitted into that command.
+    fn open(&mut self, graph: u32, settings: &Params) -> Result<bool> {
         self.close(graph);
 
         // The DSP forgets a link to a module that is not open, so the later end brings it along.
@@ -255,6 +279,10 @@ impl Locked<'_> {
         let mut params = Params::default();
         params.add_graph(topology, graph)?;
         params.add_links(Iterator::chain(routed, fixed))?;
+        let fits = params.as_bytes().len() + settings.as_bytes().len() <= MAX_IN_BAND;
+        if fits {
+            params.append(settings.as_bytes())?;
+        }
 
         let outcome = self.dsp.run(Command::Open, graph, &params);
         self.update(graph, |state| match outcome {
@@ -271,7 +299,42 @@ impl Locked<'_> {
                 self.note_link(index, self.wanted_link(index));
             }
         }
-        Ok(())
+        Ok(fits)
+    }
+
+    /// Says that a stopped graph will be set up anew before it is used again.
+    pub(crate) fn spend(&mut self, graph: u32) {
+        if self.state.patchbay.claims(self.topology, graph) <= 1 {
+            self.update(graph, |state| state.formats = None);
+        }
+    }
+
+    /// Closes `graph` and all that are spent with one command. Returns nothing if none is spent.
+    fn close_with_spent(&mut self, graph: u32) -> Option<Result<(), Failure>> {
+        let graphs = self.topology.graphs.iter().copied();
+        let is_spent = |engine: &Self, other| other != graph && engine.graph(other).is_spent();
+        let spent = graphs.clone().filter(|other| is_spent(self, *other));
+        spent.clone().next()?;
+        let mut params = Params::default();
+        params
+            .add_subgraph_ids(self.topology, Iterator::chain(spent, [graph]))
+            .ok()?;
+
+        let outcome = self.dsp.run(Command::Close, graph, &params);
+        for other in graphs {
+            if is_spent(self, other) {
+                self.note_closed(other, outcome.map_or(Phase::InDoubt, |()| Phase::Closed));
+            }
+        }
+        Some(outcome)
+    }
+
+    fn note_closed(&mut self, graph: u32, phase: Phase) {
+        self.update(graph, |state| (state.formats, state.phase) = (None, phase));
+        let routes = self.topology.routes.iter().zip(self.state.links.iter_mut());
+        routes
+            .filter(|(route, _)| route.touches(graph))
+            .for_each(|(_, link)| *link = None);
     }
 
     /// Closes a graph from any state. If that fails, it is tried again before the next opening.
@@ -280,25 +343,24 @@ impl Locked<'_> {
         if was == Phase::Closed {
             return;
         }
-        let mut outcome = self.command(graph, Command::Close, Phase::Closed);
+        let together = was
+            .is_open()
+            .then(|| self.close_with_spent(graph))
+            .flatten();
+        let mut outcome =
+            together.unwrap_or_else(|| self.command(graph, Command::Close, Phase::Closed));
         if was.is_open() && matches!(outcome, Err(Failure::Refused(_))) {
             outcome = self.command(graph, Command::Close, Phase::Closed);
         }
-        self.update(graph, |state| {
-            state.formats = None;
-            state.phase = match outcome {
-                // That is the DSP's answer for a graph that it does not have.
-                Err(Failure::Refused(error)) if was == Phase::InDoubt && error != ENOMEM => {
-                    Phase::Closed
-                }
-                Err(_) => Phase::InDoubt,
-                Ok(()) => Phase::Closed,
-            };
-        });
-        let routes = self.topology.routes.iter().zip(self.state.links.iter_mut());
-        routes
-            .filter(|(route, _)| route.touches(graph))
-            .for_each(|(_, link)| *link = None);
+        let phase = match outcome {
+            // That is the DSP's answer for a graph that it does not have.
+            Err(Failure::Refused(error)) if was == Phase::InDoubt && error != ENOMEM => {
+                Phase::Closed
+            }
+            Err(_) => Phase::InDoubt,
+            Ok(()) => Phase::Closed,
+        };
+        self.note_closed(graph, phase);
     }
 
     pub(crate) fn close_unless_shared(&mut self, graph: u32) {
@@ -328,14 +390,14 @@ impl Locked<'_> {
         extra: &Params,
     ) -> Result {
         self.stop(graph);
-        self.open(graph)?;
         self.update(graph, |state| state.formats = None);
         let output = self.output_format(graph, own)?;
         let mut params = Params::default();
         params.add_setup(self.topology, graph, &own, &output, port)?;
         self.values.add_to(&mut params, self.topology, graph)?;
         params.append(extra.as_bytes())?;
-        if !params.as_bytes().is_empty() {
+        let is_set = !self.graph(graph).phase.is_open() && self.open(graph, &params)?;
+        if !is_set && !params.as_bytes().is_empty() {
             self.dsp.run(Command::Set, graph, &params)?;
         }
         self.update(graph, |state| state.formats = Some(Formats { own, output }));
@@ -348,6 +410,22 @@ impl Locked<'_> {
         routes
             .filter(|(route, link)| link.is_some() && route.sink.graph == sink)
             .find_map(|(route, _)| Some(self.graph(route.source.graph).formats?.own))
+    }
+
+    /// Returns the links that the DSP has for routes.
+    pub(crate) fn routed_links(&self) -> impl Iterator<Item = Link> + '_ {
+        self.state.links.iter().flatten().copied()
+    }
+
+    /// Returns the longest frame of the graphs that have a route in use to or from `graph`.
+    pub(crate) fn neighbours_frame_microseconds(&self, graph: u32) -> u32 {
+        let routes = self.state.patchbay.routes(self.topology);
+        routes
+            .filter(|(route, link)| link.is_some() && route.touches(graph))
+            .flat_map(|(route, _)| [route.source.graph, route.sink.graph])
+            .filter(|other| *other != graph)
+            .map(|other| self.topology.frame_microseconds(other))
+            .fold(0, u32::max)
     }
 
     fn output_format(&self, graph: u32, own: Format) -> Result<Format> {

@@ -77,13 +77,18 @@ impl Graph {
         self.topology().find(self.id, id)
     }
 
-    /// Opens the graph on the DSP unless it is open, and returns how often it has been.
+    /// Estimates how long audio is inside the DSP: a frame of this graph, and one of the next.
+    pub fn latency_microseconds(&self) -> u32 {
+        let beyond = self.engine.lock().neighbours_frame_microseconds(self.id);
+        beyond.saturating_add(self.topology().frame_microseconds(self.id))
+    }
+
+    /// Returns how often a stopped graph will have been opened once it is configured.
     ///
     /// A new number means new modules, without the old ones' subscriptions and parameters.
-    pub fn open(&mut self) -> Result<u64> {
-        let mut engine = self.engine.lock();
-        engine.open(self.id)?;
-        Ok(engine.graph(self.id).generation)
+    pub fn generation(&self) -> u64 {
+        let state = self.engine.lock().graph(self.id);
+        state.generation + u64::from(!state.phase.is_open())
     }
 
     /// Stops and opens the graph as needed, and sets its modules up for `format`.
@@ -98,7 +103,7 @@ impl Graph {
         }
     }
 
-    /// Gets a configured graph ready to start.
+    /// Gets a configured graph ready to start. Without this, starting does it.
     pub fn prepare(&mut self) -> Result {
         let mut engine = self.engine.lock();
         match configured_phase(&engine, self.id)? {
@@ -178,6 +183,11 @@ impl Graph {
             },
             _ => engine.stop(self.id),
         }
+    }
+
+    /// Gives up the set-up of a stopped graph, which is then closed along with any other.
+    pub fn spend(&mut self) {
+        self.engine.lock().spend(self.id);
     }
 
     /// Closes the graph on the DSP, but keeps the ports of its routes.

@@ -148,15 +148,15 @@ impl Params {
         .pad()
     }
 
-    /// Adds the subgraphs that a command about a graph is for.
+    /// Adds the subgraphs that a command about some graphs is for.
     pub(crate) fn add_subgraph_ids(
         &mut self,
         topology: &Topology,
-        graph: u32,
+        graphs: impl Iterator<Item = u32> + Clone,
     ) -> Result<(), OutOfMemory> {
         counted(
             self.begin(APM, SUBGRAPH_IDS)?,
-            topology.subgraphs_of(graph),
+            graphs.flat_map(|graph| topology.subgraphs_of(graph)),
             |value, subgraph| value.words(&[subgraph.id]),
         )?
         .pad()

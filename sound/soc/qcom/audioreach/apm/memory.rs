@@ -108,6 +108,8 @@ pub struct SharedMemory {
     dsp: Arc<Dsp>,
     memory: Arc<Coherent<[u8]>>,
     handle: Option<u32>,
+    /// The command that [`Self::begin_unmap`] has sent.
+    unmapping: Option<gpr::Pending>,
     address: u64,
     size: usize,
     caching: Caching,
@@ -138,6 +140,7 @@ impl SharedMemory {
             dsp: dsp.clone(),
             memory,
             handle: None,
+            unmapping: None,
             address,
             size,
             caching,
@@ -168,6 +171,19 @@ impl SharedMemory {
         }
         self.handle = Some(outcome?);
         Ok(())
+    }
+
+    /// Asks the DSP to let go of the memory, without waiting for it as a drop does.
+    pub fn begin_unmap(mut self) -> Unmapping {
+        let submit = |handle: u32| {
+            let opcode = Command::Unmap as u32;
+            self.dsp
+                .port
+                .submit(gpr::APM_PORT, opcode, &handle.to_le_bytes())
+                .ok()
+        };
+        self.unmapping = self.handle.and_then(submit);
+        Unmapping { _memory: self }
     }
 
     /// Notes that the DSP may keep a mapping of the memory.
@@ -249,13 +265,24 @@ impl SharedMemory {
     }
 }
 
+/// Memory that the DSP has been asked to let go of. Dropping it waits for that, and frees it.
+pub struct Unmapping {
+    _memory: SharedMemory,
+}
+
 impl Drop for SharedMemory {
     fn drop(&mut self) {
         if let Some(handle) = self.handle.map(u32::to_le_bytes) {
             let accept = |reply: &gpr::Reply| reply.status().ok();
             let unmap = || self.dsp.memory_command(Command::Unmap, &handle, accept);
+            let first = match self.unmapping.take() {
+                Some(sent) => self
+                    .dsp
+                    .conclude(Command::Unmap, Subject::Memory, Ok(sent), accept),
+                None => unmap(),
+            };
             // After no answer, the DSP may have given the handle to other memory.
-            let outcome = match unmap() {
+            let outcome = match first {
                 Err(Failure::Refused(_)) => unmap(),
                 outcome => outcome,
             };

@@ -96,6 +96,7 @@ pub struct Module {
     pub id: ModuleId,
     /// Its address on the DSP.
     pub instance: u32,
+    name: List<u8>,
     pub(crate) graph: u32,
     pub(crate) subgraph: u32,
     pub(crate) container: u32,
@@ -103,6 +104,13 @@ pub struct Module {
     pub(crate) max_outputs: u32,
     pub(crate) settings: Settings,
     pub(crate) calibration: Params,
+}
+
+impl Module {
+    /// Returns the name of its widget.
+    pub fn name(&self) -> &str {
+        core::str::from_utf8(&self.name).unwrap_or_default()
+    }
 }
 
 /// A connection from one module to another. Output ports are odd, and input ports even.

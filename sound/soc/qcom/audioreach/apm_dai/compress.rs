@@ -34,6 +34,7 @@ use kernel::{
     },
     sync::Arc,
     time::Delta,
+    tracepoint::audioreach as trace,
     uaccess::{
         UserSliceReader,
         UserSliceWriter, //
@@ -86,6 +87,7 @@ impl Offload {
     pub(crate) fn open(apm: &Arc<Apm>, opening: Opening) -> Result<Self> {
         let legs =
             apm.with_topology(|topology| Legs::find(topology, opening.dai_id, opening.direction))?;
+        trace::stream_state(opening.dai_id, c"open");
         Ok(Self {
             apm: apm.clone(),
             opening,
@@ -107,6 +109,12 @@ impl Offload {
             Role::Player(player) => Ok(player),
             _ => Err(EINVAL),
         }
+    }
+}
+
+impl Drop for Offload {
+    fn drop(&mut self) {
+        trace::stream_state(self.opening.dai_id, c"closed");
     }
 }
 
@@ -145,6 +153,7 @@ impl Stream for Offload {
             }
             Role::Recorder(_) => return Err(EBUSY),
         };
+        trace::stream_state(self.opening.dai_id, c"setup");
         Ok(())
     }
 
@@ -176,6 +185,14 @@ impl Stream for Offload {
             _ => return Err(EINVAL),
         }
         self.held &= trigger != Trigger::Pause;
+        let state = match trigger {
+            Trigger::Start | Trigger::Resume => c"running",
+            Trigger::Stop => c"stopped",
+            Trigger::Pause => c"paused",
+            Trigger::Drain | Trigger::PartialDrain => c"draining",
+            Trigger::NextTrack => c"next-track",
+        };
+        trace::stream_state(self.opening.dai_id, state);
         Ok(())
     }
 

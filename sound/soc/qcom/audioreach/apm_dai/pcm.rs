@@ -35,6 +35,7 @@ use audioreach_apm::{
     Params,
     Paused,
     PortSetup,
+    Unmapping,
     MAX_CHANNELS, //
 };
 use kernel::{
@@ -65,6 +66,7 @@ use kernel::{
         Arc, //
     },
     time::Delta,
+    tracepoint::audioreach as trace,
 };
 
 const MAX_PERIOD_BYTES: usize = 64 << 10;
@@ -92,6 +94,8 @@ struct Session {
 pub(crate) struct Pcm {
     session: Option<Session>,
     graph: Graph,
+    /// The last session's memory. The DSP lets go of it while the graphs are being closed.
+    unmapping: Option<Unmapping>,
     endpoint: Endpoint,
     mode: Mode,
     direction: Direction,
@@ -99,6 +103,7 @@ pub(crate) struct Pcm {
     device: ARef<Device>,
     /// Whether the graph was started and not stopped since.
     started: bool,
+    draining: bool,
 }
 
 impl Pcm {
@@ -112,7 +117,7 @@ impl Pcm {
             direction,
             waker,
         } = opening;
-        let mut graph = apm.claim(dai_id)?;
+        let graph = apm.claim(dai_id)?;
         let endpoints = match direction {
             Direction::Playback => [
                 (ModuleId::PULL_ENDPOINT, Mode::SharedRing),
@@ -141,7 +146,6 @@ impl Pcm {
         };
         let inbox = Inbox::new(waker)?;
         let port = apm.data_port(inbox.clone())?;
-        graph.open()?;
 
         let hardware = Hardware {
             capabilities: Capabilities {
@@ -150,6 +154,7 @@ impl Pcm {
                 channels: (1, MAX_CHANNELS as u32),
             },
             batch: mode != Mode::SharedRing,
+            latency_us: graph.latency_microseconds(),
             period_alignment: DataPort::ALIGNMENT,
             // A shorter read would come back empty, and a shorter ring be lapped unseen.
             min_period_us: graph.topology().frame_microseconds(dai_id),
@@ -161,6 +166,7 @@ impl Pcm {
         let pcm = Self {
             session: None,
             graph,
+            unmapping: None,
             endpoint: Endpoint {
                 instance,
                 port,
@@ -171,8 +177,14 @@ impl Pcm {
             apm: apm.clone(),
             device,
             started: false,
+            draining: false,
         };
+        pcm.trace(c"open");
         Ok((pcm, hardware))
+    }
+
+    fn trace(&self, state: &CStr) {
+        trace::stream_state(self.graph.id(), state);
     }
 
     fn transport(&mut self) -> Option<&mut dyn Transport> {
@@ -190,13 +202,12 @@ impl Pcm {
 
     fn set_up(&mut self) -> Result {
         let Session { transport, buffers } = self.session.as_mut().ok_or(EBADFD)?;
-        let generation = self.graph.open()?;
+        let generation = self.graph.generation();
         let mut params = Params::default();
         transport.describe(&mut params, &self.endpoint, buffers, generation)?;
         self.graph
             .configure(buffers.format, &PortSetup::default(), &params)?;
-        transport.reset(&self.endpoint, buffers, generation)?;
-        self.graph.prepare()
+        transport.reset(&self.endpoint, buffers, generation)
     }
 
     /// Sets the graph up. Parameters are not rolled back, so a failure leaves it closed.
@@ -206,8 +217,15 @@ impl Pcm {
     }
 }
 
+impl Drop for Pcm {
+    fn drop(&mut self) {
+        self.trace(c"closed");
+    }
+}
+
 impl platform::Stream for Pcm {
     fn hw_params(&mut self, dev: &Device<Bound>, params: &HwParams) -> Result<Arc<Coherent<[u8]>>> {
+        self.unmapping = None;
         let format =
             Format::new(params.rate(), params.format()?.into(), params.channels()).ok_or(EINVAL)?;
         let sizes = [
@@ -232,7 +250,7 @@ impl platform::Stream for Pcm {
                     .apm
                     .share(dev, shared_ring::STATUS_SIZE, Caching::Uncached)?;
                 let ring = KBox::new(
-                    SharedRing::new(self.direction, geometry, status),
+                    SharedRing::new(self.direction, geometry, status, params.wants_wakeups()),
                     GFP_KERNEL,
                 )?;
                 (ring, 0)
@@ -251,6 +269,7 @@ impl platform::Stream for Pcm {
             format,
         };
         self.session = Some(Session { transport, buffers });
+        self.trace(c"setup");
         Ok(host)
     }
 
@@ -264,11 +283,16 @@ impl platform::Stream for Pcm {
         if self.started {
             self.stop();
         }
-        self.session = None;
+        self.graph.spend();
+        if let Some(Session { buffers, .. }) = self.session.take() {
+            self.unmapping = Some(buffers.memory.begin_unmap());
+            self.trace(c"open");
+        }
     }
 
     fn prepare(&mut self) -> Result {
         self.set_up_or_close()?;
+        self.trace(c"prepared");
         let buffers = &self.session.as_ref().ok_or(EBADFD)?.buffers;
         match self.mode {
             Mode::SharedRing => buffers.memory.clear(0, buffers.geometry.size()),
@@ -277,7 +301,7 @@ impl platform::Stream for Pcm {
     }
 
     fn trigger(&mut self, trigger: Trigger) -> Result {
-        match trigger {
+        let outcome = match trigger {
             Trigger::Start | Trigger::Release => {
                 // A failed start leaves ALSA's stream prepared, but may have cost the graph.
                 if trigger == Trigger::Start && !self.graph.is_configured() {
@@ -297,13 +321,29 @@ impl platform::Stream for Pcm {
                 Ok(())
             }
             Trigger::Resume => Err(ENOSYS),
-        }
+        };
+        outcome.inspect(|()| {
+            self.trace(match trigger {
+                Trigger::Start | Trigger::Release | Trigger::Resume => c"running",
+                Trigger::Pause => c"paused",
+                Trigger::Stop => c"stopped",
+                Trigger::Suspend => c"suspended",
+            })
+        })
+    }
+
+    fn xrun(&mut self) {
+        audioreach_apm::count_xrun();
+        self.trace(c"xrun");
     }
 
     fn service(&mut self, application: Application) -> Result<Option<Delta>> {
         let Some(Session { transport, buffers }) = &mut self.session else {
             return Ok(None);
         };
+        if core::mem::replace(&mut self.draining, application.draining) < application.draining {
+            trace::stream_state(self.graph.id(), c"draining");
+        }
         transport
             .service(&self.endpoint, buffers, application)
             .inspect_err(|error| {

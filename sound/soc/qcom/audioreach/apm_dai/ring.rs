@@ -341,6 +341,15 @@ impl Laps {
         }
     }
 
+    /// Takes note of a published offset when there are no watermarks. A whole lap goes unseen.
+    pub(crate) fn sampled(&mut self, offset: usize) {
+        if offset <= self.geometry.size() {
+            let ahead = self.ahead_of_watermark(offset);
+            self.watermark += (ahead - ahead % self.geometry.frame) as u64;
+            self.position = self.watermark;
+        }
+    }
+
     /// Takes note of the offset that the DSP has published.
     pub(crate) fn published(&mut self, offset: usize) {
         // The DSP raises a watermark before it publishes the offset, which is then a little behind.

@@ -51,11 +51,15 @@ const DRAIN_POLL: Delta = Delta::from_millis(5);
 pub(crate) struct SharedRing {
     direction: Direction,
     status: SharedMemory,
+    /// Whether the DSP reports the end of each period. If not, it never interrupts the host.
+    watermarks: bool,
     laps: Laps,
     position: u64,
     /// How far the ring has been wiped behind the DSP.
     wiped: u64,
-    /// Where the audio of a draining stream ends, and since when that is known.
+    /// How far the DSP was when a draining stream was last serviced.
+    drained: u64,
+    /// Where the audio of a draining stream ends, and when the DSP last moved.
     end: Option<(u64, Instant<Monotonic>)>,
     /// Which opening of the graph has been given the ring. A module takes it only once.
     given_to: Option<u64>,
@@ -64,13 +68,20 @@ pub(crate) struct SharedRing {
 }
 
 impl SharedRing {
-    pub(crate) fn new(direction: Direction, geometry: Geometry, status: SharedMemory) -> Self {
+    pub(crate) fn new(
+        direction: Direction,
+        geometry: Geometry,
+        status: SharedMemory,
+        watermarks: bool,
+    ) -> Self {
         Self {
             direction,
             status,
+            watermarks,
             laps: Laps::new(geometry),
             position: 0,
             wiped: 0,
+            drained: 0,
             end: None,
             given_to: None,
             lost_place: false,
@@ -84,6 +95,16 @@ impl SharedRing {
                 [COUNTER, OFFSET, COUNTER].map(|field| self.status.word(field).ok());
             offset.filter(|_| before == after && before != Some(0))
         })
+    }
+
+    /// Returns when to look at a stream that has no watermarks, should its application not move.
+    ///
+    /// That is when the audio runs out, be it in a drain or an underrun, and before a lap is lost.
+    fn next_look(&mut self, buffers: &Buffers, application: Application) -> Delta {
+        let most_of_the_ring = buffers.geometry.size() as u64 / 4 * 3;
+        let left = application.position.checked_sub(self.position(buffers));
+        let left = left.filter(|left| self.direction == Direction::Playback && *left > 0);
+        buffers.duration_of(left.unwrap_or(u64::MAX).min(most_of_the_ring) as usize)
     }
 
     /// Wipes what has been played, so that the DSP finds silence where it overtakes the application.
@@ -129,7 +150,7 @@ impl Transport for SharedRing {
 
     fn reset(&mut self, endpoint: &Endpoint, buffers: &Buffers, generation: u64) -> Result {
         let geometry = buffers.geometry;
-        if self.given_to.replace(generation) != Some(generation) {
+        if self.given_to.replace(generation) != Some(generation) && self.watermarks {
             let mut levels = KVec::new();
             levels.push(geometry.periods().try_into()?, GFP_KERNEL)?;
             for period in 1..=geometry.periods() {
@@ -156,7 +177,7 @@ impl Transport for SharedRing {
     fn service(
         &mut self,
         endpoint: &Endpoint,
-        _: &Buffers,
+        buffers: &Buffers,
         application: Application,
     ) -> Result<Option<Delta>> {
         if self.lost_place {
@@ -165,11 +186,14 @@ impl Transport for SharedRing {
         while let Some(notice) = endpoint.inbox.take()? {
             if let Notice::Watermark { level } = notice {
                 self.laps.passed(level as usize);
-                self.end = None;
             }
         }
         if !application.draining {
-            return Ok(None);
+            return Ok((!self.watermarks).then(|| self.next_look(buffers, application)));
+        }
+        let reached = self.laps.position();
+        if core::mem::replace(&mut self.drained, reached) != reached {
+            self.end = None;
         }
         let (_, since) = self
             .end
@@ -181,8 +205,10 @@ impl Transport for SharedRing {
     }
 
     fn position(&mut self, buffers: &Buffers) -> u64 {
-        if let Some(offset) = self.published_offset() {
-            self.laps.published(offset as usize);
+        match self.published_offset() {
+            Some(offset) if self.watermarks => self.laps.published(offset as usize),
+            Some(offset) => self.laps.sampled(offset as usize),
+            None => (),
         }
         if self.direction == Direction::Playback && self.wipe(buffers).is_err() {
             return self.position;

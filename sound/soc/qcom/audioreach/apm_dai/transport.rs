@@ -58,20 +58,20 @@ impl Buffers {
         }
     }
 
-    /// Checks a returned buffer against where the ring expects it. Returns whether it was current.
+    /// Checks a returned buffer against where the ring expects it.
     pub(crate) fn check(
         &self,
         expected: Result<Option<Place>, Unexpected>,
         buffer: &Returned,
-    ) -> Result<bool> {
+    ) -> Result {
         let Some(place) = expected.map_err(|Unexpected| EPROTO)? else {
-            return Ok(false);
+            return Ok(());
         };
         if buffer.failed {
             return Err(EIO);
         }
         match buffer.address == self.memory.address(self.locate(&place).start) {
-            true => Ok(true),
+            true => Ok(()),
             false => Err(EPROTO),
         }
     }

@@ -13,8 +13,7 @@ use crate::{
     transport::{
         Buffers,
         Endpoint,
-        Transport,
-        PATIENCE, //
+        Transport, //
     },
 };
 use audioreach_apm::{
@@ -31,9 +30,7 @@ use kernel::{
     },
 };
 
-/// ALSA gives a drain 100 ms at least to make progress, and is reminded well within that.
-const DRAIN_POLL: Delta = Delta::from_millis(20);
-const MIN_IDLE_POLL: Delta = Delta::from_millis(50);
+const IDLE_POLL: Delta = Delta::from_millis(50);
 
 /// A buffer that comes back has entered the graph, but is not heard yet. Since ALSA stops a stream
 /// whose position reaches the end, the last frame is held back until it is.
@@ -59,8 +56,6 @@ pub(crate) struct Writer {
     position: u64,
     ending: Ending,
     grace: Grace,
-    /// When a draining stream last moved.
-    last_progress: Option<Instant<Monotonic>>,
 }
 
 impl Writer {
@@ -70,7 +65,6 @@ impl Writer {
             position: 0,
             ending: Ending::NotAsked,
             grace: Grace::None,
-            last_progress: None,
         }
     }
 
@@ -84,9 +78,7 @@ impl Writer {
                     return Err(EIO)
                 }
                 Notice::Buffer { token, buffer } => {
-                    if buffers.check(self.ring.returned(token), &buffer)? {
-                        self.last_progress = None;
-                    }
+                    buffers.check(self.ring.returned(token), &buffer)?;
                 }
                 _ => (),
             }
@@ -124,7 +116,6 @@ impl Transport for Writer {
     fn stopped(&mut self) {
         self.ring.rewind();
         self.ending = Ending::NotAsked;
-        self.last_progress = None;
     }
 
     fn pause_refused(&mut self, _: &mut Graph) {
@@ -168,20 +159,9 @@ impl Transport for Writer {
         let limit = written.saturating_sub(u64::from(hold) * buffers.geometry.frame() as u64);
         self.position = self.position.max(self.ring.consumed().min(limit));
 
-        if !draining {
-            // Nothing tells a driver that a drain has begun, so it looks if the DSP stays quiet.
-            let most_of_the_ring = Delta::from_nanos(buffers.duration().as_nanos() / 4 * 3);
-            return Ok(Some(MIN_IDLE_POLL.max(most_of_the_ring)));
-        }
-        match self
-            .last_progress
-            .get_or_insert_with(Instant::now)
-            .elapsed()
-            < PATIENCE
-        {
-            true => Ok(Some(DRAIN_POLL)),
-            false => Err(ETIMEDOUT),
-        }
+        // With no buffer to come back, nothing would tell us of a drain, or of the end of a grace.
+        let is_idle = !draining && self.ring.sent() == self.ring.consumed();
+        Ok(is_idle.then_some(IDLE_POLL))
     }
 
     fn position(&mut self, _: &Buffers) -> u64 {

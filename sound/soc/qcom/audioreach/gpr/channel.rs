@@ -35,7 +35,8 @@ use kernel::{
         Delta,
         Instant,
         Monotonic, //
-    }, //
+    },
+    tracepoint::audioreach as trace, //
 };
 
 /// The domain of the processor that runs Linux.
@@ -134,6 +135,7 @@ impl Channel {
             &mut large
         };
         let message = packet.write(buffer).ok_or(EMSGSIZE)?;
+        trace::gpr_send(message);
 
         // GLINK's blocking send has no time limit, and nothing else says when there is room.
         let start = Instant::<Monotonic>::now();
@@ -154,6 +156,7 @@ impl Channel {
 
     /// Handles a message from the DSP, in atomic context.
     pub(crate) fn receive(&self, message: &[u8]) {
+        trace::gpr_receive(message);
         let packet = match Packet::parse(message) {
             Ok(packet) => packet,
             Err(why) => {

@@ -75,12 +75,7 @@ impl BackEnd {
         if self.graph.is_some() {
             return Err(EBUSY);
         }
-        let mut graph = apm.claim(self.port.id)?;
-        // The source of a stream is opened before its sink, and a front end opens next.
-        if self.port.direction == Direction::Capture {
-            graph.open()?;
-        }
-        self.graph = Some(graph);
+        self.graph = Some(apm.claim(self.port.id)?);
         Ok(())
     }
 
@@ -125,7 +120,6 @@ impl BackEnd {
         let format = format.placed(self.slots).unwrap_or(format);
         graph
             .configure(format, &self.setup, &Params::default())
-            .and_then(|()| graph.prepare())
             .inspect_err(|_| graph.close())
     }
 

@@ -205,9 +205,12 @@ impl<'a> Reader<'a> {
         tokens
             .calibration()
             .try_for_each(|list| calibration.append(list))?;
+        let mut name = List::default();
+        name.extend(widget.name.as_bytes())?;
         topology.modules.push(Module {
             id,
             instance,
+            name,
             graph,
             subgraph,
             container,

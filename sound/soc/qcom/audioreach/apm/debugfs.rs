@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The files in debugfs that show what the DSP is running.
+
+use crate::{
+    counters,
+    engine::{
+        Locked,
+        Phase, //
+    },
+    model::{
+        Link,
+        Module, //
+    },
+    Apm,
+};
+use kernel::{
+    debugfs::Scope,
+    fmt,
+    prelude::*,
+    sync::Arc, //
+};
+
+/// The files, which exist until this is dropped.
+pub(crate) type Files = Pin<KBox<Scope<Arc<Apm>>>>;
+
+pub(crate) fn create(apm: Arc<Apm>) -> Result<Files> {
+    let scope = Scope::dir(Ok::<_, Error>(apm), c"audioreach", |apm, directory| {
+        directory.read_callback_file(c"graphs", apm, &show_graphs);
+        directory.read_callback_file(c"modules", apm, &show_modules);
+    });
+    KBox::pin_init(scope, GFP_KERNEL)
+}
+
+/// Shows each graph that is not closed. This waits for a command that is under way.
+fn each_graph(apm: &Apm, mut show: impl FnMut(&Locked<'_>, u32) -> fmt::Result) -> fmt::Result {
+    let Ok(engine) = apm.engine() else {
+        return Ok(());
+    };
+    let engine = engine.lock();
+    let graphs = engine.topology.graphs.iter().copied();
+    let mut open = graphs.filter(|graph| engine.graph(*graph).phase != Phase::Closed);
+    open.try_for_each(|graph| show(&engine, graph))
+}
+
+fn show_graphs(apm: &Arc<Apm>, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    counters::show(f)?;
+    each_graph(apm, |engine, graph| {
+        show_heading(engine, graph, f)?;
+        show_contents(engine, graph, f)?;
+        show_links(engine, graph, f)
+    })
+}
+
+fn show_heading(engine: &Locked<'_>, graph: u32, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    let state = engine.graph(graph);
+    f.write_fmt(fmt!("\ngraph {} {}", graph, state.phase.name()))?;
+    if let Some(front_end) = engine.topology.front_end(graph) {
+        write!(f, ", device {}", front_end.pcm)?;
+    }
+    if let Some(format) = state.format() {
+        let (rate, bits, channels) = (format.rate, format.sample.width(), format.channels());
+        write!(f, ", {rate} Hz, {bits} bits, {channels} channels")?;
+    }
+    writeln!(f)
+}
+
+fn show_contents(engine: &Locked<'_>, graph: u32, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    let topology = engine.topology;
+    for subgraph in topology.subgraphs_of(graph) {
+        writeln!(f, "  subgraph {:#x}", subgraph.id)?;
+        for container in topology.containers_of(graph) {
+            let is_here = |module: &&Module| {
+                (module.subgraph, module.container) == (subgraph.id, container.id)
+            };
+            for (index, module) in topology.modules_of(graph).filter(is_here).enumerate() {
+                if index == 0 {
+                    writeln!(f, "    container {:#x}", container.id)?;
+                }
+                let (instance, kind, name) = (module.instance, module.id.0, module.name());
+                writeln!(f, "      module {instance:#x} {kind:#010x} {name:?}")?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Shows the links that leave the graph's modules. Those that a switch has made are routes.
+fn show_links(engine: &Locked<'_>, graph: u32, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    let topology = engine.topology;
+    let fixed = topology.links.iter().map(|link| ("link", *link));
+    for (kind, link) in Iterator::chain(fixed, engine.routed_links().map(|link| ("route", link))) {
+        let Link { output, input, .. } = link;
+        let Some((source, sink)) = topology.module(link.source).zip(topology.module(link.sink))
+        else {
+            continue;
+        };
+        if source.graph == graph && engine.graph(sink.graph).phase != Phase::Closed {
+            write!(
+                f,
+                "  {kind} {:#x}:{output} -> {:#x}:{input}",
+                link.source, link.sink
+            )?;
+            writeln!(f, " {:?} -> {:?}", source.name(), sink.name())?;
+        }
+    }
+    Ok(())
+}
+
+fn show_modules(apm: &Arc<Apm>, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    writeln!(f, "instance kind       subgraph container graph name")?;
+    each_graph(apm, |engine, graph| {
+        engine.topology.modules_of(graph).try_for_each(|module| {
+            let Module {
+                instance,
+                subgraph,
+                container,
+                ..
+            } = module;
+            let (kind, name) = (module.id.0, module.name());
+            write!(
+                f,
+                "{instance:<#8x} {kind:#010x} {subgraph:<#8x} {container:<#9x} "
+            )?;
+            writeln!(f, "{graph:<5} {name:?}")
+        })
+    })
+}
