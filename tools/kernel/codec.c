@@ -15,7 +15,6 @@
 #define MCLK_RATE	19200000
 
 struct stand_in {
-	struct snd_soc_component_driver driver;
 	struct snd_soc_dai_driver dai;
 	struct snd_soc_dapm_widget widget;
 	struct snd_soc_dapm_route route;
@@ -162,6 +161,30 @@ static void stand_in_leave_card(struct snd_soc_component *component)
 	stand_in_set_jack(component, NULL, NULL);
 }
 
+static int stand_in_join_card(struct snd_soc_component *component)
+{
+	struct snd_soc_dapm_context *dapm = snd_soc_component_to_dapm(component);
+	struct stand_in *codec = dev_get_drvdata(component->dev);
+	int ret;
+
+	ret = snd_soc_dapm_new_controls(dapm, &codec->widget, 1) ?:
+	      snd_soc_dapm_add_routes(dapm, &codec->route, 1);
+	if (ret || !device_property_read_bool(component->dev, "speaker-volumes"))
+		return ret;
+
+	return snd_soc_add_component_controls(component, stand_in_speaker_volumes,
+					      ARRAY_SIZE(stand_in_speaker_volumes));
+}
+
+static const struct snd_soc_component_driver stand_in_component = {
+	.probe = stand_in_join_card,
+	.remove = stand_in_leave_card,
+	.read = stand_in_read,
+	.write = stand_in_write,
+	.set_jack = stand_in_set_jack,
+	.endianness = 1,
+};
+
 static int stand_in_switch_clocks(struct stand_in *codec, bool on)
 {
 	int ret = 0;
@@ -260,22 +283,6 @@ static int stand_in_describe(struct device *dev, struct stand_in *codec)
 	codec->widget = capture ? SND_SOC_DAPM_MIC(end, NULL) : SND_SOC_DAPM_SPK(end, NULL);
 	codec->route.source = capture ? end : stream->stream_name;
 	codec->route.sink = capture ? stream->stream_name : end;
-
-	codec->driver = (struct snd_soc_component_driver) {
-		.dapm_widgets = &codec->widget,
-		.num_dapm_widgets = 1,
-		.dapm_routes = &codec->route,
-		.num_dapm_routes = 1,
-		.set_jack = stand_in_set_jack,
-		.remove = stand_in_leave_card,
-		.endianness = 1,
-	};
-	if (device_property_read_bool(dev, "speaker-volumes")) {
-		codec->driver.controls = stand_in_speaker_volumes;
-		codec->driver.num_controls = ARRAY_SIZE(stand_in_speaker_volumes);
-		codec->driver.read = stand_in_read;
-		codec->driver.write = stand_in_write;
-	}
 	return 0;
 }
 
@@ -305,7 +312,7 @@ static int stand_in_probe(struct platform_device *pdev)
 		return dev_err_probe(dev, ret, "cannot start the clocks\n");
 
 	return devm_add_action_or_reset(dev, stand_in_clocks_off, codec) ?:
-	       devm_snd_soc_register_component(dev, &codec->driver, &codec->dai, 1);
+	       devm_snd_soc_register_component(dev, &stand_in_component, &codec->dai, 1);
 }
 
 static const struct of_device_id stand_in_ids[] = {

@@ -7,9 +7,10 @@ use harness::{Audio, Route, Vm, MICROPHONE, RB3, SPEAKER};
 const BLOCK: usize = 512;
 
 /// Runs `steps` beside a daemon. `client` is `pw-cat` with ports, and `link` joins two nodes.
-fn session(route: Route, steps: &str) -> String {
+fn session(steps: &str) -> String {
+    let (play, record) = (Route::playback(0, SPEAKER), Route::capture(1, MICROPHONE));
     format!(
-        r#"route '{route}'
+        r#"route '{play}' '{record}'
         export XDG_RUNTIME_DIR=/tmp
         pipewire -c /in/data/daemon.conf &
         daemon=$!
@@ -39,10 +40,7 @@ fn plays_and_records() {
     vm.file("noise.wav", &played.to_wav(16)).input(&input);
     vm.case(
         "play",
-        &session(
-            Route::playback(0, SPEAKER),
-            "$client --playback /in/data/noise.wav & link client speaker; wait $!",
-        ),
+        &session("$client --playback /in/data/noise.wav & link client speaker; wait $!"),
         move |case| {
             let intact = intact_blocks(&case.sink(SPEAKER), &played);
             assert!(intact > played.frames() / BLOCK / 2, "{intact}");
@@ -51,7 +49,6 @@ fn plays_and_records() {
     vm.case(
         "record",
         &session(
-            Route::capture(1, MICROPHONE),
             "$client --record --raw --format s16 --rate 48000 --channels 2 - >all &
             link microphone client
             recorded() { [ $(wc -c <all) -ge 576000 ]; }

@@ -37,7 +37,8 @@ fn switch_to(vm: &mut Vm, name: &str, path: &Path) -> String {
     format!("use_topology /in/data/{name}.bin")
 }
 
-/// The command that moves noise through a front end, on whichever route is on.
+/// The command that moves noise through a front end, on whichever route is on. It polls, since
+/// under the C drivers a blocking call gives up on a busy host.
 fn transfer(vm: &mut Vm, route: Route, front_end: FrontEnd) -> String {
     let (stream, options) = (route.stream(), front_end.options());
     let file = format!("noise-{}-{}", front_end.format, front_end.channels);
@@ -48,10 +49,10 @@ fn transfer(vm: &mut Vm, route: Route, front_end: FrontEnd) -> String {
             format!("offload play {} /in/data/noise.wav", route.device)
         }
         (_, true) => {
-            format!("pcmctl 'open {stream} {options} period=960 periods=8 file=raw; read {FRAMES}'")
+            format!("pcmctl 'open {stream} {options} period=2400 periods=8 file=raw; start; until {FRAMES}; read {FRAMES}'")
         }
         _ => format!(
-            "pcmctl 'open {stream} {options} period=2400 file=/in/data/{file}; write; drain'"
+            "pcmctl 'open {stream} {options} period=2400 file=/in/data/{file}; write; start; until xrun'"
         ),
     }
 }
