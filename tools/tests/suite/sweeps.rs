@@ -2,8 +2,8 @@
 
 //! Fault sweeps: a fault at each packet and at each allocation of a scenario.
 //!
-//! The scenario may fail, but must end. Then it runs again, and must be bit-exact and leave the DSP
-//! as it leaves one that never met a fault. A case is named for its fault, as in `record-drop-7`.
+//! The scenario may fail, but must end. Then it runs again, and must be bit-exact and leave no more
+//! on the DSP than if nothing had happened. A case is named for its fault, as in `record-drop-7`.
 
 #[path = "sweeps/scenario.rs"]
 mod scenario;
@@ -58,6 +58,14 @@ impl CleanRun {
             Fault::Allocation => self.allocations,
             _ => self.replies,
         }
+    }
+
+    /// There may be less: after a lost mapping, the memory for commands is mapped only when needed.
+    fn assert_no_more_left(&self, case: &Case) {
+        let left = holdings(case);
+        let mut allowed = self.leaves.iter();
+        let is_allowed = |line| allowed.any(|it| it == line);
+        assert!(left.iter().all(is_allowed), "the DSP still holds {left:?}");
     }
 }
 
@@ -199,7 +207,7 @@ fn sweep(scenarios: &[Scenario], faults: &[Fault], sample: Option<usize>) {
             vm.case(&name, &script, move |case| {
                 assert_ne!(case.number("status"), KILLED, "it hung");
                 scenario.check(case, &case.phase("after"));
-                assert_eq!(holdings(case), clean.leaves, "what the DSP holds");
+                clean.assert_no_more_left(case);
                 let hit = has_struck(case, fault);
                 tried.set(tried.get() + 1);
                 struck.set(struck.get() + usize::from(hit));
