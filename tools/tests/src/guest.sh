@@ -5,7 +5,7 @@
 # Runs each case in its own directory, with every route off and fresh recordings.
 
 limit=
-[ "$STOP_AT_FAILURE" = false ] || limit='timeout -s KILL 240'
+[ "$STOP_AT_FAILURE" = false ] || limit='timeout -s KILL 120'
 
 for name; do
 	mkdir -p "/out/$name"

@@ -42,7 +42,11 @@ impl<'a> Vm<'a> {
     /// The same, for a test that boots one board several times.
     pub fn labelled(label: &str, board: &str) -> Self {
         let test = thread::current().name().unwrap_or("").replace("::", ".");
-        let dir = Path::new("/cache/results").join(test).join(label);
+        let results = match setting("STACK") {
+            Some(stack) => format!("/cache/results-{stack}"),
+            None => "/cache/results".into(),
+        };
+        let dir = Path::new(&results).join(test).join(label);
         let _ = fs::remove_dir_all(&dir);
         fs::create_dir_all(dir.join("data")).unwrap();
 

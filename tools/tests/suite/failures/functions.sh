@@ -80,11 +80,11 @@ recorder() {
 	pcmctl "set $MICROPHONE = 1; open capture $CAPTURE period=960 periods=16 file=/dev/null; read 9600"
 }
 
-# start_pipewire QUANTUM: starts a daemon whose sink is called speaker.
+# start_pipewire QUANTUM DEVICE: starts a daemon whose sink is called speaker.
 start_pipewire() {
 	export XDG_RUNTIME_DIR="/tmp/$CASE"
 	mkdir -p "$XDG_RUNTIME_DIR"
-	sed "s/QUANTUM/$1/" /in/data/pipewire.conf >"$XDG_RUNTIME_DIR/daemon.conf"
+	sed "s/QUANTUM/$1/; s/DEVICE/$2/" /in/data/pipewire.conf >"$XDG_RUNTIME_DIR/daemon.conf"
 	pipewire -c "$XDG_RUNTIME_DIR/daemon.conf" 2>server-log &
 	server=$!
 	trap 'kill $server || true' EXIT

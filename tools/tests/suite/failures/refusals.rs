@@ -2,7 +2,9 @@
 
 //! The DSP says no.
 
-use harness::{opcode, Case, Route, SPEAKER};
+use std::process::Command;
+
+use harness::{opcode, output_of, Case, Route, SPEAKER};
 
 use super::{assert_played_short, long, Board, CALL, PERIOD, RING};
 
@@ -85,9 +87,15 @@ pub fn add_cases(board: &mut Board) {
 /// These need a topology that has a compress device and that the C drivers can load.
 pub fn add_compress_cases(board: &mut Board) {
     let open = "route 'WSA_CODEC_DMA_RX_0 Audio Mixer MultiMedia5'; offload script 4 open";
+    let mut ffmpeg = Command::new("ffmpeg");
+    ffmpeg.current_dir(board.vm.data());
+    output_of(ffmpeg.args(["-i", "long.wav", "-t", "0.2", "short.mp3"]));
     board.case(
         "compress-ring-too-large",
-        &format!("{open} load:/in/data/long.wav geometry:131072:128 'params!EINVAL'"),
+        &format!(
+            "{open} load:/in/data/short.mp3 geometry:131072:128 'params!EINVAL' \
+                geometry:131072:4 params"
+        ),
         |case| assert_eq!(case.count(opcode::GRAPH_START), 0),
     );
     board.case(

@@ -110,7 +110,7 @@ fn add_sound_server(board: &mut Board) {
         "crash-under-pipewire",
         &format!(
             r#"route "$SPEAKER"; alsactl -f saved store 0
-            start_pipewire 1024; play_through_pipewire /in/data/long.wav
+            start_pipewire 1024 hw:0,0; play_through_pipewire /in/data/long.wav
             dspctl await {SPEAKER} {PERIOD}; restart; alsactl -U -f saved restore 0
             eventually grep -q 'No such device' server-log
             dspctl mark $CASE.restored

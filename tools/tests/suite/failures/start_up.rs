@@ -39,6 +39,13 @@ pub fn add_cases(board: &mut Board) {
         assert_no_error,
     );
 
+    board.case(
+        "refused-while-coming-back",
+        "dspctl down; dspctl fault refuse request count=2
+        dspctl up; dspctl wait; eventually has_clock; dspctl state >after",
+        |case| assert_eq!(case.state("after").lines("vote").count(), 2),
+    );
+
     let open = board.speaker.open();
     board.case(
         "start-unanswered",

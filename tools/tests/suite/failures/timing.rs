@@ -43,20 +43,26 @@ fn add_sound_servers(board: &mut Board) {
     board.vm.file("padded.wav", &padded.to_wav(16));
     let load = r#"route "$SPEAKER"; in_background recorder"#;
     let underruns = format!("dspctl stats | grep '^underruns {SPEAKER}' >");
-    let check = move |case: &Case| {
-        assert_heard_once(case, &sound);
+    let not_starved = |case: &Case| {
         assert_eq!(case.text("starved-before"), case.text("starved-after"));
     };
 
+    // PipeWire itself drops a cycle for which a client is late, so ALSA copies what it writes.
     for quantum in [256, 512, 1024, 2048] {
         board.case(
             &format!("pipewire-{quantum}"),
             &format!(
                 "{load}; {underruns}starved-before || true
-                start_pipewire {quantum}; play_through_pipewire /in/data/padded.wav; wait $client
+                start_pipewire {quantum} \"tee:'hw:0,0',written,raw\"
+                play_through_pipewire /in/data/padded.wav; wait $client
                 {underruns}starved-after || true; end_server; end_background"
             ),
-            check.clone(),
+            move |case| {
+                let written = case.recording("written");
+                assert!(written.without_silence().frames() > RING);
+                assert_heard_once(case, &written);
+                not_starved(case);
+            },
         );
     }
     board.case(
@@ -70,7 +76,10 @@ fn add_sound_servers(board: &mut Board) {
             eventually test -S $XDG_RUNTIME_DIR/pulse/native; paplay /in/data/padded.wav
             {underruns}starved-after || true; end_server; end_background"#
         ),
-        check,
+        move |case| {
+            assert_heard_once(case, &sound);
+            not_starved(case);
+        },
     );
 }
 
@@ -112,7 +121,7 @@ fn add_sleep(board: &mut Board) {
     let (playback, capture) = (board.speaker.stream(), board.microphone.stream());
     let running = format!(
         "{record} periods=16; read {PERIOD}; {play} periods=16; write {}",
-        4 * RING
+        4 * RING + PERIOD
     );
     for (name, steps) in [("running", ""), ("paused", "pause")] {
         board.case(

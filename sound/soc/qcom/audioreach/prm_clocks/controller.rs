@@ -35,6 +35,9 @@ const LAST_ATTRIBUTE: u32 = 3;
 /// After a restart, the card and its codecs can be back a moment before this service is.
 const ATTACH_TIMEOUT: Delta = Delta::from_secs(2);
 
+/// No consumer learns that a clock could not be restored, and so none asks again.
+const RESTORE_ATTEMPTS: usize = 3;
+
 struct Clock {
     kind: Kind,
     /// The rate for the next request. A running clock is not disturbed.
@@ -65,7 +68,13 @@ impl Clock {
 
     /// A failure has been logged, and there is nobody to return it to.
     fn restore(&mut self, prm: &Prm) {
-        self.granted = self.wanted.is_some_and(|it| prm.request(it).is_ok());
+        let Some(resource) = self.wanted else {
+            return;
+        };
+        let mut outcomes = (0..RESTORE_ATTEMPTS).map(|_| prm.request(resource));
+        // A vote that got no answer may have been counted, so only a refusal is followed up.
+        let outcome = outcomes.find(|it| matches!(*it, Ok(()) | Err(ETIMEDOUT | ENODEV)));
+        self.granted = outcome.is_some_and(|it| it.is_ok());
     }
 
     fn release(&mut self, prm: &Prm) {
