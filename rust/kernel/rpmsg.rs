@@ -17,9 +17,9 @@ use crate::{
         from_result,
         to_result, //
     },
-    new_mutex,
     of,
     prelude::*,
+    sync::lock_class::new_built_in_mutex,
     sync::{
         atomic::{
             atomic_load,
@@ -183,7 +183,8 @@ impl<T: Driver> Adapter<T> {
         from_result(|| {
             // SAFETY: `channel` is valid, and its endpoint was set before this call.
             let endpoint = NonNull::new(unsafe { (*channel).ept }).ok_or(ENODEV)?;
-            let sender = pin_init!(Sender { endpoint <- new_mutex!(None) });
+            let sender =
+                pin_init!(Sender { endpoint <- new_built_in_mutex!(None, c"rpmsg-sender") });
             let sender = Arc::pin_init(sender, GFP_KERNEL)?;
             let binding = try_pin_init!(Binding::<T::Data<'_>> {
                 data <- T::probe(dev, sender.clone()),

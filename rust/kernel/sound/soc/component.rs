@@ -19,8 +19,8 @@ use crate::{
         from_result,
         to_result, //
     },
-    new_mutex,
     prelude::*,
+    sync::lock_class::new_built_in_mutex,
     sync::{
         aref::ARef,
         Arc,
@@ -250,7 +250,7 @@ impl<'bound, T: Component> Registration<'bound, T> {
                 driver: Opaque::new(Callbacks::<T>::driver()),
                 dais: dais.drivers,
                 attachments: UnsafeCell::new(KVec::new()),
-                registered <- new_mutex!(false),
+                registered <- new_built_in_mutex!(false, c"soc-registration"),
             }),
             GFP_KERNEL,
         )?;

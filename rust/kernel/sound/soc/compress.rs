@@ -25,7 +25,6 @@ use crate::{
         Device, //
     },
     error::from_result,
-    new_mutex,
     prelude::*,
     sound::{
         compress::{
@@ -39,7 +38,10 @@ use crate::{
         },
         pcm::Direction,
     },
-    static_lock_class,
+    sync::lock_class::{
+        built_in_lock_class,
+        new_built_in_mutex, //
+    },
     sync::Mutex,
     time::Delta,
     types::Opaque,
@@ -308,8 +310,7 @@ impl<T: Compress> Ops<T> {
             // dropped. So does the path on which there is none.
             let waker = unsafe {
                 Waker::new(
-                    c"compress-service",
-                    static_lock_class!(),
+                    built_in_lock_class!(c"compress-service"),
                     Open::<T::Stream>::work,
                 )
             }?;
@@ -336,7 +337,7 @@ impl<T: Compress> Ops<T> {
                         notifier_call: Some(Open::<T::Stream>::notify_sleep),
                         ..Default::default()
                     }),
-                    state <- new_mutex!(state),
+                    state <- new_built_in_mutex!(state, c"compress-stream"),
                 });
                 KBox::pin_init(init, GFP_KERNEL)
             });

@@ -27,9 +27,9 @@ use crate::{
         from_result,
         to_result, //
     },
-    new_mutex,
     prelude::*,
     sound::pcm::Direction,
+    sync::lock_class::new_built_in_mutex,
     sync::Mutex, //
 };
 use core::marker::PhantomData;
@@ -71,7 +71,7 @@ impl Devices {
     #[inline]
     pub fn new() -> impl PinInit<Self> {
         pin_init!(Self {
-            plugged <- new_mutex!(KVec::new()),
+            plugged <- new_built_in_mutex!(KVec::new(), c"soc-usb-devices"),
         })
     }
 

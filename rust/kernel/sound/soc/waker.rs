@@ -6,7 +6,10 @@ use crate::{
     bindings,
     container_of,
     prelude::*,
-    static_lock_class,
+    sync::lock_class::{
+        built_in_lock_class,
+        LockClass, //
+    },
     sync::{
         atomic::{
             atomic_load,
@@ -15,8 +18,7 @@ use crate::{
             Relaxed,
             Release, //
         },
-        Arc,
-        LockClassKey, //
+        Arc, //
     },
     time::{
         msecs_to_jiffies,
@@ -110,8 +112,7 @@ impl Waker {
     /// woken, [`Self::disable`] must be called before its last copy is dropped.
     #[inline]
     pub(super) unsafe fn new(
-        name: &'static CStr,
-        work_class: Pin<&'static LockClassKey>,
+        (name, work_class): LockClass,
         function: unsafe extern "C" fn(*mut bindings::work_struct),
     ) -> Result<Self> {
         let name = name.as_char_ptr();
@@ -125,10 +126,11 @@ impl Waker {
                 target: Atomic::new(ptr::null_mut()),
             })
         };
-        let timer_class = static_lock_class!();
+        let (timer_name, timer_class) = built_in_lock_class!(c"stream-timer");
+        let timer_name = timer_name.as_char_ptr();
         // SAFETY: `slot` is pinned memory for the timer of an alarm, which is what `ring` expects.
         let init_timer = |slot| unsafe {
-            bindings::timer_init_key(slot, Some(Alarm::ring), 0, name, timer_class.as_ptr())
+            bindings::timer_init_key(slot, Some(Alarm::ring), 0, timer_name, timer_class.as_ptr())
         };
         let alarm = pin_init!(Alarm {
             urgent <- job(),

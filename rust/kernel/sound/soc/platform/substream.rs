@@ -16,7 +16,6 @@ use crate::{
         Device, //
     },
     dma::Coherent,
-    new_mutex,
     page::page_align,
     prelude::*,
     sound::pcm::{
@@ -24,7 +23,10 @@ use crate::{
         HwParams,
         Trigger, //
     },
-    static_lock_class,
+    sync::lock_class::{
+        built_in_lock_class,
+        new_built_in_mutex, //
+    },
     sync::{
         atomic::{
             Atomic,
@@ -85,7 +87,7 @@ impl<S: Stream> Substream<S> {
     pub(super) unsafe fn new(raw: RawSubstream) -> Result<Pin<KBox<Self>>> {
         // SAFETY: The target is `this`, which disables the waker when it is dropped. Until then no
         // copy of the waker exists to queue the work.
-        let waker = unsafe { Waker::new(c"pcm-service", static_lock_class!(), Self::work) }?;
+        let waker = unsafe { Waker::new(built_in_lock_class!(c"pcm-service"), Self::work) }?;
         let state = State {
             stream: None,
             batch: true,
@@ -98,7 +100,7 @@ impl<S: Stream> Substream<S> {
                 waker,
                 latency_us: Atomic::new(0),
                 ring: Opaque::zeroed(),
-                state <- new_mutex!(state),
+                state <- new_built_in_mutex!(state, c"pcm-stream"),
             }),
             GFP_KERNEL,
         )?;
