@@ -192,7 +192,7 @@ impl Packet {
     pub fn parse(bytes: &[u8]) -> Outcome<Self> {
         let mut reader = Reader(bytes);
         let first = reader.u32()? as usize;
-        let (version, header_size, size) = (first & 15, (first >> 4 & 15) * 4, first >> 8);
+        let (version, header_size, size) = (first & 15, ((first >> 4) & 15) * 4, first >> 8);
         if version != 0
             || header_size < HEADER_SIZE
             || size != bytes.len()
@@ -223,7 +223,7 @@ impl Packet {
     }
 
     fn encode(&self, to: u8, from: u8) -> Vec<u8> {
-        let first = ((HEADER_SIZE + self.payload.len()) << 8 | (HEADER_SIZE / 4) << 4) as u32;
+        let first = (((HEADER_SIZE + self.payload.len()) << 8) | ((HEADER_SIZE / 4) << 4)) as u32;
         let domains = u32::from_le_bytes([to, from, 0, 0]);
         let mut bytes = words(&[
             first,

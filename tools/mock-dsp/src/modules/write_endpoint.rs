@@ -14,7 +14,7 @@ use crate::{Context, Module};
 use std::collections::VecDeque;
 
 /// Timestamp valid, last buffer, timestamp continues, and end of frame.
-const KNOWN_FLAGS: u32 = 0b111 << 29 | 1 << 4;
+const KNOWN_FLAGS: u32 = (0b111 << 29) | (1 << 4);
 
 struct Write {
     command: Packet,

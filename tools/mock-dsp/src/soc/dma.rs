@@ -108,7 +108,7 @@ impl Dma {
             return Some(*known);
         }
         let low = smmu.readl(STREAM_TABLE_BASE).ok().filter(|low| *low != 0)?;
-        let base = u64::from(smmu.readl(STREAM_TABLE_BASE + 4).ok()?) << 32 | u64::from(low);
+        let base = (u64::from(smmu.readl(STREAM_TABLE_BASE + 4).ok()?) << 32) | u64::from(low);
         let config = smmu.readl(STREAM_TABLE_CONFIG).ok()?;
         Some(
             *self
@@ -120,8 +120,8 @@ impl Dma {
     fn root_table(&self, stream: u32) -> Option<Table> {
         let (mut table, config) = self.stream_table(self.smmu.as_ref()?)?;
         let mut index = u64::from(stream);
-        if config >> 16 & 3 == 1 {
-            let split = config >> 6 & 31;
+        if (config >> 16) & 3 == 1 {
+            let split = (config >> 6) & 31;
             table = bits(self.descriptor(table + (index >> split) * 8)?, 51, 6);
             index &= (1 << split) - 1;
         }
@@ -131,11 +131,11 @@ impl Dma {
         let context = bits(entry, 51, 6);
         let control = self
             .descriptor(context)
-            .filter(|control| control >> 31 & 1 == 1)?;
+            .filter(|control| (control >> 31) & 1 == 1)?;
         Some(Table {
             address: bits(self.descriptor(context + 8)?, 51, 4),
             input_bits: 64 - (control & 63) as u32,
-            page_bits: *[12, 16, 14].get((control >> 6 & 3) as usize)?,
+            page_bits: *[12, 16, 14].get(((control >> 6) & 3) as usize)?,
         })
     }
 

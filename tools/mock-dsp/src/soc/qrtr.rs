@@ -35,7 +35,7 @@ const HOST_CONTROL: Address = Address {
 type Service = (u32, u32);
 
 fn service_key(service: u32, version: u8, instance: u32) -> Service {
-    (service, instance << 8 | u32::from(version))
+    (service, (instance << 8) | u32::from(version))
 }
 
 struct Router {
