@@ -18,7 +18,7 @@ pub const ENDLESS: &str = "load:endless.flac geometry:131072:64 params fill star
 
 pub fn add_cases(vm: &mut Vm) {
     let (noise, short) = (Audio::noise(11, FRAMES), Audio::noise(12, 77));
-    let long = Audio::noise(13, 30 * 48000);
+    let long = Audio::noise(13, 10 * 48000);
     media::encode(vm, "noise.flac", &noise, &format!("-frame_size {BLOCK}"));
     media::encode(vm, "short.flac", &short, "");
     media::encode(
@@ -129,7 +129,7 @@ fn add_stops(vm: &mut Vm, noise: &Audio, long: &Audio) {
         let steps = format!(
             "{ENDLESS} rendered:2000 {halt} stamp load:noise.flac seek:2 fill start drain stamp"
         );
-        let (long, rest) = (long.slice(0..10 * 48000), rest.clone());
+        let (long, rest) = (long.clone(), rest.clone());
         vm.case(name, &playing(&steps), move |case| {
             assert_cut_short(case, &long, &rest);
             let stamps = stamps(case);
