@@ -48,4 +48,5 @@ ifdef(`MAINLINE', , `
 include(`reference/controls.m4')
 include(`reference/hostless.m4')
 include(`reference/compress.m4')
+include(`reference/usb.m4')
 ')

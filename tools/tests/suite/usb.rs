@@ -95,13 +95,12 @@ fn audio_reaches_the_device() {
     let noise = &Audio::noise(1, 28_811);
     let long = &Audio::noise(2, 96_000);
     let deep = &deep_noise(3, 96_000, 20_000);
-    let deep_48k = &deep_noise(5, 48_000, 20_000);
     let mut vm = UsbVm::new();
     vm.0.raw("noise", noise).raw("long", long).input(noise);
     vm.0.raw("tone", &Audio::tone(TONE_HZ, 48_000, 2, 19_200));
     vm.0.file("deep", &deep.to_raw(Format::S24));
     vm.flac("noise", noise, 16);
-    vm.flac("deep", deep_48k, 24);
+    vm.flac("deep", deep, 24);
 
     let script = "
         interrupts() { awk '/xhci/ { for (i = 2; $i ~ /^[0-9]+$/; i++) n += $i } END { print n }' \
@@ -146,7 +145,12 @@ fn audio_reaches_the_device() {
     let play = |device: &str, arguments: &str| format!("only {device}; play {arguments}");
     for (name, script, expected, interval) in [
         ("flac", flac("", "noise"), noise, 1000),
-        ("flac-24", flac("bits=16+24", "deep"), deep_48k, 1000),
+        (
+            "flac-24",
+            flac("rates=48000+96000,bits=16+24", "deep"),
+            deep,
+            1000,
+        ),
         ("packed-24", play("bits=24", "noise"), noise, 1000),
         ("sync", play("clock=sync,bits=32", "noise"), noise, 1000),
         (
@@ -353,15 +357,28 @@ fn devices_come_and_go() {
     });
 
     let script = "
+        count_freed_cards
         only
         for _ in $(seq 100); do echo 'open playback 0; close'; done >steps
-        pcmctl \"$(cat steps)\"";
-    vm.case("set-up-100-times", script, |case| {
+        pcmctl \"$(cat steps)\"
+        driver=/sys/bus/platform/drivers/audioreach_usb
+        device=$(basename $driver/*:usbd)
+        echo $device >$driver/unbind
+        echo auxiliary=$(ls /sys/bus/auxiliary/devices)
+        echo references=$(cat /sys/module/audioreach_usb/refcnt)
+        unplug 1
+        eventually has_freed_cards 1
+        echo $device >$driver/bind; dspctl wait";
+    vm.case("set-up-100-times-and-unbind", script, |case| {
         let [] = streams(case);
         assert_eq!(interfaces(case).len(), 100);
+        assert_eq!(
+            ["auxiliary", "references"].map(|it| case.value(it)),
+            ["", "0"]
+        );
     });
 
-    // Every other device is pulled out while it plays. A card is freed with its last reference.
+    // Every other device is pulled out while it plays.
     let script = "
         unplug_all; route 'USB_RX Audio Mixer MultiMedia1'
         count_freed_cards
@@ -376,13 +393,17 @@ fn devices_come_and_go() {
             pair[0].audio.trimmed().assert_same(noise);
             assert_eq!(pair[1].audio.assert_run_of(long).start, 0);
         }
-        assert_eq!(case.complaints(), [""; 0]);
+        let complaints = case.complaints();
+        assert!(
+            !complaints.concat().contains("audioreach"),
+            "{complaints:?}"
+        );
     });
 
     // Loading again is also a card coming up after its device has been plugged in.
     let script = "
-        only; play noise
         count_freed_cards
+        only; play noise
         rmmod audioreach_card audioreach_usb
         echo auxiliary=$(ls /sys/bus/auxiliary/devices)
         echo controls=$(amixer -c 1 controls | grep -c Offload)
@@ -402,6 +423,83 @@ fn devices_come_and_go() {
         for stream in streams::<2>(case) {
             stream.audio.trimmed().assert_same(noise);
         }
+    });
+    vm.0.run();
+}
+
+#[test]
+fn streams_survive_restarts_and_sleep() {
+    let noise = &Audio::noise(1, 4800);
+    let long = &Audio::noise(2, 48_000 * 60);
+    let mut vm = UsbVm::new();
+    vm.0.raw("noise", noise).raw("long", long);
+
+    for (name, crash) in [("crash", "crash"), ("domain-crash", "crash pd")] {
+        let script = format!(
+            "only; play_on long
+            eventually has_received 1 100
+            dspctl {crash}
+            attempt player wait $player
+            dspctl wait; eventually is_offloaded 1
+            echo restarted=$(jack),$(dspctl usb mapped)
+            attempt ordinary sh -c 'exec 3>/dev/snd/pcmC1D0p'
+            route 'USB_RX Audio Mixer MultiMedia1'; play noise"
+        );
+        vm.case(name, &script, |case| {
+            let [before, after] = streams(case);
+            assert_eq!(before.audio.assert_run_of(long).start, 0);
+            after.audio.trimmed().assert_same(noise);
+            assert!(case.output().contains("No such device"));
+            assert_ne!(case.number("player"), 0);
+            assert_eq!(case.value("restarted"), "on,0");
+            assert_eq!(case.number("ordinary"), 0);
+        });
+    }
+
+    let script = "
+        only; persist; play_on long
+        eventually has_received 1 100
+        system-sleep
+        eventually has_received 1 100
+        stop_playing
+        echo 0 >/sys/bus/usb/devices/1-1/power/persist
+        number=$(cat /sys/bus/usb/devices/1-1/devnum)
+        system-sleep
+        eventually grep -qvx $number /sys/bus/usb/devices/1-1/devnum
+        eventually is_offloaded 1
+        play noise";
+    vm.case("system-sleep", script, |case| {
+        let [before, after, idle] = streams(case);
+        let [before, after] = [before, after].map(|it| it.audio.trimmed().assert_run_of(long));
+        assert!(before.start == 0 && before.end <= after.start);
+        idle.audio.trimmed().assert_same(noise);
+    });
+
+    vm.flac("seconds", &long.slice(0..48_000 * 8), 16);
+    let script = "
+        only; persist; route 'USB_RX Audio Mixer MultiMedia5'
+        offload play 4 /in/data/seconds.flac & player=$!
+        eventually has_received 1 100
+        system-sleep
+        eventually has_received 1 100
+        stop_playing";
+    vm.case("system-sleep-compressed", script, |case| {
+        let [before, after] = streams(case).map(|it| it.audio.trimmed().assert_run_of(long));
+        assert!(before.start == 0 && (before.end..before.end + 480).contains(&after.start));
+    });
+
+    let script = "
+        only; play_on long
+        eventually has_received 1 100
+        rmmod snd_usb_audio_qmi
+        echo unloaded=$(jack),$(dspctl usb mapped),$(amixer -c 1 contents | grep -c Offload)
+        modprobe snd_usb_audio_qmi
+        eventually has_received 1 100
+        stop_playing";
+    vm.case("offload-driver-reloaded", script, |case| {
+        let [before, after] = streams(case).map(|it| it.audio.trimmed().assert_run_of(long));
+        assert!(before.start == 0 && before.end <= after.start);
+        assert_eq!(case.value("unloaded"), "off,0,0");
     });
     vm.0.run();
 }

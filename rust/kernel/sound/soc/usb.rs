@@ -36,14 +36,19 @@ use core::marker::PhantomData;
 
 /// A component that offloads USB audio.
 ///
-/// All three functions are called with locks that the offload driver takes to serve the DSP, and
-/// so must not wait for the DSP, or for anything that does.
+/// All functions but [`Backend::set_asleep`] are called with locks that the offload driver takes to
+/// serve the DSP, and so must not wait for the DSP, or for anything that does.
 pub trait Backend: Component {
     /// Returns the list that the port keeps up to date.
     fn devices(&self) -> &Devices;
 
     /// Takes note that a device has come or gone.
     fn devices_changed(&self);
+
+    /// Says that the system is about to sleep, or is awake again. The DSP must have no device in
+    /// between: the USB core would keep the bus awake, and go on counting a device as offloaded
+    /// that is given back while it suspends.
+    fn set_asleep(&self, asleep: bool);
 
     /// Says what plays to the PCM numbered `pcm` of `device`, for the controls on its own card.
     fn route(&self, device: &Device, pcm: u32) -> Route;
@@ -83,6 +88,11 @@ impl Devices {
     }
 
     #[inline]
+    fn take(&self) -> KVec<Device> {
+        core::mem::take(&mut *self.plugged.lock())
+    }
+
+    #[inline]
     fn find(&self, card: c_int) -> Option<Device> {
         let plugged = self.plugged.lock();
         plugged.iter().find(|d| d.is_card(card)).cloned()
@@ -115,12 +125,10 @@ impl<T: Backend, D> Port<T, D> {
     ///
     /// # Safety
     ///
-    /// The result must be attached to `joining` or dropped during the probe. `private` must outlive
-    /// it, be left to it, and begin with what the device's offload driver expects.
+    /// The component must be a `T`. The result must be attached to `joining` or dropped during the
+    /// probe. `private` must outlive it, be left to it, and begin with what the device's offload
+    /// driver expects.
     unsafe fn add(joining: &Joining<'_>, private: *mut Private<D>) -> Result<Self> {
-        if !joining.is::<T>() {
-            return Err(EINVAL);
-        }
         let component = joining.as_raw();
 
         // SAFETY: A card has its ALSA card by the time components join it. That owns the jack.
@@ -231,7 +239,6 @@ impl<T: Backend, D> Drop for Port<T, D> {
             bindings::snd_soc_usb_free_port(self.raw);
             backend
         };
-        let devices = core::mem::take(&mut *backend.devices().plugged.lock());
-        devices.iter().for_each(Device::remove_route_controls);
+        drop(backend.devices().take());
     }
 }

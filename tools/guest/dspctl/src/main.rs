@@ -64,6 +64,19 @@ fn card_is_back() -> Result<bool> {
     Ok(ask("status")? == "ready\n" && Path::new("/dev/snd/controlC0").exists())
 }
 
+fn usb_is_offloaded() -> Result<bool> {
+    // Starting a program is slow, so that waits until the answer is all but certain.
+    let driver = fs::read("/sys/module/snd_usb_audio_qmi/initstate").unwrap_or_default();
+    if driver != b"live\n" || !Path::new("/dev/snd/controlC1").exists() {
+        return Ok(false);
+    }
+    let mut amixer = process::Command::new("amixer");
+    let jack = amixer
+        .args(["-c0", "cget", "iface=CARD,name=USB Offload Jack"])
+        .output()?;
+    Ok(!String::from_utf8_lossy(&jack.stdout).contains("values=off"))
+}
+
 /// Waits until the card is up or its driver has failed, and for any USB device to be usable.
 fn wait_for_boot() -> Result<()> {
     let mut log = File::options()
@@ -80,11 +93,7 @@ fn wait_for_boot() -> Result<()> {
         Ok(Path::new("/dev/snd/controlC0").exists().then_some(true))
     })?;
     if is_up && Path::new("/etc/rig/usb-plugged").exists() {
-        let offload_driver = "/sys/module/snd_usb_audio_qmi/initstate";
-        until("the USB device", || {
-            let has_driver = fs::read(offload_driver).is_ok_and(|state| state == b"live\n");
-            Ok((has_driver && Path::new("/dev/snd/controlC1").exists()).then_some(()))
-        })?;
+        until("the USB device", || Ok(usb_is_offloaded()?.then_some(())))?;
     }
     Ok(())
 }

@@ -29,6 +29,8 @@ usage: dspctl COMMAND
   intents grant           give them back
   intents ask|wait        whether a reply asks for a buffer before the guest has offered one
   inject HEX              send these bytes to the guest
+  flood HEX COUNT         send them COUNT times, as fast as the guest takes them
+  unsent                  print how many packets the guest has yet to take
   allow KIND              do not fail the run for this kind of violation
   warn                    make the kernel warn
   usb ...                 plug and unplug USB devices
@@ -60,6 +62,7 @@ impl Runtime {
                 .snapshot
                 .clone()
                 .ok_or_else(|| "no audio has reached a sink".into()),
+            ["unsent"] => Ok(format!("{}\n", self.delayed.len() + self.glink.unsent())),
             ["stats"] => Ok(self.dsp.statistics()),
             ["log"] => Ok(self.log()),
             ["status"] => Ok(match (&self.outage, self.apm_has_called) {
@@ -121,6 +124,11 @@ impl Runtime {
             }
             ["intents", verb @ ("ask" | "wait")] => self.glink.ask_for_intents(verb == "ask"),
             ["inject", bytes] => self.delayed.push((Instant::now(), parse_hex(bytes)?)),
+            ["flood", bytes, count] => {
+                let packet = (Instant::now(), parse_hex(bytes)?);
+                let count = parse_number(count)? as usize;
+                self.delayed.extend(std::iter::repeat_n(packet, count));
+            }
             ["allow", kind] => {
                 let kind = Kind::from_name(kind)
                     .ok_or_else(|| format!("'{kind}' is no kind of violation"))?;

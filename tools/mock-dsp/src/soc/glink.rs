@@ -378,6 +378,11 @@ impl Glink {
         });
     }
 
+    /// How many GPR packets wait for a buffer of the guest's.
+    pub fn unsent(&self) -> usize {
+        self.update(|edge| edge.channel(ChannelId::Gpr).outgoing.len())
+    }
+
     /// Sends what did not fit into the FIFO, and returns whether some still does not.
     pub fn retry(&self) -> bool {
         self.update(|edge| edge.awaits_room)

@@ -179,6 +179,10 @@ impl Client {
         ];
         let mut values = BTreeMap::from(numbers.map(|(tag, n)| (tag, n.to_le_bytes().to_vec())));
         values.insert(0x01, vec![enable.into()]);
+        // With an interval, the host reports its exponent as the error of a request to disable.
+        if !enable {
+            values.remove(&0x14);
+        }
         self.transaction = self.transaction.wrapping_add(1);
         let message = Qmi {
             kind: Qmi::REQUEST,

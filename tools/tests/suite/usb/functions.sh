@@ -70,6 +70,9 @@ hold_device() {
 	echo $! >holder
 }
 
+# QEMU's xHCI is reset when the system resumes. Without this, that unplugs the device in port 1.
+persist() { echo 1 >/sys/bus/usb/devices/1-1/power/persist; }
+
 # Saves what the devices received, and prints what is still held.
 report() {
 	dspctl usb streams >streams
@@ -79,12 +82,21 @@ report() {
 
 tracing=/sys/kernel/tracing
 
-# Starts counting sound cards as their memory is freed.
+# Starts tracing the memory of sound cards. Which function frees it depends on the compiler.
 count_freed_cards() {
-	[ -e $tracing/trace ] || mount -t tracefs none $tracing
-	echo 'call_site.function == release_card_device' >$tracing/events/kmem/kfree/filter
+	sites=$(grep -owE 'device_release|release_card_device|snd_card_do_free' /proc/kallsyms |
+		sed 's/^/call_site.function == /' | xargs | sed 's/ call/ || call/g')
+	echo "$sites" >$tracing/events/kmem/kfree/filter
+	echo 'call_site.function == snd_card_new' >$tracing/events/kmem/kmalloc/filter
 	echo >$tracing/trace
-	echo 1 >$tracing/events/kmem/kfree/enable
+	echo kmem:kmalloc kmem:kfree >$tracing/set_event
 }
 
-has_freed_cards() { [ "$(grep -c release_card_device $tracing/trace)" = "$1" ]; }
+# has_freed_cards COUNT: whether so many cards have been made, and freed with their last reference.
+has_freed_cards() {
+	[ "$(awk '
+		{ match($0, /ptr=[0-9a-f]*/); address = substr($0, RSTART, RLENGTH) }
+		/ kmalloc: / { live[address] = 1 }
+		/ kfree: / && live[address] { live[address] = 0; freed++ }
+		END { print freed }' $tracing/trace)" = "$1" ] && echo >$tracing/set_event
+}

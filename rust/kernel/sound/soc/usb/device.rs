@@ -92,8 +92,30 @@ impl Device {
         })
     }
 
-    /// Removes the controls that the offload driver added to the card. They point to the back end's
-    /// device without holding on to it, and nothing else removes them before the card goes.
+    /// Frees the streams that are marked as taken although no program has them open. The offload
+    /// driver leaves them so when the DSP dies. Only call this once that driver has gone.
+    #[inline]
+    pub(super) fn free_abandoned_streams(&self) {
+        let streams = self.streams(Direction::Playback);
+        for stream in Iterator::chain(streams, self.streams(Direction::Capture)) {
+            // SAFETY: The chip, the substream and its PCM live as long as the card. The locks are
+            // those, in the same order, under which opening and closing change the flag.
+            unsafe {
+                let pcm = (*(*stream.raw).stream).pcm;
+                let direction = (*stream.raw).direction as usize;
+                bindings::mutex_lock(&raw mut (*pcm).open_mutex);
+                bindings::mutex_lock(&raw mut (*self.chip()).mutex);
+                if (*pcm).streams[direction].substream_opened == 0 {
+                    bindings::snd_usb_substream::set_opened_raw(stream.raw, 0);
+                }
+                bindings::mutex_unlock(&raw mut (*self.chip()).mutex);
+                bindings::mutex_unlock(&raw mut (*pcm).open_mutex);
+            }
+        }
+    }
+
+    /// Removes the controls that the offload driver added to the card. They point to its code and
+    /// to the back end's device, but nothing else removes them before the card goes.
     #[inline]
     pub(super) fn remove_route_controls(&self) {
         for stream in self.streams(Direction::Playback) {

@@ -9,23 +9,35 @@
 
 use super::{
     Backend,
+    Device,
     Port,
     Private, //
 };
 use crate::{
     auxiliary,
     bindings,
+    container_of,
+    device,
+    error::to_result,
     prelude::*,
     sound::soc::component::{
         self,
         Joining, //
     },
+    sync::aref::ARef,
     types::{
         ForLt,
         Opaque, //
     }, //
 };
-use core::ptr;
+use core::{
+    cell::UnsafeCell,
+    marker::PhantomData,
+    ptr::{
+        self,
+        NonNull, //
+    }, //
+};
 
 /// What the DSP's firmware expects of the platform.
 #[derive(Clone, Copy)]
@@ -36,20 +48,166 @@ pub struct Config {
     pub stream_id: u8,
 }
 
+/// Follows what the offload driver does not report: its own unbinding, which leaves things behind
+/// on the devices' cards, and system sleep.
+///
+/// # Invariants
+///
+/// `auxiliary` is on a bus, and `component` is a `T` that outlives this.
+struct Watcher<T: Backend> {
+    bus: Opaque<bindings::notifier_block>,
+    sleep: Opaque<bindings::notifier_block>,
+    wake: Opaque<bindings::notifier_block>,
+    auxiliary: ARef<device::Device>,
+    component: *mut bindings::snd_soc_component,
+    /// The devices that the driver had when its unbinding began. The lock of `auxiliary` guards it.
+    leaving: UnsafeCell<KVec<Device>>,
+    _backend: PhantomData<T>,
+}
+
+impl<T: Backend> Watcher<T> {
+    /// # Safety
+    ///
+    /// `component` must be a `T`, and stay registered until the result is dropped.
+    unsafe fn new(component: *mut bindings::snd_soc_component) -> Result<Pin<KBox<Self>>> {
+        let name = c"q6usb.qc-usb-audio-offload.0".as_char_ptr();
+        // SAFETY: The component's device is valid, and `name` is a C string.
+        let found = unsafe {
+            bindings::device_find_child(
+                (*component).dev,
+                name.cast(),
+                Some(bindings::device_match_name),
+            )
+        };
+        // SAFETY: The search returns null or a new reference.
+        let auxiliary: ARef<_> =
+            unsafe { ARef::from_raw(NonNull::new(found).ok_or(ENODEV)?.cast()) };
+        let block = |call, priority| {
+            Opaque::new(bindings::notifier_block {
+                notifier_call: call,
+                priority,
+                ..Default::default()
+            })
+        };
+        // INVARIANT: That child is the auxiliary device, and the caller vouches for the component.
+        let watcher = Self {
+            bus: block(Some(Self::notify_bus), 0),
+            // After streams have been held for the sleep, and before they go on.
+            sleep: block(Some(Self::notify_sleep), -1),
+            wake: block(Some(Self::notify_wake), 1),
+            auxiliary,
+            component,
+            leaving: UnsafeCell::new(KVec::new()),
+            _backend: PhantomData,
+        };
+        let watcher = KBox::pin(watcher, GFP_KERNEL)?;
+        // SAFETY: The device is on a bus. The block is pinned, and `drop` unregisters it.
+        to_result(unsafe { bindings::bus_register_notifier((*found).bus, watcher.bus.get()) })?;
+        #[cfg(CONFIG_PM_SLEEP)]
+        for block in [&watcher.sleep, &watcher.wake] {
+            // SAFETY: The block is pinned, and `drop` unregisters it.
+            to_result(unsafe { bindings::register_pm_notifier(block.get()) })?;
+        }
+        Ok(watcher)
+    }
+
+    fn backend(&self) -> &T {
+        // SAFETY: By the type invariant the component is a live `T`.
+        unsafe { component::data(self.component) }
+    }
+
+    /// # Safety
+    ///
+    /// `block` must be the `sleep` field of a `Watcher<T>` that outlives the call.
+    unsafe extern "C" fn notify_sleep(
+        block: *mut bindings::notifier_block,
+        event: c_ulong,
+        _: *mut c_void,
+    ) -> c_int {
+        // SAFETY: By the function's requirement.
+        let this = unsafe { &*container_of!(Opaque::cast_from(block), Self, sleep) };
+        if let bindings::PM_SUSPEND_PREPARE | bindings::PM_HIBERNATION_PREPARE = event as u32 {
+            this.backend().set_asleep(true);
+        }
+        bindings::NOTIFY_DONE as c_int
+    }
+
+    /// # Safety
+    ///
+    /// `block` must be the `wake` field of a `Watcher<T>` that outlives the call.
+    unsafe extern "C" fn notify_wake(
+        block: *mut bindings::notifier_block,
+        event: c_ulong,
+        _: *mut c_void,
+    ) -> c_int {
+        // SAFETY: By the function's requirement.
+        let this = unsafe { &*container_of!(Opaque::cast_from(block), Self, wake) };
+        if let bindings::PM_POST_SUSPEND | bindings::PM_POST_HIBERNATION = event as u32 {
+            this.backend().set_asleep(false);
+        }
+        bindings::NOTIFY_DONE as c_int
+    }
+
+    /// # Safety
+    ///
+    /// Only the driver core may call this, for the `bus` field of a `Watcher<T>`.
+    unsafe extern "C" fn notify_bus(
+        block: *mut bindings::notifier_block,
+        event: c_ulong,
+        device: *mut c_void,
+    ) -> c_int {
+        // SAFETY: The block is in a watcher, whose `drop` waits for this call.
+        let this = unsafe { &*container_of!(Opaque::cast_from(block), Self, bus) };
+        let is_ours = device == this.auxiliary.as_raw().cast();
+        match event as bindings::bus_notifier_event {
+            // SAFETY: The device is locked for this event.
+            bindings::bus_notifier_event_BUS_NOTIFY_UNBIND_DRIVER if is_ours => unsafe {
+                *this.leaving.get() = this.backend().devices().take();
+            },
+            bindings::bus_notifier_event_BUS_NOTIFY_UNBOUND_DRIVER if is_ours => {
+                // SAFETY: The device is locked for this event.
+                for device in unsafe { this.leaving.get().replace(KVec::new()) } {
+                    device.remove_route_controls();
+                    device.free_abandoned_streams();
+                }
+            }
+            _ => (),
+        }
+        bindings::NOTIFY_DONE as c_int
+    }
+}
+
+impl<T: Backend> Drop for Watcher<T> {
+    fn drop(&mut self) {
+        // SAFETY: The device and its bus are valid. A block that is not registered is ignored.
+        unsafe {
+            #[cfg(CONFIG_PM_SLEEP)]
+            for block in [&self.sleep, &self.wake] {
+                bindings::unregister_pm_notifier(block.get());
+            }
+            bindings::bus_unregister_notifier((*self.auxiliary.as_raw()).bus, self.bus.get());
+        }
+    }
+}
+
 /// The fields drop in this order. The offload driver uses `private` until it is unbound.
 struct Offload<T: Backend> {
-    _port: Port<T, bindings::q6usb_offload>,
     _driver: auxiliary::Registration<'static, ForLt!(())>,
+    _watcher: Pin<KBox<Watcher<T>>>,
+    _port: Port<T, bindings::q6usb_offload>,
     _private: KBox<Opaque<Private<bindings::q6usb_offload>>>,
 }
 
-// SAFETY: The pointers in the private data are not tied to a thread, and the rest is `Send`.
+// SAFETY: The C objects that it points to are not tied to a thread, and the rest is `Send`.
 unsafe impl<T: Backend> Send for Offload<T> {}
 
 /// Offers the component, which must be a `T`, to the offload driver until it leaves its card.
 ///
 /// Fails with [`ENODEV`] if the component's device is behind no IOMMU.
 pub fn add_port<T: Backend>(joining: &mut Joining<'_>, config: Config) -> Result {
+    if !joining.is::<T>() {
+        return Err(EINVAL);
+    }
     // SAFETY: The reference ends up only in an attachment, and the component leaves its card
     // before its device is unbound.
     let device = unsafe { component::device::<'static>(joining.as_raw()) };
@@ -72,6 +230,8 @@ pub fn add_port<T: Backend>(joining: &mut Joining<'_>, config: Config) -> Result
     // The driver's match table has the name of the C back end's module.
     let driver = auxiliary::Registration::new(device, c"qc-usb-audio-offload", 0, c"q6usb", ())?;
     let offload = Offload::<T> {
+        // SAFETY: The component is a `T`, and drops its attachments before it leaves its card.
+        _watcher: unsafe { Watcher::new(joining.as_raw()) }?,
         // SAFETY: The port is attached below. `private` is the offload driver's structure, and
         // outlives both the port and that driver's binding.
         _port: unsafe { Port::add(joining, private.get()) }?,

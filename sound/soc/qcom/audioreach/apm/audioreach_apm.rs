@@ -113,6 +113,11 @@ impl Apm {
         self.engine.lock().clone().ok_or(ENODEV)
     }
 
+    /// Returns whether the DSP is still there. If it restarts, there is a new manager.
+    pub fn is_up(&self) -> bool {
+        self.dsp.port.link().is_up()
+    }
+
     /// Takes the graph of a DAI into use, without opening it yet.
     ///
     /// [`EBUSY`] means that one of its routes would need a splitter or a mixer.

@@ -89,6 +89,8 @@ struct Shared {
     session: Mutex<Option<Session>>,
     /// [`Session::playback_card`], for the callbacks that therefore cannot take that lock.
     playback_card: Atomic<u32>,
+    /// For a session that begins while programs are being frozen. The lock above guards it.
+    is_asleep: Atomic<bool>,
 }
 
 impl Shared {
@@ -131,6 +133,15 @@ impl usb::Backend for UsbBackEnd {
         self.follower.queue();
     }
 
+    fn set_asleep(&self, asleep: bool) {
+        self.shared.with_slot(|slot| {
+            self.shared.is_asleep.store(asleep, Relaxed);
+            if let Some(session) = slot {
+                session.set_asleep(asleep, &self.shared.devices);
+            }
+        });
+    }
+
     fn route(&self, device: &usb::Device, pcm: u32) -> Route {
         let is_chosen = match self.shared.playback_card.load(Relaxed) {
             NO_CARD => self.shared.devices.by_age(0).as_ref() == Some(device),
@@ -158,7 +169,9 @@ impl Dai for UsbBackEnd {
                 return Err(EBUSY);
             }
             let (log, graph) = (self.device.clone(), self.apm.claim(id)?);
-            *slot = Some(Session::new(log, direction, graph, &self.shared.devices)?);
+            let devices = &self.shared.devices;
+            let session = slot.insert(Session::new(log, direction, graph, devices)?);
+            session.set_asleep(self.shared.is_asleep.load(Relaxed), devices);
             Ok(())
         })
     }
@@ -168,21 +181,24 @@ impl Dai for UsbBackEnd {
     }
 
     fn hw_params(&self, _id: u32, params: &HwParams) -> Result {
-        // A compressed stream has no periods, and has not said how wide its samples are.
-        let sample = match params.period_bytes() {
-            0 => Format::S32,
-            _ => params.format()?,
-        };
-        let format = BusFormat {
-            channels: params.max_channels(),
-            rate: params.rate(),
-            width: sample.width(),
+        // A compressed stream has no periods, and tells its format only to its own graph.
+        let format = match params.period_bytes() {
+            0 => None,
+            _ => Some(BusFormat {
+                channels: params.max_channels(),
+                rate: params.rate(),
+                width: params.format()?.width(),
+            }),
         };
         self.shared
             .with_session(|session, _| session.prefer(format))
     }
 
     fn prepare(&self, _id: u32) -> Result {
+        // A DSP that has died still counts as using its device, which would be reported as busy.
+        if !self.apm.is_up() {
+            return Err(ENODEV);
+        }
         self.shared.with_session(Session::prepare)?
     }
 
@@ -229,6 +245,7 @@ impl platform::Driver for UsbDriver {
             devices <- Devices::new(),
             session <- new_mutex!(None),
             playback_card: Atomic::new(NO_CARD),
+            is_asleep: Atomic::new(false),
         });
         let shared = Arc::pin_init(shared, GFP_KERNEL)?;
         let followed = shared.clone();

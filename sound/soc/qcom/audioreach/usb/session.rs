@@ -63,9 +63,13 @@ pub(crate) struct Session {
     graph: Graph,
     /// The instance of the graph's USB module.
     endpoint: u32,
+    /// The format of a PCM stream. Any other has that of the graph which feeds this one.
+    stream_format: Option<BusFormat>,
+    /// What the device's format was chosen for.
     wanted: BusFormat,
     /// What ASoC has asked for. It holds while devices come and go.
     stage: Stage,
+    is_asleep: bool,
     /// The device that the graph is open for, until it is unplugged.
     device: Option<Device>,
 }
@@ -91,8 +95,10 @@ impl Session {
             direction,
             graph,
             endpoint,
+            stream_format: None,
             wanted: ORDINARY,
             stage: Stage::Open,
+            is_asleep: false,
             device: None,
         };
         session.plan_latest(devices)?;
@@ -105,12 +111,24 @@ impl Session {
         (self.direction == Direction::Playback).then(|| device.card_number())
     }
 
-    pub(crate) fn prefer(&mut self, format: BusFormat) {
-        self.wanted = format;
+    pub(crate) fn prefer(&mut self, format: Option<BusFormat>) {
+        self.stream_format = format;
+    }
+
+    fn best_format(&self) -> BusFormat {
+        let source = || {
+            self.graph.source_format().map(|format| BusFormat {
+                channels: format.channels().into(),
+                rate: format.rate,
+                width: format.sample.width().into(),
+            })
+        };
+        self.stream_format.or_else(source).unwrap_or(self.wanted)
     }
 
     pub(crate) fn prepare(&mut self, devices: &Devices) -> Result {
         self.stop();
+        self.wanted = self.best_format();
         self.attach(self.plan_latest(devices)?)?;
         self.stage = Stage::Prepared;
         Ok(())
@@ -120,11 +138,13 @@ impl Session {
         if self.stage == Stage::Running {
             return Ok(());
         }
-        if self.device.is_none() {
+        if self.device.is_none() || self.wanted != self.best_format() {
             self.prepare(devices)?;
         }
-        let outcome = self.graph.start();
-        self.settle(outcome)?;
+        if !self.is_asleep {
+            let outcome = self.graph.start();
+            self.settle(outcome)?;
+        }
         self.stage = Stage::Running;
         Ok(())
     }
@@ -133,6 +153,15 @@ impl Session {
     pub(crate) fn stop(&mut self) {
         self.detach();
         self.stage = Stage::Open;
+    }
+
+    /// Does without a device while the system sleeps, and takes the latest again afterwards.
+    pub(crate) fn set_asleep(&mut self, asleep: bool, devices: &Devices) {
+        self.is_asleep = asleep;
+        match asleep {
+            true => drop(self.detach()),
+            false => self.follow(devices),
+        }
     }
 
     /// Moves to the latest device that works.
@@ -200,6 +229,9 @@ impl Session {
 
     /// Brings a new graph for the plan's device to where the old one was.
     fn attach(&mut self, plan: Plan) -> Result {
+        if self.is_asleep {
+            return Ok(());
+        }
         let mut params = Params::default();
         let interface = [plan.token, plan.interval_us];
         params.add_words(self.endpoint, USB_INTERFACE, &interface)?;
