@@ -333,3 +333,54 @@ impl<T: Driver> Adapter<T> {
         })
     }
 }
+
+#[macros::kunit_tests(rust_bus)]
+mod tests {
+    use super::*;
+    use crate::sync::Arc;
+
+    struct TestBus;
+
+    impl Type for TestBus {
+        const NAME: &'static CStr = c"rust-kunit";
+        type DeviceData = Arc<u32>;
+
+        fn bus() -> &'static Bus<Self> {
+            static BUS: Bus<TestBus> = Bus::new();
+            &BUS
+        }
+    }
+
+    fn add(data: &Arc<u32>) -> Result<DeviceRegistration> {
+        // SAFETY: The root node is set during boot, and is never freed.
+        let root = unsafe { bindings::of_root.as_ref() }.ok_or(ENODEV)?;
+        // SAFETY: `FwNode` is a transparent wrapper.
+        let root = unsafe { &*ptr::from_ref(&root.fwnode).cast::<FwNode>() };
+        DeviceRegistration::new::<TestBus>(c"device", root, data.clone())
+    }
+
+    #[test]
+    fn a_bus_takes_devices_only_while_it_is_registered() -> Result {
+        let data = Arc::new(7, GFP_KERNEL)?;
+        for _ in 0..2 {
+            assert_eq!(add(&data).err(), Some(ENODEV));
+            let _bus = Registration::<TestBus>::new()?;
+            assert_eq!(Registration::<TestBus>::new().err(), Some(EEXIST));
+            add(&data)?;
+        }
+        assert!(Arc::into_unique_or_drop(data).is_some());
+        Ok(())
+    }
+
+    #[test]
+    fn data_lives_as_long_as_any_reference_to_its_device() -> Result {
+        let _bus = Registration::<TestBus>::new()?;
+        let device = add(&Arc::new(7, GFP_KERNEL)?)?.dev.clone();
+        assert_eq!(TestBus::bus().device_data(&device).map(|it| **it), Some(7));
+
+        let other = crate::faux::Registration::new(c"rust-kunit", None)?;
+        let other: &Device<crate::device::Bound> = other.as_ref().as_ref();
+        assert!(TestBus::bus().device_data(other).is_none());
+        Ok(())
+    }
+}

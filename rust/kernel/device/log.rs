@@ -51,6 +51,15 @@ macro_rules! dev_err_probe {
 /// Lets about ten events through in five seconds.
 ///
 /// C's `struct ratelimit_state` holds a lock, so it cannot be a `static` in safe code.
+///
+/// # Examples
+///
+/// ```
+/// use kernel::device::log::RateLimit;
+///
+/// let limit = RateLimit::new();
+/// assert_eq!((0..1000).filter(|_| limit.allow()).count(), 10);
+/// ```
 pub struct RateLimit {
     window_end_ns: Atomic<i64>,
     events: Atomic<u32>,
@@ -102,4 +111,19 @@ macro_rules! dev_err_ratelimited {
 #[macro_export]
 macro_rules! dev_warn_ratelimited {
     ($($f:tt)*) => { $crate::dev_printk_ratelimited!(pr_warn, $($f)*) };
+}
+
+#[macros::kunit_tests(rust_rate_limit)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_new_window_brings_a_new_burst() {
+        let limit = RateLimit::new();
+        while limit.allow() {}
+        limit
+            .window_end_ns
+            .store(Instant::<Monotonic>::now().as_nanos(), Relaxed);
+        assert_eq!((0..100).filter(|_| limit.allow()).count(), 10);
+    }
 }

@@ -139,6 +139,15 @@ impl Codec {
 }
 
 /// Returns the sample format with this `SNDRV_PCM_FORMAT_*` number.
+///
+/// # Examples
+///
+/// ```
+/// use kernel::sound::{compress::sample_format, pcm::Format};
+///
+/// assert_eq!(sample_format(2), Some(Format::S16));
+/// assert_eq!(sample_format(u32::MAX), None);
+/// ```
 #[inline]
 pub fn sample_format(number: u32) -> Option<Format> {
     let mut formats = Format::ALL.iter().copied();
@@ -235,4 +244,24 @@ pub struct Timestamp {
     pub frames: u64,
     /// Frames per second.
     pub rate: u32,
+}
+
+#[macros::kunit_tests(rust_sound_compress)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn options_are_read_in_the_layout_of_user_space() -> Result {
+        // SAFETY: A `Codec` is all integers.
+        let mut codec: Codec = unsafe { core::mem::zeroed() };
+        codec.options[..10].copy_from_slice([24u16, 16, 4096, 14, 9000].as_bytes());
+        let flac: FlacOptions = codec.options()?;
+        assert_eq!(flac.bits, 24);
+        assert_eq!(
+            [flac.block_sizes, flac.frame_sizes],
+            [[16, 4096], [14, 9000]]
+        );
+        assert_eq!(codec.options::<[u8; 65]>().err(), Some(EINVAL));
+        Ok(())
+    }
 }

@@ -28,6 +28,20 @@ use core::{
 ///
 /// `value` is null, or comes from [`Arc::as_ptr`] on an `Arc` that lives for at least an RCU grace
 /// period after `value` has ceased to point to it.
+///
+/// # Examples
+///
+/// ```
+/// use kernel::sync::{Arc, StaticArc};
+///
+/// static RATE: StaticArc<u32> = StaticArc::new();
+///
+/// let guard = RATE.set(Arc::new(48000, GFP_KERNEL)?)?;
+/// assert_eq!(RATE.get().as_deref(), Some(&48000));
+/// drop(guard);
+/// assert!(RATE.get().is_none());
+/// # Ok::<(), Error>(())
+/// ```
 pub struct StaticArc<T> {
     value: Atomic<*const T>,
     _shares: PhantomData<Arc<T>>,
@@ -78,5 +92,24 @@ impl<T> Drop for StaticArcGuard<T> {
     fn drop(&mut self) {
         self.slot.value.store(ptr::null(), Release);
         rcu::synchronize_rcu();
+    }
+}
+
+#[macros::kunit_tests(rust_static_arc)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_slot_keeps_its_value_and_a_reader_outlives_it() -> Result {
+        static SLOT: StaticArc<u32> = StaticArc::new();
+        let guard = SLOT.set(Arc::new(1, GFP_KERNEL)?)?;
+        assert_eq!(SLOT.set(Arc::new(2, GFP_KERNEL)?).err(), Some(EBUSY));
+
+        let first = SLOT.get().ok_or(ENOENT)?;
+        drop(guard);
+        let _guard = SLOT.set(Arc::new(3, GFP_KERNEL)?)?;
+        assert_eq!(SLOT.get().as_deref(), Some(&3));
+        assert_eq!(Arc::into_unique_or_drop(first).as_deref(), Some(&1));
+        Ok(())
     }
 }

@@ -38,6 +38,24 @@ struct Item {
 /// # Invariants
 ///
 /// `item.work` is initialised to call [`Worker::run`], and is only ever queued on `queue`.
+///
+/// # Examples
+///
+/// ```
+/// use kernel::{
+///     new_worker,
+///     sync::{atomic::{Atomic, Relaxed}, Arc},
+///     workqueue,
+/// };
+///
+/// let runs = Arc::new(Atomic::new(0u32), GFP_KERNEL)?;
+/// let counted = runs.clone();
+/// let worker = new_worker!(workqueue::system(), move || counted.add(1, Relaxed))?;
+/// worker.queue();
+/// worker.flush();
+/// assert_eq!(runs.load(Relaxed), 1);
+/// # Ok::<(), Error>(())
+/// ```
 pub struct Worker {
     queue: &'static Queue,
     item: Pin<KBox<Item>>,
@@ -118,5 +136,57 @@ impl Drop for Worker {
     #[inline]
     fn drop(&mut self) {
         self.cancel();
+    }
+}
+
+#[macros::kunit_tests(rust_worker)]
+mod tests {
+    use super::*;
+    use crate::{
+        sync::{
+            atomic::{
+                Atomic,
+                Relaxed, //
+            },
+            Arc, //
+        },
+        time::{
+            delay::fsleep,
+            Delta, //
+        }, //
+    };
+
+    /// Returns a worker in its first run, and a count that each run raises as it starts and ends.
+    fn running() -> Result<(Worker, Arc<Atomic<u32>>)> {
+        let steps = Arc::new(Atomic::new(0u32), GFP_KERNEL)?;
+        let counted = steps.clone();
+        let worker = new_worker!(crate::workqueue::system_unbound(), move || {
+            counted.add(1, Relaxed);
+            fsleep(Delta::from_millis(50));
+            counted.add(1, Relaxed);
+        })?;
+        worker.queue();
+        while steps.load(Relaxed) == 0 {
+            fsleep(Delta::from_millis(1));
+        }
+        Ok((worker, steps))
+    }
+
+    #[test]
+    fn dropping_waits_for_the_run_and_frees_the_closure() -> Result {
+        let (worker, steps) = running()?;
+        drop(worker);
+        assert_eq!(steps.load(Relaxed), 2);
+        assert!(Arc::into_unique_or_drop(steps).is_some());
+        Ok(())
+    }
+
+    #[test]
+    fn queueing_during_a_run_brings_another() -> Result {
+        let (worker, steps) = running()?;
+        worker.queue();
+        worker.flush();
+        assert_eq!(steps.load(Relaxed), 4);
+        Ok(())
     }
 }

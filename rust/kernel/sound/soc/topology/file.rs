@@ -146,6 +146,22 @@ pub struct File<'a> {
 
 impl<'a> File<'a> {
     /// Checks `bytes`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use kernel::sound::soc::topology::file::{Element, File};
+    ///
+    /// // A block with one route. The names are those of the sink, the control and the source.
+    /// let mut bytes = [0; 168];
+    /// bytes[..36].copy_from_slice([0x4153_6f43u32, 5, 0, 4, 36, 0, 132, 0, 1].as_bytes());
+    /// bytes[36..43].copy_from_slice(b"Speaker");
+    ///
+    /// let file = File::parse(&bytes).map_err(|_| EINVAL)?;
+    /// assert!(matches!(file.elements().next(), Some(Element::Route(it)) if it.sink == "Speaker"));
+    /// assert!(File::parse(&bytes[..167]).is_err());
+    /// # Ok::<(), Error>(())
+    /// ```
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Malformed> {
         if bytes.is_empty() {
             return Err(Reader::new(bytes).malformed("the file is empty"));
