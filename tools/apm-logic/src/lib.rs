@@ -34,6 +34,7 @@ mod tokens;
 
 mod storage;
 
+mod limits;
 mod rings;
 mod routes;
 mod topologies;

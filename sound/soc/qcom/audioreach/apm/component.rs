@@ -54,6 +54,11 @@ impl Component for TopologyComponent {
         })?;
         let topology = Topology::read(file).map_err(|unusable| match unusable {
             Unusable::OutOfMemory => ENOMEM,
+            Unusable::TooLarge(limit) => {
+                let (most, of) = (limit.most, limit.of);
+                dev_err!(dev, "topology {} has more than {} {}\n", path, most, of);
+                E2BIG
+            }
             Unusable::Invalid { name, reason } => {
                 dev_err!(
                     dev,

@@ -45,10 +45,68 @@ const PARAMETER_HANDLER: u32 = 259;
 /// The largest value of a bytes control.
 const MAX_PARAMETER_SIZE: usize = 1 << 20;
 
+/// The most that a topology may have of something.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Limit {
+    pub(crate) most: usize,
+    pub(crate) of: &'static str,
+}
+
+impl Limit {
+    const MODULES: Self = Self::new(2048, "modules");
+    /// Both the fixed ones and those that switches make.
+    const LINKS: Self = Self::new(8192, "links");
+    /// All of it may have to fit the memory for one command.
+    const CALIBRATION: Self = Self::new(8 << 20, "bytes of calibration and parameters");
+    // ASoC looks each of these up in a list, so its time grows with the square of their number.
+    const WIDGETS: Self = Self::new(4096, "widgets");
+    const PATHS: Self = Self::new(16384, "routes");
+    const CONTROLS: Self = Self::new(4096, "controls");
+    const FRONT_ENDS: Self = Self::new(128, "PCMs");
+
+    const fn new(most: usize, of: &'static str) -> Self {
+        Self { most, of }
+    }
+
+    fn check(self, amount: usize) -> Result<(), Unusable<'static>> {
+        match amount <= self.most {
+            true => Ok(()),
+            false => Err(Unusable::TooLarge(self)),
+        }
+    }
+}
+
+/// Refuses a file with too many records, before any time or memory is spent on them.
+fn check_counts(file: File<'_>) -> Result<(), Unusable<'static>> {
+    let (mut modules, mut widgets, mut paths, mut controls, mut front_ends) = (0, 0, 0, 0, 0);
+    for element in file.elements() {
+        match element {
+            Element::Widget(widget) => {
+                widgets += 1;
+                modules += usize::from(is_module(&widget));
+            }
+            Element::Route(_) => paths += 1,
+            Element::Control(_) => controls += 1,
+            Element::Pcm(_) => front_ends += 1,
+            Element::Manifest => (),
+        }
+    }
+    Limit::MODULES.check(modules)?;
+    Limit::WIDGETS.check(widgets)?;
+    Limit::PATHS.check(paths)?;
+    Limit::CONTROLS.check(controls)?;
+    Limit::FRONT_ENDS.check(front_ends)
+}
+
+fn is_module(widget: &file::Widget<'_>) -> bool {
+    !widget.is_mixer && !widget.is_pin
+}
+
 /// Why a well-formed file is no topology.
 #[derive(Debug)]
 pub(crate) enum Unusable<'a> {
     OutOfMemory,
+    TooLarge(Limit),
     /// The reason continues a sentence that begins with the name of a widget, control or PCM.
     Invalid {
         name: &'a str,
@@ -120,17 +178,44 @@ fn settings(id: ModuleId, tokens: Tokens<'_>) -> Result<Settings, &'static str> 
     })
 }
 
+/// Modules by some key, which several may share. Those keep the order in which they were added.
+#[derive(Default)]
+struct Index<K>(List<(K, usize, End)>);
+
+impl<K: Copy + Ord> Index<K> {
+    fn add(&mut self, key: K, module: End) -> Result<(), OutOfMemory> {
+        self.0.push((key, self.0.len(), module))
+    }
+
+    /// Comes between the last [`Self::add`] and the first [`Self::find`].
+    fn sort(&mut self) {
+        self.0.sort_unstable_by_key(|(key, age, _)| (*key, *age));
+    }
+
+    fn find(&self, wanted: K) -> impl Iterator<Item = End> + '_ {
+        let first = self.0.partition_point(|(key, ..)| *key < wanted);
+        let entries = self.0.iter().skip(first);
+        entries.map_while(move |(key, _, module)| (*key == wanted).then_some(*module))
+    }
+}
+
 /// A topology in the making, with the names that its routes and controls refer to.
 #[derive(Default)]
 struct Reader<'a> {
     topology: Topology,
-    module_names: List<(&'a str, End)>,
+    module_names: Index<&'a str>,
     /// The mixer, name and control index of each switch.
     switch_names: List<(&'a str, &'a str, usize)>,
     paths: List<file::Route<'a>>,
+    calibration_size: usize,
 }
 
 impl<'a> Reader<'a> {
+    fn count_calibration(&mut self, size: usize) -> Result<(), Unusable<'a>> {
+        self.calibration_size = self.calibration_size.saturating_add(size);
+        Limit::CALIBRATION.check(self.calibration_size)
+    }
+
     fn add_module(&mut self, widget: file::Widget<'a>) -> Result<(), Unusable<'a>> {
         let invalid = invalid(widget.name);
         let tokens = Tokens::parse(widget.private).map_err(invalid)?;
@@ -145,6 +230,7 @@ impl<'a> Reader<'a> {
         let instance = identity(tokens::INSTANCE, "lacks a module instance id")?;
         let subgraph = identity(tokens::SUBGRAPH, "lacks a subgraph id")?;
         let container = identity(tokens::CONTAINER, "lacks a container id")?;
+        self.count_calibration(tokens.calibration().map(<[u8]>::len).sum())?;
         let topology = &mut self.topology;
         if topology.module(instance).is_some() {
             return Err(invalid("has the instance id of another module"));
@@ -201,6 +287,7 @@ impl<'a> Reader<'a> {
                 })?;
             }
         }
+        Limit::LINKS.check(topology.links.len())?;
         let mut calibration = Params::default();
         tokens
             .calibration()
@@ -221,12 +308,19 @@ impl<'a> Reader<'a> {
         })?;
         Ok(self
             .module_names
-            .push((widget.name, End { graph, instance }))?)
+            .add(widget.name, End { graph, instance })?)
     }
 
     /// Returns the module that a control names, or else the one whose widget it belongs to.
-    fn target(&self, control: &file::Control<'_>) -> Result<&Module, &'static str> {
-        let own = || named(&self.module_names, control.widget?.name).map(|end| end.instance);
+    fn target(&self, control: &file::Control<'a>) -> Result<&Module, &'static str> {
+        let own = || {
+            Some(
+                self.module_names
+                    .find(control.widget?.name)
+                    .next()?
+                    .instance,
+            )
+        };
         let instance = Tokens::parse(control.private)?
             .get(tokens::INSTANCE)
             .or_else(own);
@@ -236,7 +330,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Returns what a control does, and its first value.
-    fn role(&self, control: &file::Control<'_>) -> Result<(Role, u32), &'static str> {
+    fn role(&self, control: &file::Control<'a>) -> Result<(Role, u32), &'static str> {
         let in_mixer = control.widget.is_some_and(|widget| widget.is_mixer);
         let target = |kinds: &[ModuleId]| {
             let module = self.target(control)?;
@@ -277,6 +371,9 @@ impl<'a> Reader<'a> {
 
     fn add_control(&mut self, control: file::Control<'a>) -> Result<(), Unusable<'a>> {
         let (role, initial_value) = self.role(&control).map_err(invalid(control.name))?;
+        if let Role::Parameter { size, .. } = role {
+            self.count_calibration(size)?;
+        }
         if let (Role::Switch, Some(mixer)) = (role, control.widget) {
             self.switch_names
                 .push((mixer.name, control.name, self.topology.controls.len()))?;
@@ -289,21 +386,30 @@ impl<'a> Reader<'a> {
     }
 
     /// Finds the modules on both sides of each switch.
-    fn add_routes(&mut self) -> Result<(), OutOfMemory> {
-        let module = |name| named(&self.module_names, name);
-        for &(mixer, name, switch) in self.switch_names.iter() {
-            let feeding = self
-                .paths
-                .iter()
-                .filter(|path| path.sink == mixer && path.control == name);
-            for source in feeding.filter_map(|path| module(path.source)) {
-                let fed = self.paths.iter().filter(|path| path.source == mixer);
-                for sink in fed.filter_map(|path| module(path.sink)) {
-                    self.topology.routes.push(Route {
+    fn add_routes(&mut self) -> Result<(), Unusable<'a>> {
+        let (mut feeding, mut fed) = (Index::default(), Index::default());
+        for path in self.paths.iter() {
+            if let Some(source) = self.module_names.find(path.source).next() {
+                feeding.add((path.sink, path.control), source)?;
+            }
+            if let Some(sink) = self.module_names.find(path.sink).next() {
+                fed.add(path.source, sink)?;
+            }
+        }
+        feeding.sort();
+        fed.sort();
+
+        let Topology { links, routes, .. } = &mut self.topology;
+        let switches = self.switch_names.iter();
+        for &(mixer, name, switch) in switches.filter(|it| fed.find(it.0).next().is_some()) {
+            for source in feeding.find((mixer, name)) {
+                for sink in fed.find(mixer) {
+                    routes.push(Route {
                         switch,
                         source,
                         sink,
                     })?;
+                    Limit::LINKS.check(links.len() + routes.len())?;
                 }
             }
         }
@@ -311,24 +417,20 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn named(modules: &[(&str, End)], name: &str) -> Option<End> {
-    modules
-        .iter()
-        .find_map(|(known, end)| (*known == name).then_some(*end))
-}
-
 impl Topology {
     pub(crate) fn read(file: File<'_>) -> Result<Self, Unusable<'_>> {
+        check_counts(file)?;
         let mut reader = Reader::default();
         for element in file.elements() {
             match element {
-                Element::Widget(widget) if !widget.is_mixer && !widget.is_pin => {
+                Element::Widget(widget) if is_module(&widget) => {
                     reader.add_module(widget)?;
                 }
                 Element::Route(path) => reader.paths.push(path)?,
                 _ => (),
             }
         }
+        reader.module_names.sort();
         // Controls and PCMs may come before the modules that they name.
         for element in file.elements() {
             match element {

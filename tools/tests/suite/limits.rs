@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Large topologies, and floods from the DSP. `tools/apm-logic` tests each limit exactly.
+
+use harness::{read, shipped_topologies, topology, Audio, Case, Route, Vm, RB3, SPEAKER};
+
+/// `memory` prints the KiB that the kernel has allocated, and `load FILE` what a topology adds.
+const MEASURE: &str = r#"
+    memory() { awk '/^(SUnreclaim|VmallocUsed):/ { n += $2 } END { print n }' /proc/meminfo; }
+    now() { awk '{ print int($1 * 1000) }' /proc/uptime; }
+    load() {
+        try_topology
+        cp /in/data/$1 "$(cat /run/topology)"
+        driver=$(card_driver) before=$(memory) began=$(now)
+        echo sound >$driver/bind
+        echo $(($(now) - began)) $(($(memory) - before)) >>$1
+    }"#;
+
+const FLOOD: usize = 20_000;
+
+/// The least milliseconds and the most KiB of some loads. A busy host only ever adds time.
+fn cost(case: &Case, file: &str) -> (i64, i64) {
+    let text = case.text(file);
+    let numbers = text.split_whitespace().map(|n| n.parse::<i64>().unwrap());
+    let (times, sizes) = (numbers.clone().step_by(2), numbers.skip(1).step_by(2));
+    (times.min().unwrap(), sizes.max().unwrap())
+}
+
+/// A packet from the APM, in hexadecimal.
+fn packet(port: u32, token: u32, opcode: u32, payload: &[u32]) -> String {
+    let size = 24 + 4 * payload.len() as u32;
+    let words = [
+        &[(size << 8) | 0x60, 0x0203, 1, port, token, opcode],
+        payload,
+    ]
+    .concat();
+    let digits = words
+        .iter()
+        .map(|word| format!("{:08x}", word.swap_bytes()));
+    digits.collect::<Vec<_>>().concat()
+}
+
+#[test]
+fn large_topologies_and_floods_cost_in_proportion() {
+    let noise = &Audio::noise(1, 4800);
+    let play = |device| {
+        let open = Route::playback(device, SPEAKER).open();
+        format!("pcmctl '{open} file=/in/data/noise; write; drain'")
+    };
+    let mut vm = Vm::new(RB3);
+    vm.option("--topology", topology("scaled-1x"));
+    vm.raw("noise", noise);
+
+    // The first stream after boot has the first of the ports that are handed out.
+    const STREAM: u32 = 0x1000_0000;
+    let floods = [
+        "00".into(),
+        packet(0x1234, 0, 0x0200_1005, &[0x0100_1002, 1]),
+        packet(1, 0xc000_0000, 0x0200_1005, &[0x0100_1002, 1]),
+        packet(2, 0, 0x0300_1000, &[1, 0]),
+        packet(STREAM, 0x7000, 0x0500_1004, &[0; 8]),
+    ];
+    let floods = floods.map(|hex| format!("dspctl flood {hex} {FLOOD}"));
+    let script = format!(
+        "{MEASURE}
+        is_over() {{ [ $(dspctl unsent) = 0 ]; }}
+        mkfifo /tmp/flooded
+        pcmctl '{} file=/in/data/noise manual; write; sh touch ready && cat /tmp/flooded
+            drop; prepare; file /in/data/noise; write; drain' &
+        eventually test -e ready
+        before=$(memory) began=$(now)
+        {}
+        eventually is_over
+        echo memory=$before,$(memory); echo milliseconds=$(($(now) - began))
+        echo >/tmp/flooded; wait $!",
+        Route::playback(0, SPEAKER).open(),
+        floods.join("\n"),
+    );
+    vm.case("flood", &script, move |case| {
+        let packets = case.packets();
+        assert!(packets.len() > floods.len() * FLOOD);
+        let mut sent = packets.iter().filter(|packet| packet.to_dsp);
+        assert!(sent.any(|packet| packet.bytes[8..12] == STREAM.to_le_bytes()));
+        // Eight bytes for each packet would be more.
+        let memory = case.numbers("memory");
+        assert!(memory[1] < memory[0] + 512, "{memory:?} KiB");
+        // Each of two messages may appear ten times in five seconds.
+        let allowed = 20 * (1 + case.number("milliseconds") / 5000);
+        assert!((1..=allowed).contains(&case.complaints().len()));
+        case.sink(SPEAKER).trimmed().assert_same(noise);
+    });
+
+    let largest = shipped_topologies().iter().map(|it| read(it).len()).max();
+    for (name, factor) in [("1x", 1), ("10x", 10)] {
+        let file = read(&topology(&format!("scaled-{name}")));
+        assert!(file.len() >= factor * largest.unwrap(), "{}", file.len());
+        vm.file(name, &file);
+    }
+    let script = format!(
+        "{MEASURE}\nfor _ in 1 2 3; do load 1x; load 10x; done; {}",
+        play(84)
+    );
+    vm.case("ten-times", &script, |case| {
+        let (small, large) = (cost(case, "1x"), cost(case, "10x"));
+        // Growth with the square would be a hundredfold.
+        assert!(large.0 < 40 * small.0, "{small:?} and {large:?}");
+        assert!(large.1 < 10 * (small.1 + 256), "{small:?} and {large:?}");
+        case.sink(SPEAKER).trimmed().assert_same(noise);
+    });
+
+    vm.file("too-large", &read(&topology("too-large")));
+    let script = format!(
+        "try_topology /in/data/too-large; attempt card test -e /dev/snd/controlC0
+        use_topology /in/data/1x; {}",
+        play(0)
+    );
+    vm.case("too-large", &script, |case| {
+        assert_eq!(case.value("card"), "1");
+        let cause = "-tplg.bin has more than 8388608 bytes of calibration and parameters";
+        assert!(case.log().contains(cause));
+        case.sink(SPEAKER).trimmed().assert_same(noise);
+    });
+    vm.run();
+}
