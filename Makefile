@@ -7,11 +7,12 @@ override TEST := $(value TEST)
 override CASE := $(value CASE)
 override AUDIOREACH_KERNEL := $(value KERNEL)
 override AUDIOREACH_STACK := $(value STACK)
-export FILE BOARD TEST CASE KDIR AUDIOREACH_KERNEL AUDIOREACH_STACK
+override ROUNDS := $(value ROUNDS)
+export FILE BOARD TEST CASE ROUNDS KDIR AUDIOREACH_KERNEL AUDIOREACH_STACK
 
 # Kbuild and cargo choose their own parallelism.
 .NOTPARALLEL:
-.PHONY: help run test test-failures test-long build lint
+.PHONY: help run test test-failures test-long bench build lint
 
 help:
 	@echo 'make run              play a clip through the drivers, under QEMU'
@@ -24,6 +25,8 @@ help:
 	@echo 'make test-failures    run every failure case of the manual on the debug kernel'
 	@echo '     STACK=c          with the C drivers'
 	@echo 'make test-long        run the tests that take long; TEST selects among them'
+	@echo 'make bench            measure the C and the Rust drivers, and compare them'
+	@echo '     ROUNDS=N         this many times; 3 by default'
 	@echo 'make build            build the kernel, the drivers and the rig'
 	@echo 'make lint             check formatting and style'
 	@echo
@@ -40,6 +43,9 @@ test-failures:
 
 test-long:
 	@scripts/test --long "$$TEST" "$$CASE"
+
+bench:
+	@scripts/bench "$$ROUNDS"
 
 build:
 	@scripts/vm --build

@@ -64,7 +64,11 @@ impl Profile {
     pub fn read(counts: &Path, kallsyms: &str, periods: usize) -> Self {
         let address = |digits| u64::from_str_radix(digits, 16).unwrap();
         let mut symbols = BTreeMap::new();
-        for line in kallsyms.lines() {
+        // The label of a section would hide the function that it begins with.
+        for line in kallsyms
+            .lines()
+            .filter(|line| !line.ends_with("_text_start"))
+        {
             let words: Vec<_> = line.split_whitespace().collect();
             let module = words.get(3).map(|module| module.trim_matches(['[', ']']));
             symbols.insert(address(words[0]), (words[2], module));

@@ -157,7 +157,18 @@ pub fn on_a_shipped_topology(figures: &Figures, stack: Stack) {
             1024.0,
         );
     });
-    vm.case("restart", "meter restart; dspctl wait", |case| {
+    // If it is loaded already, the C front ends' module maps its memory while replies cannot
+    // arrive yet, and the card never comes back. It loads again by itself, as at boot.
+    let unload = if stack == Stack::C {
+        "rmmod q6apm_dai"
+    } else {
+        ""
+    };
+    let script = format!(
+        "dspctl down; eventually test ! -e /dev/snd/controlC0; sleep 1; {unload}
+        meter restart; dspctl wait"
+    );
+    vm.case("restart", &script, |case| {
         add(
             "Channel up to card ready (ms)",
             case.number("ready_us"),
@@ -167,7 +178,7 @@ pub fn on_a_shipped_topology(figures: &Figures, stack: Stack) {
     // This comes last, as it leaves the C drivers stuck.
     let script = format!(
         "route '{offload}'; dspctl stats >before
-        attempt status timeout 40 offload script {} open load:/in/data/song.mp3 geometry:131072:4 \\
+        attempt status timeout 30 offload script {} open load:/in/data/song.mp3 geometry:131072:4 \\
             params fill start write:393216 'run:dspctl stats >after' stop",
         offload.device
     );

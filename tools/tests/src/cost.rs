@@ -57,7 +57,9 @@ impl Case {
         }
     }
 
-    /// Returns the packets from the DSP after the last start and before the next stop or close.
+    /// Returns how often the DSP woke the host after the last start, until the next stop or close.
+    ///
+    /// The reply to a command finds the host awake.
     pub fn wake_ups(&self) -> usize {
         use crate::opcode::{GRAPH_CLOSE, GRAPH_START, GRAPH_STOP};
 
@@ -65,7 +67,8 @@ impl Case {
         let start = packets.iter().rposition(|p| p.opcode == GRAPH_START);
         let running = packets[start.expect("nothing was started")..].iter();
         let running = running.take_while(|p| ![GRAPH_STOP, GRAPH_CLOSE].contains(&p.opcode));
-        // The first is the reply to the start.
-        running.filter(|p| !p.to_dsp).skip(1).count()
+        running
+            .filter(|p| !p.to_dsp && p.opcode >> 24 != REPLY)
+            .count()
     }
 }

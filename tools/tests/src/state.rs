@@ -113,7 +113,9 @@ impl State {
         });
         let mut facts: BTreeMap<_, _> = facts.collect();
         // The size that a media format states for its block is a fact of its own.
-        let formats = facts.iter_mut().filter(|(name, _)| name.starts_with(MEDIA_FORMAT));
+        let formats = facts
+            .iter_mut()
+            .filter(|(name, _)| name.starts_with(MEDIA_FORMAT));
         let sizes: Vec<_> = formats
             .map(|(name, hex)| (format!("block size in {name}"), hex.drain(16..24).collect()))
             .collect();

@@ -19,7 +19,7 @@ usage: meter periods DIRECTION FRAMES COUNT DEVICE...      move COUNT periods on
        meter timer DIRECTION DEVICE RAW    move all of a file, or a second, by a timer alone
        meter open DIRECTION DEVICE         time opening and closing a stream
        meter loop CAPTURE PLAYBACK SLACK   play what is recorded, SLACK shortest periods late
-       meter restart                       time the way from a new channel to a card
+       meter restart                       bring the DSP up, and time the way to a card
 DIRECTION is playback or capture.";
 
 const WARM_UP_PERIODS: usize = 16;

@@ -5,10 +5,10 @@
 //! This calls alsa-lib itself, as the `alsa` crate cannot turn period wake-ups off.
 
 use alsa_sys::*;
-use anyhow::{bail, Context, Result};
+use anyhow::{bail, ensure, Context, Result};
 use std::ffi::{c_int, CString};
-use std::time::Duration;
-use std::{io, ptr};
+use std::time::{Duration, Instant};
+use std::{io, ptr, thread};
 
 pub const RATE: u32 = 48_000;
 pub type Frame = u32;
@@ -16,6 +16,9 @@ pub type Frame = u32;
 /// `-EIO`. The C drivers give it after 100 ms, which a mock DSP on a busy host can take.
 const TIMED_OUT: i64 = -5;
 const MAX_TIMEOUTS: usize = 20;
+/// `-EAGAIN`.
+const WOULD_BLOCK: c_int = -11;
+const DRAIN_PATIENCE: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Direction {
@@ -155,11 +158,19 @@ impl Pcm {
         check("start", unsafe { snd_pcm_start(self.raw) }).map(drop)
     }
 
+    /// Without wake-ups the call does not wait, and it is up to the driver to end the drain.
     pub fn drain(&self) -> Result<()> {
         // SAFETY: The handle is open.
-        check("block", unsafe { snd_pcm_nonblock(self.raw, 0) })?;
-        // SAFETY: The handle is open.
-        check("drain", unsafe { snd_pcm_drain(self.raw) }).map(drop)
+        let (result, state) = unsafe { (snd_pcm_drain(self.raw), || snd_pcm_state(self.raw)) };
+        if result != WOULD_BLOCK {
+            check("drain", result)?;
+        }
+        let began = Instant::now();
+        while state() == SND_PCM_STATE_DRAINING && began.elapsed() < DRAIN_PATIENCE {
+            thread::sleep(Duration::from_millis(50));
+        }
+        ensure!(state() == SND_PCM_STATE_SETUP, "the drain did not end well");
+        Ok(())
     }
 
     /// Writes or reads all of `frames`.

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 const KERNEL_EVENTS: u32 = 1;
 
+/// Brings up a DSP that is down.
 pub fn time_to_card() -> Result<Duration> {
     let socket = net::socket(
         AddressFamily::NETLINK,
@@ -23,7 +24,7 @@ pub fn time_to_card() -> Result<Duration> {
         Some(Duration::from_secs(60)),
     )?;
     net::bind(&socket, &SocketAddrNetlink::new(0, KERNEL_EVENTS))?;
-    let wait_for = |action: &str, device: &str| -> Result<Instant> {
+    let wait_for = |device: &str| -> Result<Instant> {
         let mut buffer = [0; 4096];
         loop {
             let (size, _) = net::recv(&socket, &mut buffer, RecvFlags::empty())?;
@@ -31,7 +32,7 @@ pub fn time_to_card() -> Result<Duration> {
             let path = event
                 .split('\0')
                 .next()
-                .and_then(|head| head.strip_prefix(action));
+                .and_then(|head| head.strip_prefix("add@"));
             let name = path.and_then(|path| path.rsplit('/').next());
             if name.is_some_and(|name| name.contains(device)) {
                 return Ok(Instant::now());
@@ -39,13 +40,9 @@ pub fn time_to_card() -> Result<Duration> {
         }
     };
 
-    ensure!(Command::new("dspctl").arg("down").status()?.success());
-    wait_for("remove@", "controlC0")?;
-    // The old card has to be gone, or taking it apart would count.
-    std::thread::sleep(Duration::from_secs(1));
     let mut up = Command::new("dspctl").arg("up").spawn()?;
-    let channel = wait_for("add@", "adsp_apps")?;
-    let card = wait_for("add@", "controlC0")?;
+    let channel = wait_for("adsp_apps")?;
+    let card = wait_for("controlC0")?;
     ensure!(up.wait()?.success());
     Ok(card - channel)
 }

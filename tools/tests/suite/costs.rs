@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The costs of a stream that do not depend on timing. `make bench` has the others.
+
+use harness::{output_of, Audio, Case, RoundTrips, Route, Vm, MICROPHONE, RB3, REFERENCE, SPEAKER};
+use std::process::Command;
+
+/// A frame of the front end's graph, and one of the back end's.
+const LATENCY: usize = 2 * 48;
+
+fn input() -> Audio {
+    Audio::noise(2, 10 * 48_000)
+}
+
+#[test]
+fn a_shipped_topology_is_cheap() {
+    let noise = Audio::noise(1, 12_000);
+    let (playback, capture) = (Route::playback(0, SPEAKER), Route::capture(1, MICROPHONE));
+    let mut vm = Vm::new(RB3);
+    vm.raw("noise", &noise).input(&input());
+
+    for (name, route) in [("playback", playback), ("capture", capture)] {
+        let (stream, device) = (route.stream(), route.device);
+        // What is sent before this late reply has not waited for it.
+        let script =
+            format!("route '{route}'; dspctl fault delay unmap ms=3000; meter open {stream}; dspctl state >state");
+        vm.case(&format!("trips-{name}"), &script, |case| {
+            assert_eq!(case.round_trips(), RoundTrips { open: 5, close: 2 });
+            let state = case.state("state");
+            state.assert_no_graph();
+            assert_eq!(state.mappings(), 0);
+        });
+
+        let script = format!("route '{route}'; meter allocations {name} 480 100 {device}");
+        vm.case(&format!("allocations-{name}"), &script, |case| {
+            // The count is that of the whole kernel, which has chores of its own.
+            assert!(case.number("allocations") < case.number("periods") / 4);
+            assert!(case.number("control") > 0, "no allocation can be seen");
+        });
+    }
+
+    let short = "period=min periods=32";
+    let script = format!(
+        "pcmctl '{} {short} file=/in/data/noise; status it; write; drain'",
+        playback.open()
+    );
+    vm.case("short-playback", &script, |case| {
+        assert_eq!(case.number("it.period"), 48);
+        case.sink(SPEAKER).trimmed().assert_same(&noise);
+    });
+    let script = format!(
+        "pcmctl '{} {short} file=raw; status it; read 12000'",
+        capture.open()
+    );
+    vm.case("short-capture", &script, |case| {
+        assert_eq!(case.number("it.period"), 48);
+        case.recording("raw").assert_same(&input().slice(0..12_000));
+    });
+    vm.run();
+}
+
+/// Checks what a timer-driven client read each time it woke, and returns the hardware positions.
+fn positions(case: &Case, capture: bool) -> Vec<usize> {
+    let (output, buffer) = (case.output(), case.number("buffer"));
+    let (mut positions, mut last) = (Vec::new(), (0, 0));
+    for line in output
+        .lines()
+        .filter_map(|line| line.strip_prefix("reading="))
+    {
+        let numbers: Vec<usize> = line.split(',').map(|n| n.parse().unwrap()).collect();
+        let [moved, available, delay, time, audio_time] = numbers[..] else {
+            panic!("{line}");
+        };
+        let (position, in_ring) = match capture {
+            true => (moved + available, available),
+            false => (moved + available - buffer, buffer - available),
+        };
+        assert_eq!(delay, in_ring + LATENCY, "{line}");
+        assert_eq!(audio_time, position * 1_000_000 / 48_000, "{line}");
+        // The timestamp is that of the position, so the two move together or not at all.
+        assert!(
+            position == last.0 || position > last.0 && time > last.1,
+            "{line}"
+        );
+        last = (position, time);
+        positions.push(position);
+    }
+    positions
+}
+
+#[test]
+fn the_host_can_sleep() {
+    let noise = Audio::noise(1, 4 * 48_000);
+    let mut vm = Vm::new(REFERENCE);
+    vm.raw("noise", &noise).input(&input());
+
+    let pull = Route::playback(3, SPEAKER);
+    let script = format!("route '{pull}'; meter timer playback 3 /in/data/noise");
+    vm.case("pull", &script, |case| {
+        assert_eq!(case.number("interrupts"), 0);
+        case.sink(SPEAKER).trimmed().assert_same(&noise);
+        assert!(positions(case, false)
+            .iter()
+            .any(|position| position % 4096 != 0));
+    });
+    let push = Route::capture(6, MICROPHONE);
+    vm.case(
+        "push",
+        &format!("route '{push}'; meter timer capture 6 raw"),
+        |case| {
+            assert_eq!(case.number("interrupts"), 0);
+            case.recording("raw").assert_same(&input().slice(0..48_000));
+            assert!(positions(case, true)
+                .iter()
+                .any(|position| position % 4096 != 0));
+        },
+    );
+    // The same client does get interrupts from a write endpoint.
+    let write = Route::playback(0, SPEAKER);
+    let script = format!("route '{write}'; meter timer playback 0 /in/data/noise");
+    vm.case("write", &script, |case| {
+        assert!(case.number("interrupts") > 0);
+        case.sink(SPEAKER).trimmed().assert_same(&noise);
+        assert!(positions(case, false).last() > Some(&0));
+    });
+
+    let mut ffmpeg = Command::new("ffmpeg");
+    let options = "-nostdin -loglevel error -f lavfi -i anoisesrc=d=21:r=48000 -ac 2 -b:a 320k";
+    output_of(
+        ffmpeg
+            .args(options.split(' '))
+            .arg(vm.data().join("song.mp3")),
+    );
+    let script = format!(
+        "route '{}'; offload script 4 open load:/in/data/song.mp3 geometry:131072:4 params fill \\
+        start write:262144 stop",
+        Route::playback(4, SPEAKER)
+    );
+    vm.case("mp3", &script, |case| {
+        let seconds = case.sink(SPEAKER).trimmed().frames() / 48_000;
+        assert!(
+            (1..=seconds / 3).contains(&case.wake_ups()),
+            "in {seconds} s"
+        );
+    });
+    vm.run();
+}
