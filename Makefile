@@ -8,11 +8,14 @@ override CASE := $(value CASE)
 override AUDIOREACH_KERNEL := $(value KERNEL)
 override AUDIOREACH_STACK := $(value STACK)
 override ROUNDS := $(value ROUNDS)
-export FILE BOARD TEST CASE ROUNDS KDIR AUDIOREACH_KERNEL AUDIOREACH_STACK
+override CONFIG := $(value CONFIG)
+override OUT := $(value OUT)
+override KDIR := $(value KDIR)
+export FILE BOARD TEST CASE ROUNDS CONFIG OUT KDIR AUDIOREACH_KERNEL AUDIOREACH_STACK
 
 # Kbuild and cargo choose their own parallelism.
 .NOTPARALLEL:
-.PHONY: help run test test-failures test-long bench build lint
+.PHONY: help run test test-failures test-long bench build lint install uninstall deb patches
 
 help:
 	@echo 'make run              play a clip through the drivers, under QEMU'
@@ -21,7 +24,7 @@ help:
 	@echo 'make test             run every test'
 	@echo '     TEST=WORD        only those with WORD in their name'
 	@echo '     CASE=WORD        and of their cases, only those with WORD in theirs'
-	@echo '     KERNEL=NAME      all on the debug or on the release kernel'
+	@echo '     KERNEL=NAME      all on one kernel: release, debug or builtin'
 	@echo 'make test-failures    run every failure case of the manual on the debug kernel'
 	@echo '     STACK=c          with the C drivers'
 	@echo 'make test-long        run the tests that take long; TEST selects among them'
@@ -29,6 +32,11 @@ help:
 	@echo '     ROUNDS=N         this many times; 3 by default'
 	@echo 'make build            build the kernel, the drivers and the rig'
 	@echo 'make lint             check formatting and style'
+	@echo 'make install KDIR=PATH    graft the drivers into your Linux 7.3 tree'
+	@echo 'make uninstall KDIR=PATH  take them out again'
+	@echo 'make deb              make an arm64 kernel package, in out/ or in OUT=DIR'
+	@echo '     CONFIG=FILE      from your configuration, not that of the rig'
+	@echo 'make patches          write a patch series, to out/patches or to OUT=DIR'
 	@echo
 	@echo 'Each target fetches and builds what it needs. KDIR=PATH uses your Linux 7.3 tree.'
 
@@ -52,3 +60,15 @@ build:
 
 lint:
 	@scripts/lint
+
+install:
+	@scripts/install
+
+uninstall:
+	@scripts/install --undo
+
+deb:
+	@scripts/deb "$${OUT:-out}" "$$CONFIG"
+
+patches:
+	@scripts/series "$${OUT:-out/patches}"

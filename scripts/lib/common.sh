@@ -7,6 +7,8 @@ set -euo pipefail
 CHECKOUT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd -P)
 CACHE=${AUDIOREACH_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/audioreach-rust}
 export CHECKOUT CACHE
+# No shell has expanded the tilde of `make KDIR=~/linux`.
+[[ ${KDIR:-} != \~/* ]] || KDIR=$HOME/${KDIR#\~/}
 
 progress() {
 	printf '==> %s\n' "$*" >&2

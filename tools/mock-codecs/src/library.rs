@@ -15,7 +15,10 @@ use symphonia::core::{
 fn hush_panics() {
     let report = panic::take_hook();
     panic::set_hook(Box::new(move |info| {
-        if !info.location().is_some_and(|at| at.file().contains("symphonia")) {
+        if !info
+            .location()
+            .is_some_and(|at| at.file().contains("symphonia"))
+        {
             report(info);
         }
     }));

@@ -3,13 +3,14 @@
 //! One boot of the rig, with any number of cases.
 
 use std::{
+    collections::BTreeSet,
     env,
     ffi::{OsStr, OsString},
     fs,
     panic::{self, AssertUnwindSafe},
     path::{Path, PathBuf},
     process::{Command, Stdio},
-    sync::Once,
+    sync::Mutex,
     thread,
 };
 
@@ -130,15 +131,14 @@ impl<'a> Vm<'a> {
         if let Some(kernel) = setting("KERNEL") {
             vm.args(["--kernel", &kernel]);
         }
-        // It takes long to build, so that is left until a test wants it.
-        if vm
-            .get_args()
-            .filter(|&it| it == "debug" || it == "release")
-            .last()
-            == Some("debug".as_ref())
-        {
-            static BUILD: Once = Once::new();
-            BUILD.call_once(|| drop(crate::path_from("scripts/kernel", "debug")));
+        // The others take long to build, so that is left until a test wants one.
+        let arguments: Vec<_> = vm.get_args().map(OsStr::to_string_lossy).collect();
+        if let Some([_, kernel]) = arguments.windows(2).rfind(|pair| pair[0] == "--kernel") {
+            static BUILT: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+            let mut built = BUILT.lock().unwrap();
+            if built.insert(kernel.to_string()) {
+                crate::path_from("scripts/kernel", kernel);
+            }
         }
         vm.args(["--", command]).stdin(Stdio::null());
         vm.stdout(file.try_clone().unwrap()).stderr(file);

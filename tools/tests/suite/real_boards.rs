@@ -2,12 +2,7 @@
 
 //! The kernel's own device trees of real boards ask for nothing that our drivers lack.
 
-use std::{
-    collections::BTreeSet,
-    fs,
-    path::{Path, PathBuf},
-    process::Command,
-};
+use std::{collections::BTreeSet, fs, path::Path, process::Command};
 
 use fdt::{node::FdtNode, Fdt};
 use harness::{output_of, path_from, read_text, Vm, RB3};
@@ -112,13 +107,9 @@ fn names(header: &str, number: u32, is_clock: bool) -> Vec<String> {
         .collect()
 }
 
-fn kernel_source() -> PathBuf {
-    path_from("scripts/kernel", "release").with_file_name("source")
-}
-
 #[test]
 fn have_a_driver_for_every_node_port_and_clock() {
-    let source = kernel_source();
+    let source = path_from("scripts/kernel", "--source");
     let header = read_text(&source.join("include/dt-bindings/sound/qcom,q6dsp-lpass-ports.h"));
     let mut vm = Vm::new(RB3);
 

@@ -17,7 +17,10 @@ fn passed(case: &Case) -> Vec<String> {
         let took = next.strip_prefix("# time mismatch: expected 2000ms got ");
         let only_late = took.is_some_and(|ms| ms.parse().is_ok_and(|ms: u32| ms > 2000));
         let about_a_name = line.contains(" name.");
-        assert!(!line.starts_with("not ok") || only_late || about_a_name, "{line}");
+        assert!(
+            !line.starts_with("not ok") || only_late || about_a_name,
+            "{line}"
+        );
         if only_late || line.starts_with("ok") && !line.contains("# SKIP") {
             passed.push(line.to_owned());
         }
@@ -55,7 +58,10 @@ fn run(board: &str, routes: &[Route]) {
     mixer_test(board, "c", &theirs).run();
     let mut vm = mixer_test(board, "rust", &ours);
     let switches: Vec<_> = routes.iter().map(|route| format!("'{route}'")).collect();
-    let script = format!("route {}; cd /in/selftests; attempt status ./pcm-test", switches.join(" "));
+    let script = format!(
+        "route {}; cd /in/selftests; attempt status ./pcm-test",
+        switches.join(" ")
+    );
     vm.case("pcm-test", &script, |case| {
         let passed = passed(case);
         for route in routes {

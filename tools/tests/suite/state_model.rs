@@ -57,7 +57,7 @@ struct Run {
 }
 
 /// The outcome of a step and the state after it, unless the ring runs empty meanwhile.
-fn predict<'a>(state: &'a str, step: Step, is_empty: bool) -> (&'static str, &'a str) {
+fn predict(state: &str, step: Step, is_empty: bool) -> (&'static str, &str) {
     match (step, state) {
         (Step::Sleep(_), _) => ("ok", state),
         (Step::Drop, _) => ("ok", "SETUP"),

@@ -5,6 +5,7 @@
 mod board;
 mod guest;
 mod host;
+mod kernel;
 mod options;
 mod ports;
 mod qemu;
@@ -16,30 +17,19 @@ use anyhow::{anyhow, bail, ensure, Context, Result};
 use mock_dsp::audio::{Pcm, PcmFormat};
 use mock_dsp::report::MAINLINE_VIOLATIONS;
 use mock_dsp::soc::memory::SharedMemory;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::ExitCode;
 use std::{env, fs};
 
 use host::{read, script, shown, CACHE};
+use kernel::Kernel;
 use options::{Options, Stack, USAGE};
 use ports::{Names, Port};
 use session::Session;
 use usb::Usb;
 
 const TROUBLE: u8 = 125;
-const PORTS_HEADER: &str = "source/include/dt-bindings/sound/qcom,q6dsp-lpass-ports.h";
-
-/// Brings everything up to date, and returns the kernel's directory.
-fn build(options: &Options) -> Result<PathBuf> {
-    if options.profile {
-        script("cargo", &["build", "--quiet", "-p", "qemu-profile"])?;
-    }
-    if env::var_os("AUDIOREACH_VM_BUILT").is_some() {
-        return script("kernel", &["--where", options.kernel]);
-    }
-    script("guest-root", &[])?;
-    script("kernel", &[options.kernel])
-}
+const PORTS_HEADER: &str = "include/dt-bindings/sound/qcom,q6dsp-lpass-ports.h";
 
 fn own_topology(options: &Options) -> Result<Vec<u8>> {
     read(
@@ -113,14 +103,15 @@ fn prepare_guest(
     Ok(ports)
 }
 
-fn boot(options: &Options, kernel: &Path, scratch: &Path) -> Result<u8> {
+fn boot(options: &Options, kernel: &Kernel, scratch: &Path) -> Result<u8> {
     let out = options.out.clone().unwrap_or_else(|| scratch.join("out"));
     prepare_output(&out).with_context(|| format!("cannot write to {}", shown(&out)))?;
     let input = options.input.as_deref().map(|path| {
         read_input(path).with_context(|| format!("cannot use {} as input", shown(path)))
     });
     let input = input.transpose()?;
-    let names = Names::read(&fs::read_to_string(kernel.with_file_name(PORTS_HEADER))?);
+    let names = Names::read(&fs::read_to_string(kernel.source.join(PORTS_HEADER))?);
+    let kernel = &kernel.installed;
     let ports = prepare_guest(options, kernel, &names, scratch)?;
 
     let ram = SharedMemory::new("ram", qemu::RAM_SIZE)?;
@@ -180,7 +171,10 @@ fn run() -> Result<u8> {
     let Some(scratch) = env::var_os("AUDIOREACH_SCRATCH") else {
         bail!("run this through scripts/vm");
     };
-    let kernel = build(&options)?;
+    if options.profile {
+        script("cargo", &["build", "--quiet", "-p", "qemu-profile"])?;
+    }
+    let kernel = Kernel::prepare(&options, Path::new(&scratch))?;
     match options.build_only {
         true => Ok(0),
         false => boot(&options, &kernel, Path::new(&scratch)),

@@ -17,7 +17,8 @@ usage: scripts/vm [OPTION]... [-- 'SHELL COMMAND']
 Boots a board under QEMU with a mock DSP, and runs the command, or a shell, once the card is up.
   --stack rust|c            whose AudioReach drivers to load
   --machine rust|c          whose machine driver; by default that of the stack
-  --kernel release|debug    the debug kernel has KASAN, lockdep and kmemleak
+  --kernel NAME             release; debug, with KASAN, lockdep and CFI; or builtin
+  --package FILE            boot the kernel and modules of a package from `make deb` instead
   --board NAME              qcs6490-rb3gen2, sm8550-hdk or reference
   --topology FILE           use this topology; the card's back ends follow from it
   --dts FILE                append this to the board's device tree source
@@ -53,6 +54,7 @@ pub struct Options {
     pub stack: Stack,
     pub machine: Stack,
     pub kernel: &'static str,
+    pub package: Option<PathBuf>,
     pub board: &'static Board,
     pub topology: Option<PathBuf>,
     pub dts: Vec<PathBuf>,
@@ -88,6 +90,7 @@ impl Options {
             stack: Stack::Rust,
             machine: Stack::Rust,
             kernel: "release",
+            package: None,
             board: &BOARDS[0],
             topology: None,
             dts: Vec::new(),
@@ -111,8 +114,10 @@ impl Options {
                 Long("stack") => options.stack = choose(parser, &STACKS)?,
                 Long("machine") => machine = Some(choose(parser, &STACKS)?),
                 Long("kernel") => {
-                    options.kernel = choose(parser, &["release", "debug"].map(|k| (k, k)))?
+                    let kernels = ["release", "debug", "builtin"];
+                    options.kernel = choose(parser, &kernels.map(|name| (name, name)))?
                 }
+                Long("package") => options.package = Some(parser.value()?.into()),
                 Long("board") => {
                     options.board = choose(parser, &BOARDS.each_ref().map(|b| (b.name, b)))?
                 }

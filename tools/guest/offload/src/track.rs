@@ -94,7 +94,10 @@ impl Track {
             (track.delay, track.padding) = (0, padding.try_into()?);
         }
         // A DSP trims one frame at most, so packets that are all padding stay here.
-        while let Some(last) = lengths.pop().filter(|last| (1..=track.padding.into()).contains(last)) {
+        while let Some(last) = lengths
+            .pop()
+            .filter(|last| (1..=track.padding.into()).contains(last))
+        {
             track.padding -= last as u32;
             track.packets.pop();
         }

@@ -53,7 +53,7 @@ impl Commands {
     fn push(&mut self, command: u16, first: u16, second: u32, rest: &[u8]) {
         self.0.push_back(
             [
-                &words(&[u32::from(command) | u32::from(first) << 16, second]),
+                &words(&[u32::from(command) | (u32::from(first) << 16), second]),
                 rest,
             ]
             .concat(),

@@ -59,8 +59,8 @@ play_on() {
 # Fails if the player has not lasted until now.
 stop_playing() {
 	grep -q '^State:.[RSD]' "/proc/$player/status"
-	kill $player
-	wait $player || true
+	kill "$player"
+	wait "$player" || true
 }
 
 # Has a background process keep the playback PCM of card 1 open, and saves its id.
@@ -75,7 +75,7 @@ persist() { echo 1 >/sys/bus/usb/devices/1-1/power/persist; }
 
 # Saves what the devices received, and prints what is still held.
 report() {
-	dspctl usb streams >streams
+	dspctl usb streams >./streams
 	echo "mapped=$(dspctl usb mapped)"
 	echo "subgraphs=$(dspctl state | grep -c '^subgraph ')"
 }

@@ -81,7 +81,7 @@ impl<'a> Packet<'a> {
     pub(crate) fn parse(message: &'a [u8]) -> Result<Self, Malformed> {
         let [sizes, domains, source_port, destination_port, token, opcode] =
             words(message).ok_or(Malformed::ShorterThanHeader)?;
-        let header_size = (sizes >> 4 & 0xf) as usize * WORD_SIZE;
+        let header_size = ((sizes >> 4) & 0xf) as usize * WORD_SIZE;
         let [destination_domain, source_domain, ..] = domains.to_le_bytes();
 
         if sizes & 0xf > NEWEST_VERSION {
