@@ -5,4 +5,4 @@ include(`lib/audioreach.m4')
 include(`lib/graphs.m4')
 include(`lib/scaled.m4')
 
-SCALED(85)
+SCALED(87)

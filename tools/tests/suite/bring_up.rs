@@ -50,7 +50,7 @@ fn names_the_layer_that_is_broken() {
         (
             "no-codec",
             "echo sound >$(card_driver)/unbind; rmmod rig_codec
-            echo sound >$(card_driver)/bind || true",
+            echo sound >/sys/bus/platform/drivers_probe",
             "card: there is none. Still waiting: sound",
         ),
         (

@@ -19,7 +19,7 @@ impl Tree {
         let tree = Self(Path::new("/cache/results/install").join(name));
         let _ = fs::remove_dir_all(&tree.0);
         fs::create_dir_all(&tree.0).unwrap();
-        let files = [".graft/pristine/.", "Makefile", ".gitignore"].map(|it| source.join(it));
+        let files = [".graft/pristine/.", "Makefile"].map(|it| source.join(it));
         output_of(Command::new("cp").arg("-r").args(files).arg(&tree.0));
         tree.git(&["init"]);
         tree.git(&["add", "--all"]);

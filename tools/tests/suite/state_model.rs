@@ -67,7 +67,7 @@ fn predict(state: &str, step: Step, is_empty: bool) -> (&'static str, &str) {
         (Step::Start, "PREPARED") | (Step::Release, "PAUSED") => ("ok", "RUNNING"),
         (Step::Pause, "RUNNING") => ("ok", "PAUSED"),
         (Step::Drain, _) => ("ok", "SETUP"),
-        (_, "XRUN") => ("EPIPE", state),
+        (Step::Write(_), "XRUN") => ("EPIPE", state),
         _ => ("EBADFD", state),
     }
 }

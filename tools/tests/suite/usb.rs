@@ -411,7 +411,7 @@ fn devices_come_and_go() {
         rmmod snd_usb_audio_qmi
         unplug 1
         eventually has_freed_cards 1
-        rmmod snd_soc_usb snd_usb_audio
+        rmmod soc_usb snd_usb_audio
         modprobe snd_usb_audio
         dspctl usb plug 1; eventually test -e /dev/snd/pcmC1D0p
         modprobe snd_usb_audio_qmi; modprobe audioreach_usb; modprobe audioreach_card
