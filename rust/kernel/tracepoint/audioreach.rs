@@ -6,6 +6,9 @@
 //!
 //! C header: [`include/trace/events/audioreach.h`](srctree/include/trace/events/audioreach.h)
 
+// `declare_trace!` only passes its arguments on inside its `unsafe` block.
+#![allow(clippy::macro_metavars_in_unsafe)]
+
 use crate::prelude::*;
 
 /// An event has to fit a page, also when it is printed in hexadecimal.

@@ -72,7 +72,8 @@ fn predict(state: &str, step: Step, is_empty: bool) -> (&'static str, &str) {
     }
 }
 
-fn judge(case: &Case, steps: &[Step], noise: &Audio) {
+/// In pull mode the DSP `laps` the ring, and so can overtake the program.
+fn judge(case: &Case, steps: &[Step], noise: &Audio, laps: bool) {
     let (mut state, mut file_position) = (String::from("PREPARED"), 0);
     let mut runs = vec![Run::default()];
     for (index, &step) in steps.iter().enumerate() {
@@ -100,7 +101,11 @@ fn judge(case: &Case, steps: &[Step], noise: &Audio) {
             (run.least, run.has_started) = (run.frames.len(), true);
         }
         if next != "SETUP" && next != "XRUN" {
-            let position: usize = value(".hw_ptr").parse().unwrap();
+            let mut position: usize = value(".hw_ptr").parse().unwrap();
+            // ALSA reports the state from before it looks at the position, which may be an underrun.
+            if laps && next == "RUNNING" {
+                position = position.min(run.frames.len());
+            }
             assert_eq!(
                 value(".appl_ptr"),
                 run.frames.len().to_string(),
@@ -147,7 +152,7 @@ fn playback_follows_the_model() {
             let words = format!("{step:?}").to_lowercase().replace(['(', ')'], " ");
             script += &format!("\ntry {index} {words}; status {index}");
         }
-        let check = move |case: &Case| judge(case, &steps, noise);
+        let check = move |case: &Case| judge(case, &steps, noise, name == "pull");
         vm.case(name, &format!("pcmctl '{script}'"), check);
     }
     vm.run();

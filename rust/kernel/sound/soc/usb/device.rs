@@ -191,8 +191,14 @@ impl Stream<'_> {
         // them, and returns one of them or null.
         let (exponent, speed) = unsafe {
             let formats = &raw mut (*self.raw).fmt_list;
-            let found =
-                bindings::snd_usb_find_format(formats, format as _, rate, channels, true, self.raw);
+            let found = bindings::snd_usb_find_format(
+                formats,
+                format as c_int,
+                rate,
+                channels,
+                true,
+                self.raw,
+            );
             (found.as_ref()?.datainterval, (*self.raw).speed)
         };
         let bus_frame_us: i64 = match speed >= bindings::usb_device_speed_USB_SPEED_HIGH {

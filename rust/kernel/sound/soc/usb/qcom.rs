@@ -2,8 +2,8 @@
 
 //! Ports that Qualcomm's offload driver, `snd-usb-audio-qmi`, serves.
 //!
-//! That driver binds to an auxiliary device of the back end. When the DSP asks over QMI, it maps the
-//! controller's rings into the back end's IOMMU domain and hands them over.
+//! That driver binds to an auxiliary device of the back end. When the DSP asks over QMI, it maps
+//! the controller's rings into the back end's IOMMU domain and hands them over.
 //!
 //! C header: [`include/sound/q6usboffload.h`](srctree/include/sound/q6usboffload.h)
 

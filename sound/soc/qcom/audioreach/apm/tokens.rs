@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The private data of a topology's widgets and controls. This module needs nothing from the kernel.
+//! The private data of a topology's widgets and controls. It needs nothing from the kernel.
 
 use crate::params::{
     words,

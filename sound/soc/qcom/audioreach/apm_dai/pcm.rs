@@ -341,7 +341,8 @@ impl platform::Stream for Pcm {
         let Some(Session { transport, buffers }) = &mut self.session else {
             return Ok(None);
         };
-        if core::mem::replace(&mut self.draining, application.draining) < application.draining {
+        let was_draining = core::mem::replace(&mut self.draining, application.draining);
+        if application.draining && !was_draining {
             trace::stream_state(self.graph.id(), c"draining");
         }
         transport

@@ -117,7 +117,7 @@ pub(crate) struct Write {
 
 /// Cuts what the application writes into buffers that the DSP accepts.
 ///
-/// Those are the rest of a period, straight from the ring. When the DSP is about to run dry, it gets
+/// Those are the rest of a period, straight from the ring. If the DSP is about to run dry, it gets
 /// whatever there is. The next buffer may then start off the alignment, and the few frames up to
 /// the next aligned offset take a detour through spare memory.
 pub(crate) struct Playback {
@@ -220,7 +220,7 @@ pub(crate) struct Delivery {
 
 /// Gathers what the DSP records into the ring.
 ///
-/// The DSP fills a buffer with whole frames of its own, so it may come back short. Buffers therefore
+/// The DSP fills a buffer with whole frames of its own, so it may come back short. So buffers
 /// lie in spare memory, and their contents are copied.
 pub(crate) struct Capture {
     geometry: Geometry,

@@ -107,7 +107,7 @@ impl SharedRing {
         buffers.duration_of(left.unwrap_or(u64::MAX).min(most_of_the_ring) as usize)
     }
 
-    /// Wipes what has been played, so that the DSP finds silence where it overtakes the application.
+    /// Wipes what has been played, so the DSP finds silence where it overtakes the application.
     fn wipe(&mut self, buffers: &Buffers) -> Result {
         let (size, played) = (buffers.geometry.size(), self.laps.position());
         let start = buffers.geometry.offset(self.wiped);

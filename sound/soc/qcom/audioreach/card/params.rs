@@ -21,7 +21,7 @@ pub(crate) struct Params {
 }
 
 impl Params {
-    /// Reads the `convert-*` properties of a link. What it leaves out is 48 kHz, stereo and 16 bits.
+    /// Reads the `convert-*` properties of a link. The default is 48 kHz, stereo and 16 bits.
     pub(crate) fn read(link: &FwNode, port: Port, hostless: bool) -> Result<Self> {
         // Both ends of a hostless path must agree, so its microphone is not mono.
         let mono = port == Port::Microphone && !hostless;

@@ -144,7 +144,7 @@ impl platform::Driver for BackEndDriver {
             let back_end = BackEnd::new(port, own_node.as_deref()).map_err(|error| {
                 dev_err_probe!(dev, error, "cannot get the clocks of {}\n", port.name)
             })?;
-            // ASoC treats the CPU side of a codec-to-codec link as a codec, which faces the other way.
+            // ASoC treats the CPU side of a codec-to-codec link as a codec, facing the other way.
             let direction = match (port.direction, back_end.codec_to_codec) {
                 (direction, false) => direction,
                 (Direction::Playback, true) => Direction::Capture,

@@ -76,8 +76,10 @@ macro_rules! tdm {
     };
     ($first:literal, $name:literal, $stream:literal, $($n:literal)+) => {
         &[$(
-            port!(Kind::Tdm, $first + $n + $n, Playback, [$name, "_TDM_RX_", $n], [$stream, " TDM", $n]),
-            port!(Kind::Tdm, $first + $n + $n + 1, Capture, [$name, "_TDM_TX_", $n], [$stream, " TDM", $n]),
+            port!(Kind::Tdm, $first + $n + $n, Playback,
+                  [$name, "_TDM_RX_", $n], [$stream, " TDM", $n]),
+            port!(Kind::Tdm, $first + $n + $n + 1, Capture,
+                  [$name, "_TDM_TX_", $n], [$stream, " TDM", $n]),
         )+]
     };
 }

@@ -222,7 +222,7 @@ impl Pipeline {
         let mut params = Params::default();
         params.add_words(leg.codec, TRAILING_SILENCE, &[trim.padding])?;
         if format.codec() == Codec::Opus {
-            // The Opus decoder's header does not list the parameter. Padding is better than nothing.
+            // The Opus decoder's header lacks the parameter. Padding is better than nothing.
             return self.graph.set(&params).or(Ok(()));
         }
         params.add_words(leg.codec, INITIAL_SILENCE, &[trim.delay])?;

@@ -425,7 +425,7 @@ impl<D: Dsp> Player<D> {
     /// Finds the leg on which the track at `index` may begin now, if there is one.
     ///
     /// The gapless module plays whichever input has audio first, and stays with it while there
-    /// is more. So a track waits until the one before it is decoded, and until its own leg is empty.
+    /// is more. So a track waits until the one before it is decoded, and its own leg is empty.
     fn claim_leg(&mut self, index: usize, format: &Format) -> Result<Option<usize>, D::Error> {
         if index == 0 {
             // Another format needs another graph, which may come once the old one is silent.
@@ -491,7 +491,7 @@ impl<D: Dsp> Player<D> {
         if !self.dsp.is_routed() {
             return Some(Fault::Unrouted);
         }
-        // Without its clock, the DSP may be playing a buffer that it has returned, and then another.
+        // Without its clock, the DSP may be playing a buffer that it has returned, then another.
         let unseen_bytes = match self.read_clock() {
             true => 0,
             false => 2 * u64::from(self.ring.slot_size()),
