@@ -192,8 +192,9 @@ static irqreturn_t bridge_interrupt(int irq, void *data)
 
 	if (bridge->glink)
 		qcom_glink_native_rx(bridge->glink);
+	/* Like remoteproc, leave a crash during system sleep until afterwards. */
 	if (READ_ONCE(bridge->memory->generation) != READ_ONCE(bridge->memory->guest_generation))
-		queue_work(system_long_wq, &bridge->follow_work);
+		queue_work(system_freezable_wq, &bridge->follow_work);
 
 	return IRQ_HANDLED;
 }
@@ -248,7 +249,7 @@ static int bridge_probe(struct pci_dev *pci, const struct pci_device_id *id)
 	if (ret)
 		return ret;
 
-	queue_work(system_long_wq, &bridge->follow_work);
+	queue_work(system_freezable_wq, &bridge->follow_work);
 	return 0;
 }
 

@@ -57,7 +57,9 @@ impl<'a> Vm<'a> {
             options: Vec::new(),
             cases: Vec::new(),
         };
-        vm.option("--board", board).option("--timeout", "900");
+        let is_slow = setting("KERNEL").is_some_and(|kernel| kernel == "debug");
+        let timeout = if is_slow { "7200" } else { "900" };
+        vm.option("--board", board).option("--timeout", timeout);
         vm.option("--add", data).option("--out", out);
         if let Some(stack) = setting("STACK") {
             vm.option("--stack", stack);
@@ -116,6 +118,13 @@ impl<'a> Vm<'a> {
         assert!(self.cases.iter().all(|(other, _)| other != name), "{name}");
         self.cases.push((name.into(), Box::new(check)));
         self.file(&format!("{name}.sh"), script.as_bytes())
+    }
+
+    /// Drops all cases but those with these names.
+    pub fn keep_only(&mut self, names: &[&str]) -> &mut Self {
+        self.cases.retain(|(name, _)| names.contains(&&**name));
+        assert_eq!(self.cases.len(), names.len(), "a case is missing");
+        self
     }
 
     /// Boots, runs a command instead of cases, and judges nothing.

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What goes wrong on boards, on the debug kernel. A normal stream follows each case.
+//! What goes wrong on boards. A normal stream follows each case.
+//!
+//! `make test-failures` runs all cases on the debug kernel, which is too slow for `make test`.
 
 #[path = "failures/endurance.rs"]
 mod endurance;
@@ -44,7 +46,7 @@ struct Board {
 
 impl Board {
     fn new(mut vm: Vm<'static>, playback: u32, capture: u32) -> Self {
-        vm.option("--kernel", "debug").input(&long());
+        vm.input(&long());
         vm.raw("short", &short()).raw("long", &long());
         vm.file("long.wav", &long().to_wav(16));
         vm.file("failures.sh", include_bytes!("failures/functions.sh"));
@@ -143,5 +145,21 @@ fn sound_servers_periods_and_sleep() {
     let mut board = Board::shipped();
     timing::add_cases(&mut board);
     refusals::add_compress_cases(&mut board);
+    board.vm.run();
+}
+
+#[test]
+fn a_sample_under_the_checkers() {
+    let mut board = Board::shipped();
+    restarts::add_cases(&mut board);
+    unbinding::add_cases(&mut board);
+    timing::add_cases(&mut board);
+    board.vm.option("--kernel", "debug").keep_only(&[
+        "held-open-channel",
+        "compress-held-open-domain",
+        "unbound-audioreach_apm",
+        "modules-unloaded",
+        "sleep-paused",
+    ]);
     board.vm.run();
 }

@@ -4,7 +4,7 @@
 
 use harness::{Audio, Case, SPEAKER};
 
-use super::{assert_no_timeout, assert_played_short, long, Board, CALL, PERIOD, RING};
+use super::{assert_played_short, long, Board, CALL, PERIOD, RING};
 
 /// ALSA's answer to a program whose stream was suspended.
 const ESTRPIPE: &str = "errno 86";
@@ -147,9 +147,6 @@ fn add_sleep(board: &mut Board) {
             "pcmctl '{running}; pause; sh dspctl fault crash stop; sh {CALL} sleep_and_tell
                 sh dspctl wait; use {playback}; try gone prepare'"
         ),
-        |case| {
-            assert_eq!(case.value("gone"), "ENODEV");
-            assert_no_timeout(case);
-        },
+        |case| assert_eq!(case.value("gone"), "ENODEV"),
     );
 }
