@@ -334,6 +334,7 @@ impl<T: Driver> Adapter<T> {
     }
 }
 
+#[cfg(CONFIG_RUST_KUNIT_TESTS)]
 #[macros::kunit_tests(rust_bus)]
 mod tests {
     use super::*;

@@ -12,6 +12,7 @@ pub mod pcm;
 #[cfg(CONFIG_SND_SOC)]
 pub mod soc;
 
+#[cfg(CONFIG_RUST_KUNIT_TESTS)]
 #[macros::kunit_tests(rust_sound_pcm)]
 mod tests {
     use super::pcm::*;

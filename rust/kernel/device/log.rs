@@ -113,6 +113,7 @@ macro_rules! dev_warn_ratelimited {
     ($($f:tt)*) => { $crate::dev_printk_ratelimited!(pr_warn, $($f)*) };
 }
 
+#[cfg(CONFIG_RUST_KUNIT_TESTS)]
 #[macros::kunit_tests(rust_rate_limit)]
 mod tests {
     use super::*;

@@ -246,6 +246,7 @@ pub struct Timestamp {
     pub rate: u32,
 }
 
+#[cfg(CONFIG_RUST_KUNIT_TESTS)]
 #[macros::kunit_tests(rust_sound_compress)]
 mod tests {
     use super::*;

@@ -95,6 +95,7 @@ impl<T> Drop for StaticArcGuard<T> {
     }
 }
 
+#[cfg(CONFIG_RUST_KUNIT_TESTS)]
 #[macros::kunit_tests(rust_static_arc)]
 mod tests {
     use super::*;

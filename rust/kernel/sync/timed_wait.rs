@@ -71,6 +71,7 @@ impl CondVar {
     }
 }
 
+#[cfg(CONFIG_RUST_KUNIT_TESTS)]
 #[macros::kunit_tests(rust_timed_wait)]
 mod tests {
     use super::*;

@@ -139,6 +139,7 @@ impl Drop for Worker {
     }
 }
 
+#[cfg(CONFIG_RUST_KUNIT_TESTS)]
 #[macros::kunit_tests(rust_worker)]
 mod tests {
     use super::*;

@@ -32,7 +32,7 @@ fn declared(dir: &Path) -> Vec<String> {
 fn the_abstractions_pass_their_tests_and_examples() {
     let mut vm = Vm::new(RB3);
     vm.option("--kernel", "debug");
-    vm.option("--append", "kunit.enable=1");
+    vm.option("--append", "kunit.enable=1 kunit.autorun=1");
     let outcome = vm.shell("true");
     let log = read_text(&outcome.dir.join("dmesg"));
     let failed: Vec<_> = log

@@ -217,7 +217,7 @@ impl<T: Backend, D> Port<T, D> {
                 return Err(ENODEV);
             }
             let device = backend.devices().find(card).ok_or(ENODEV)?;
-            let wants_card = kind == bindings::snd_soc_usb_kctl_SND_SOC_USB_KCTL_CARD_ROUTE;
+            let wants_card = kind == bindings::snd_soc_usb_kctl::SND_SOC_USB_KCTL_CARD_ROUTE;
             let number = match backend.route(&device, pcm.try_into()?) {
                 Route::Offloaded(_) if wants_card => own_card,
                 Route::Offloaded(Some(pcm)) => pcm.try_into()?,

@@ -125,7 +125,7 @@ pub trait LinkOps: Send + Sync + Sized + 'static {
 
 type Substream = *mut bindings::snd_pcm_substream;
 
-/// A bus that needs a stream of its own beside the PCM stream. `()` is one that does not.
+/// A bus that needs a stream of its own beside the PCM stream.
 ///
 /// # Safety
 ///
@@ -134,22 +134,11 @@ type Substream = *mut bindings::snd_pcm_substream;
 #[doc(hidden)]
 #[allow(clippy::missing_safety_doc)]
 pub trait Bus {
-    unsafe fn startup(_substream: Substream) -> Result {
-        Ok(())
-    }
-
-    unsafe fn prepare(_substream: Substream, _prepared: &mut bool) -> Result {
-        Ok(())
-    }
-
-    unsafe fn hw_free(_substream: Substream, _prepared: &mut bool) -> Result {
-        Ok(())
-    }
-
-    unsafe fn shutdown(_substream: Substream) {}
+    unsafe fn startup(substream: Substream) -> Result;
+    unsafe fn prepare(substream: Substream, prepared: &mut bool) -> Result;
+    unsafe fn hw_free(substream: Substream, prepared: &mut bool) -> Result;
+    unsafe fn shutdown(substream: Substream);
 }
-
-impl Bus for () {}
 
 /// A link between a CPU DAI and codec DAIs. Its id is that of the CPU DAI.
 pub struct Link<L> {

@@ -13,13 +13,18 @@ use crate::{
         Format, //
     },
     str::Formatter,
-    time::Delta, //
+    time::{
+        delay::fsleep,
+        Delta, //
+    }, //
 };
 use core::{
     fmt::Write,
     iter,
     ptr::NonNull, //
 };
+
+const LOCK_ATTEMPTS: u32 = 100;
 
 /// A USB audio device. It stays valid, but is of no more use, after it has been unplugged.
 ///
@@ -171,17 +176,26 @@ impl Stream<'_> {
         unsafe { (*(*self.raw).stream).pcm_index as u32 }
     }
 
-    /// Says whether the stream is taken, by a program or by a DSP.
+    /// Says whether the stream is taken, by a program or by a DSP. A device that stays busy with
+    /// something else counts as free, and is for the offload driver to refuse.
     #[inline]
     pub fn is_open(&self) -> bool {
-        // SAFETY: The chip and the substream are valid, and the chip's mutex guards the flag.
-        unsafe {
-            let mutex = &raw mut (*self.device.chip()).mutex;
-            bindings::mutex_lock(mutex);
-            let opened = bindings::snd_usb_substream::opened_raw(self.raw);
-            bindings::mutex_unlock(mutex);
-            opened != 0
+        // SAFETY: The chip is valid.
+        let mutex = unsafe { &raw mut (*self.device.chip()).mutex };
+        // Controls are added under this lock, and a control's callback can lead here. Those are
+        // controls of two cards, but lockdep has one class for both, so the lock is only tried.
+        for _ in 0..LOCK_ATTEMPTS {
+            // SAFETY: The mutex is initialised, and guards the flag of the valid substream.
+            unsafe {
+                if bindings::mutex_trylock(mutex) != 0 {
+                    let opened = bindings::snd_usb_substream::opened_raw(self.raw);
+                    bindings::mutex_unlock(mutex);
+                    return opened != 0;
+                }
+            }
+            fsleep(Delta::from_millis(1));
         }
+        false
     }
 
     /// Returns the time between packets for such audio, or `None` if the stream cannot carry it.
