@@ -92,5 +92,7 @@ pub fn pack(
         mkfs.args(["--quiet", "--all-root", "-b4096"])
             .args([image, &root]),
     )?;
+    // The guest reads whole pages, which can be that large.
+    output_of(Command::new("truncate").arg("--size=%64K").arg(image))?;
     Ok(fs::remove_dir_all(root)?)
 }

@@ -14,7 +14,9 @@ const KERNEL_EVENTS: u32 = 1;
 fn present() -> io::Result<BTreeSet<String>> {
     let mut aliases = BTreeSet::new();
     for bus in ["pci", "platform", "usb"] {
-        for device in fs::read_dir(format!("/sys/bus/{bus}/devices"))? {
+        // A kernel may lack a bus.
+        let devices = fs::read_dir(format!("/sys/bus/{bus}/devices"));
+        for device in devices.into_iter().flatten() {
             let alias = fs::read_to_string(device?.path().join("modalias"));
             aliases.extend(alias.map(|alias| alias.trim_end().to_owned()));
         }
