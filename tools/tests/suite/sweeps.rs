@@ -231,7 +231,7 @@ fn sampled_packet_faults() {
 
 #[test]
 fn sampled_allocation_failures() {
-    sweep(&Scenario::ALL, &[Fault::Allocation], Some(2));
+    sweep(&Scenario::ALL, &[Fault::Allocation], Some(1));
 }
 
 macro_rules! full_sweeps {
