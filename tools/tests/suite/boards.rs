@@ -119,11 +119,11 @@ fn sm8550_hdk() {
 }
 
 #[test]
-fn rb3gen2_under_the_c_machine_driver() {
+fn c_machine_driver_on_rb3gen2() {
     under_the_c_machine_driver(RB3);
 }
 
 #[test]
-fn sm8550_hdk_under_the_c_machine_driver() {
+fn c_machine_driver_on_sm8550_hdk() {
     under_the_c_machine_driver(HDK);
 }
