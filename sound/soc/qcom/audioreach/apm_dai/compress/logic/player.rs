@@ -180,7 +180,8 @@ impl<D: Dsp> Player<D> {
     pub(crate) fn start(&mut self) -> Result<(), D::Error> {
         if self.state == State::Stopped {
             self.start_graph(&self.current_format())?;
-            self.state = State::Running;
+            // A drain that has ended must not end the new run.
+            (self.state, self.drain) = (State::Running, None);
         }
         self.set_paused(false)
     }
@@ -235,10 +236,7 @@ impl<D: Dsp> Player<D> {
         match kind {
             Drain::Full => self.complete_tracks(),
             // It leaves the stream running, even if an interrupted full drain has just ended.
-            Drain::Partial if self.state == State::Stopped => {
-                self.drain = None;
-                self.start()?;
-            }
+            Drain::Partial if self.state == State::Stopped => self.start()?,
             Drain::Partial => {}
         }
         self.drain = Some(kind);
