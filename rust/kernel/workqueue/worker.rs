@@ -37,7 +37,7 @@ struct Item {
 ///
 /// # Invariants
 ///
-/// `item.work` is initialised to call [`Worker::run`], and is only ever queued on `queue`.
+/// `item.work` is initialised to call `Worker::run`, and is only ever queued on `queue`.
 ///
 /// # Examples
 ///
