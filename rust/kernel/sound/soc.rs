@@ -11,6 +11,8 @@ pub mod component;
 pub mod compress;
 pub mod dai;
 pub mod platform;
+#[cfg(any(CONFIG_SND_SOC_COMPRESS, CONFIG_SND_SOC_USB))]
+mod sleep;
 #[cfg(CONFIG_SND_SOC_TOPOLOGY)]
 pub mod topology;
 #[cfg(CONFIG_SND_SOC_USB)]

@@ -15,11 +15,14 @@ use super::{
     },
     dai,
     platform::Opening,
+    sleep::{
+        Sleeper,
+        Watched, //
+    },
     waker::Waker, //
 };
 use crate::{
     bindings,
-    container_of,
     device::{
         Bound,
         Device, //
@@ -44,7 +47,6 @@ use crate::{
     },
     sync::Mutex,
     time::Delta,
-    types::Opaque,
     uaccess::{
         UserSlice,
         UserSliceReader,
@@ -131,8 +133,6 @@ struct Open<S: Stream> {
     raw: RawStream,
     waker: Waker,
     #[pin]
-    sleep: Opaque<bindings::notifier_block>,
-    #[pin]
     state: Mutex<State<S>>,
 }
 
@@ -165,40 +165,11 @@ impl<S: Stream> Open<S> {
         }
     }
 
-    /// # Safety
-    ///
-    /// `block` must be the `sleep` field of a live `Self`.
-    unsafe extern "C" fn notify_sleep(
-        block: *mut bindings::notifier_block,
-        event: c_ulong,
-        _: *mut c_void,
-    ) -> c_int {
-        // SAFETY: By the function's requirement.
-        let this = unsafe { &*container_of!(Opaque::cast_from(block), Self, sleep) };
-        let asleep = match event as u32 {
-            bindings::PM_SUSPEND_PREPARE => true,
-            bindings::PM_POST_SUSPEND => false,
-            _ => return bindings::NOTIFY_DONE as c_int,
-        };
-        // ASoC powers the codecs up from a work item, which may not have run yet.
-        // SAFETY: By the type invariant the stream's device, and so its card, is valid.
-        #[cfg(CONFIG_PM_SLEEP)]
-        let _ = unsafe { bindings::snd_power_wait((*(*this.raw).device).card) };
-        this.state.lock().stream.set_asleep(asleep);
-        this.waker.wake();
-        bindings::NOTIFY_OK as c_int
-    }
-
-    /// Has the stream told of system sleep until it is dropped.
-    fn follow_sleep(self: Pin<&Self>) {
-        // SAFETY: The stream's private data is its link. The block is pinned, and `drop` takes it
-        // off the chain.
-        #[cfg(CONFIG_PM_SLEEP)]
+    fn ignores_suspend(&self) -> bool {
+        // SAFETY: By the type invariant the stream is valid. Its private data is its link.
         unsafe {
             let link: *mut bindings::snd_soc_pcm_runtime = (*self.raw).private_data.cast();
-            if (*(*link).dai_link).ignore_suspend() == 0 {
-                bindings::register_pm_notifier(self.sleep.get());
-            }
+            (*(*link).dai_link).ignore_suspend() != 0
         }
     }
 
@@ -244,13 +215,26 @@ impl<S: Stream> Open<S> {
     }
 }
 
+// SAFETY: The stream is `Send` and behind a mutex. Of the C objects, what changes is accessed under
+// the device's lock or is a wait queue.
+unsafe impl<S: Stream> Sync for Open<S> {}
+
+impl<S: Stream> Sleeper for Open<S> {
+    const LAYER: i16 = 0;
+
+    fn set_asleep(&self, asleep: bool) {
+        // ASoC powers the codecs up from a work item, which may not have run yet.
+        // SAFETY: By the type invariant the stream's device, and so its card, is valid.
+        #[cfg(CONFIG_PM_SLEEP)]
+        let _ = unsafe { bindings::snd_power_wait((*(*self.raw).device).card) };
+        self.state.lock().stream.set_asleep(asleep);
+        self.waker.wake();
+    }
+}
+
 #[pinned_drop]
 impl<S: Stream> PinnedDrop for Open<S> {
     fn drop(self: Pin<&mut Self>) {
-        // SAFETY: The block is valid. This waits for a call under way, and does nothing if the
-        // block is not on the chain.
-        #[cfg(CONFIG_PM_SLEEP)]
-        let _ = unsafe { bindings::unregister_pm_notifier(self.sleep.get()) };
         self.waker.disable();
     }
 }
@@ -289,7 +273,8 @@ impl<T: Compress> Ops<T> {
 
     unsafe fn stream<'a>(raw: RawStream) -> &'a Open<T::Stream> {
         // SAFETY: `open` stored this pointer, which lives until `free`.
-        unsafe { &*(*(*raw).runtime).private_data.cast() }
+        let watched: &Watched<_> = unsafe { &*(*(*raw).runtime).private_data.cast() };
+        &watched.sleeper
     }
 
     unsafe extern "C" fn open(component: RawComponent, raw: RawStream) -> c_int {
@@ -333,20 +318,18 @@ impl<T: Compress> Ops<T> {
                 let init = pin_init!(Open {
                     raw,
                     waker,
-                    sleep: Opaque::new(bindings::notifier_block {
-                        notifier_call: Some(Open::<T::Stream>::notify_sleep),
-                        ..Default::default()
-                    }),
                     state <- new_built_in_mutex!(state, c"compress-stream"),
                 });
-                KBox::pin_init(init, GFP_KERNEL)
+                KBox::pin_init(Watched::new(init), GFP_KERNEL)
             });
             let open = open.inspect_err(|_| waker.disable())?;
-            open.as_ref().follow_sleep();
+            if !open.sleeper.ignores_suspend() {
+                open.as_ref().watch();
+            }
             // SAFETY: The box is only ever turned back to be dropped. The device's lock is held.
             unsafe {
                 *slot = KBox::into_raw(Pin::into_inner_unchecked(open)).cast();
-                waker.set_target(*slot);
+                waker.set_target(ptr::from_ref(Self::stream(raw)).cast_mut().cast());
                 (*(*raw).device).use_pause_in_draining = true;
             }
             Ok(0)
@@ -355,7 +338,9 @@ impl<T: Compress> Ops<T> {
 
     unsafe extern "C" fn free(_: RawComponent, raw: RawStream) -> c_int {
         // SAFETY: `open` stored the box, and no other callback can run now or later.
-        drop(unsafe { KBox::<Open<T::Stream>>::from_raw((*(*raw).runtime).private_data.cast()) });
+        let open: KBox<Watched<Open<T::Stream>>> =
+            unsafe { KBox::from_raw((*(*raw).runtime).private_data.cast()) };
+        drop(open);
         0
     }
 

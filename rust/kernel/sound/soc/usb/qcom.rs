@@ -24,6 +24,10 @@ use crate::{
         self,
         Joining, //
     },
+    sound::soc::sleep::{
+        Sleeper,
+        Watched, //
+    },
     sync::aref::ARef,
     types::{
         ForLt,
@@ -56,8 +60,6 @@ pub struct Config {
 /// `auxiliary` is on a bus, and `component` is a `T` that outlives this.
 struct Watcher<T: Backend> {
     bus: Opaque<bindings::notifier_block>,
-    sleep: Opaque<bindings::notifier_block>,
-    wake: Opaque<bindings::notifier_block>,
     auxiliary: ARef<device::Device>,
     component: *mut bindings::snd_soc_component,
     /// The devices that the driver had when its unbinding began. The lock of `auxiliary` guards it.
@@ -69,7 +71,7 @@ impl<T: Backend> Watcher<T> {
     /// # Safety
     ///
     /// `component` must be a `T`, and stay registered until the result is dropped.
-    unsafe fn new(component: *mut bindings::snd_soc_component) -> Result<Pin<KBox<Self>>> {
+    unsafe fn new(component: *mut bindings::snd_soc_component) -> Result<Pin<KBox<Watched<Self>>>> {
         let name = c"q6usb.qc-usb-audio-offload.0".as_char_ptr();
         // SAFETY: The component's device is valid, and `name` is a C string.
         let found = unsafe {
@@ -82,70 +84,28 @@ impl<T: Backend> Watcher<T> {
         // SAFETY: The search returns null or a new reference.
         let auxiliary: ARef<_> =
             unsafe { ARef::from_raw(NonNull::new(found).ok_or(ENODEV)?.cast()) };
-        let block = |call, priority| {
-            Opaque::new(bindings::notifier_block {
-                notifier_call: call,
-                priority,
-                ..Default::default()
-            })
-        };
         // INVARIANT: That child is the auxiliary device, and the caller vouches for the component.
         let watcher = Self {
-            bus: block(Some(Self::notify_bus), 0),
-            // After streams have been held for the sleep, and before they go on.
-            sleep: block(Some(Self::notify_sleep), -1),
-            wake: block(Some(Self::notify_wake), 1),
+            bus: Opaque::new(bindings::notifier_block {
+                notifier_call: Some(Self::notify_bus),
+                ..Default::default()
+            }),
             auxiliary,
             component,
             leaving: UnsafeCell::new(KVec::new()),
             _backend: PhantomData,
         };
-        let watcher = KBox::pin(watcher, GFP_KERNEL)?;
+        let watcher = KBox::pin_init(Watched::new(watcher), GFP_KERNEL)?;
+        let block = watcher.sleeper.bus.get();
         // SAFETY: The device is on a bus. The block is pinned, and `drop` unregisters it.
-        to_result(unsafe { bindings::bus_register_notifier((*found).bus, watcher.bus.get()) })?;
-        #[cfg(CONFIG_PM_SLEEP)]
-        for block in [&watcher.sleep, &watcher.wake] {
-            // SAFETY: The block is pinned, and `drop` unregisters it.
-            to_result(unsafe { bindings::register_pm_notifier(block.get()) })?;
-        }
+        to_result(unsafe { bindings::bus_register_notifier((*found).bus, block) })?;
+        watcher.as_ref().watch();
         Ok(watcher)
     }
 
     fn backend(&self) -> &T {
         // SAFETY: By the type invariant the component is a live `T`.
         unsafe { component::data(self.component) }
-    }
-
-    /// # Safety
-    ///
-    /// `block` must be the `sleep` field of a `Watcher<T>` that outlives the call.
-    unsafe extern "C" fn notify_sleep(
-        block: *mut bindings::notifier_block,
-        event: c_ulong,
-        _: *mut c_void,
-    ) -> c_int {
-        // SAFETY: By the function's requirement.
-        let this = unsafe { &*container_of!(Opaque::cast_from(block), Self, sleep) };
-        if let bindings::PM_SUSPEND_PREPARE | bindings::PM_HIBERNATION_PREPARE = event as u32 {
-            this.backend().set_asleep(true);
-        }
-        bindings::NOTIFY_DONE as c_int
-    }
-
-    /// # Safety
-    ///
-    /// `block` must be the `wake` field of a `Watcher<T>` that outlives the call.
-    unsafe extern "C" fn notify_wake(
-        block: *mut bindings::notifier_block,
-        event: c_ulong,
-        _: *mut c_void,
-    ) -> c_int {
-        // SAFETY: By the function's requirement.
-        let this = unsafe { &*container_of!(Opaque::cast_from(block), Self, wake) };
-        if let bindings::PM_POST_SUSPEND | bindings::PM_POST_HIBERNATION = event as u32 {
-            this.backend().set_asleep(false);
-        }
-        bindings::NOTIFY_DONE as c_int
     }
 
     /// # Safety
@@ -177,23 +137,31 @@ impl<T: Backend> Watcher<T> {
     }
 }
 
+// SAFETY: A component is `Sync`, the driver core guards `bus`, and a device's lock `leaving`.
+unsafe impl<T: Backend> Sync for Watcher<T> {}
+
+impl<T: Backend> Sleeper for Watcher<T> {
+    /// After streams have been held for the sleep, and before they go on.
+    const LAYER: i16 = -1;
+
+    fn set_asleep(&self, asleep: bool) {
+        self.backend().set_asleep(asleep);
+    }
+}
+
 impl<T: Backend> Drop for Watcher<T> {
     fn drop(&mut self) {
         // SAFETY: The device and its bus are valid. A block that is not registered is ignored.
         unsafe {
-            #[cfg(CONFIG_PM_SLEEP)]
-            for block in [&self.sleep, &self.wake] {
-                bindings::unregister_pm_notifier(block.get());
-            }
-            bindings::bus_unregister_notifier((*self.auxiliary.as_raw()).bus, self.bus.get());
-        }
+            bindings::bus_unregister_notifier((*self.auxiliary.as_raw()).bus, self.bus.get())
+        };
     }
 }
 
 /// The fields drop in this order. The offload driver uses `private` until it is unbound.
 struct Offload<T: Backend> {
     _driver: auxiliary::Registration<'static, ForLt!(())>,
-    _watcher: Pin<KBox<Watcher<T>>>,
+    _watcher: Pin<KBox<Watched<Watcher<T>>>>,
     _port: Port<T, bindings::q6usb_offload>,
     _private: KBox<Opaque<Private<bindings::q6usb_offload>>>,
 }
