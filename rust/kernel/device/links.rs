@@ -73,6 +73,13 @@ impl FwNode {
 
     /// Returns whether the node lists `compatible`.
     pub fn is_compatible(&self, compatible: &CStr) -> bool {
+        // Matching a string allocates, and a failure of that would look like a mismatch.
+        #[cfg(CONFIG_OF)]
+        if let Ok(node) = self.as_of_node() {
+            // SAFETY: `node` and `compatible` are valid.
+            return unsafe { bindings::of_device_is_compatible(node, compatible.as_char_ptr()) }
+                > 0;
+        }
         self.property_match_string(c"compatible", compatible)
             .is_ok()
     }
@@ -103,8 +110,13 @@ impl FwNode {
         Ok(unsafe { CStr::from_char_ptr(string) }.try_into()?)
     }
 
-    /// Reads entry `index` of a property that refers to other nodes.
-    pub fn reference(&self, name: &CStr, nargs: NArgs<'_>, index: u32) -> Result<Reference> {
+    /// Returns the node and the cells of an entry, without allocating.
+    fn raw_reference(
+        &self,
+        name: &CStr,
+        nargs: NArgs<'_>,
+        index: u32,
+    ) -> Result<(ARef<Self>, impl Iterator<Item = u64>)> {
         let (cells_name, cells) = match nargs {
             NArgs::Prop(cells_name) => (cells_name.as_char_ptr(), 0),
             NArgs::N(cells) => (ptr::null(), cells),
@@ -127,9 +139,14 @@ impl FwNode {
         })?;
         // SAFETY: On success the caller owns a reference to `found.fwnode`.
         let node = unsafe { Self::adopt(found.fwnode) }.ok_or(ENOENT)?;
+        Ok((node, found.args.into_iter().take(found.nargs as usize)))
+    }
 
+    /// Reads entry `index` of a property that refers to other nodes.
+    pub fn reference(&self, name: &CStr, nargs: NArgs<'_>, index: u32) -> Result<Reference> {
+        let (node, cells) = self.raw_reference(name, nargs, index)?;
         let mut args = KVec::new();
-        for &arg in found.args.iter().take(found.nargs as usize) {
+        for arg in cells {
             args.push(arg.try_into()?, GFP_KERNEL)?;
         }
         Ok(Reference { node, args })
@@ -137,7 +154,8 @@ impl FwNode {
 
     /// Returns the first cell of the first `iommus` entry, which for an Arm SMMU is a stream ID.
     pub fn iommu_stream_id(&self) -> Option<u32> {
-        let iommu = self.reference(c"iommus", NArgs::Prop(c"#iommu-cells"), 0);
-        iommu.ok()?.args.first().copied()
+        let iommu = self.raw_reference(c"iommus", NArgs::Prop(c"#iommu-cells"), 0);
+        let (_, mut cells) = iommu.ok()?;
+        cells.next()?.try_into().ok()
     }
 }

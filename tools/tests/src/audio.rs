@@ -108,10 +108,18 @@ impl Audio {
 
     #[track_caller]
     pub fn read_wav(path: &Path) -> Self {
-        let bytes = crate::read(path);
-        let reader = hound::WavReader::new(bytes.as_slice()).expect("not a WAV file");
+        Self::read_wav_part(path, 0, usize::MAX)
+    }
+
+    /// Decodes at most `frames`, from the frame `first` on.
+    #[track_caller]
+    pub fn read_wav_part(path: &Path, first: u32, frames: usize) -> Self {
+        let bytes = Cursor::new(crate::read(path));
+        let mut reader = hound::WavReader::new(bytes).expect("not a WAV file");
         let spec = reader.spec();
+        reader.seek(first).unwrap();
         let samples = reader.into_samples::<i32>();
+        let samples = samples.take(frames.saturating_mul(spec.channels.into()));
         let samples = samples.map(|s| s.expect("bad sample") << (32 - spec.bits_per_sample));
         Self {
             rate: spec.sample_rate,

@@ -13,6 +13,7 @@ pub const REQUEST_RESOURCE: u32 = 0x0100_100f;
 pub const RELEASE_RESOURCE: u32 = 0x0100_1010;
 pub const GET_SPF_STATE: u32 = 0x0100_1021;
 pub const GRAPH_SUSPEND: u32 = 0x0100_1043;
+pub const RESULT: u32 = 0x0200_1005;
 pub const SPF_STATE: u32 = 0x0200_1007;
 pub const WRITE: u32 = 0x0400_100a;
 pub const READ: u32 = 0x0400_100b;

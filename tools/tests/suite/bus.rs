@@ -40,7 +40,16 @@ fn hex(words: &[u32]) -> String {
 /// A basic response to the APM's port, whose first word says `header` words and `size` bytes.
 fn response(version: u32, header: u32, size: u32) -> [u32; 8] {
     let sizes = version | (header << 4) | (size << 8);
-    [sizes, 0x0203, 1, 1, 0, 0x0200_1005, opcode::GRAPH_START, 0]
+    [
+        sizes,
+        0x0203,
+        1,
+        1,
+        0,
+        opcode::RESULT,
+        opcode::GRAPH_START,
+        0,
+    ]
 }
 
 fn add_packets(vm: &mut Vm) {

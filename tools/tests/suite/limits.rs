@@ -2,7 +2,7 @@
 
 //! Large topologies, and floods from the DSP. `tools/apm-logic` tests each limit exactly.
 
-use harness::{read, shipped_topologies, topology, Audio, Case, Route, Vm, RB3, SPEAKER};
+use harness::{opcode, read, shipped_topologies, topology, Audio, Case, Route, Vm, RB3, SPEAKER};
 
 /// `memory` prints the KiB that the kernel has allocated, and `load FILE` what a topology adds.
 const MEASURE: &str = r#"
@@ -55,8 +55,8 @@ fn large_topologies_and_floods_cost_in_proportion() {
     const STREAM: u32 = 0x1000_0000;
     let floods = [
         "00".into(),
-        packet(0x1234, 0, 0x0200_1005, &[0x0100_1002, 1]),
-        packet(1, 0xc000_0000, 0x0200_1005, &[0x0100_1002, 1]),
+        packet(0x1234, 0, opcode::RESULT, &[0x0100_1002, 1]),
+        packet(1, 0xc000_0000, opcode::RESULT, &[0x0100_1002, 1]),
         packet(2, 0, 0x0300_1000, &[1, 0]),
         packet(STREAM, 0x7000, 0x0500_1004, &[0; 8]),
     ];

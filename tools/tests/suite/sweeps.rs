@@ -5,15 +5,18 @@
 //! The scenario may fail, but must end. Then it runs again, and must be bit-exact and leave no more
 //! on the DSP than if nothing had happened. A case is named for its fault, as in `record-drop-7`.
 
+#[path = "sweeps/allocations.rs"]
+mod allocations;
 #[path = "sweeps/scenario.rs"]
 mod scenario;
 
 use std::{
     cell::{Cell, RefCell},
     collections::BTreeSet,
-    env,
+    env, fs,
 };
 
+use allocations::Allocations;
 use harness::{Audio, Case, Vm, REFERENCE};
 use scenario::Scenario;
 
@@ -30,7 +33,16 @@ enum Fault {
     Duplicate,
     Truncate,
     Crash,
-    Allocation,
+    Allocation(Allocations),
+}
+
+impl Fault {
+    fn name(self) -> String {
+        match self {
+            Self::Allocation(_) => "allocation".into(),
+            _ => format!("{self:?}").to_lowercase(),
+        }
+    }
 }
 
 const PACKET_FAULTS: [Fault; 6] = [
@@ -55,7 +67,7 @@ impl CleanRun {
     fn places(&self, fault: Fault) -> usize {
         match fault {
             Fault::Refuse | Fault::Crash => self.commands,
-            Fault::Allocation => self.allocations,
+            Fault::Allocation(_) => self.allocations,
             _ => self.replies,
         }
     }
@@ -84,35 +96,36 @@ fn holdings(case: &Case) -> Vec<String> {
     lines.collect()
 }
 
-fn boot<'a>(label: &str, fails_allocations: bool) -> Vm<'a> {
+/// `checked` names the kernel, if allocations are to fail.
+fn boot<'a>(label: &str, checked: Option<&str>) -> Vm<'a> {
     let mut vm = Vm::labelled(label, REFERENCE);
     vm.option(
         "--append",
         format!("audioreach_gpr.command_timeout_ms={TIMEOUT_MS}"),
     );
     vm.option("--timeout", "86400");
-    if fails_allocations {
-        vm.option("--kernel", "debug");
+    if let Some(kernel) = checked {
+        vm.option("--kernel", kernel).option("--processors", "1");
+        vm.option("--append", "slab_debug=FZP,kmalloc-*");
     }
     scenario::provide_files(&mut vm);
     vm
 }
 
-/// By default, allocations that may sleep are spared, and each failure is logged.
-const SPARE_NO_ALLOCATION: &str = "
-    echo N >/sys/kernel/debug/failslab/ignore-gfp-wait
-    echo 0 >/sys/kernel/debug/failslab/verbose";
-
-fn clean_runs(scenarios: &[Scenario], counts_allocations: bool) -> Vec<CleanRun> {
+fn clean_runs(
+    scenarios: &[Scenario],
+    counted: Option<Allocations>,
+    kernel: Option<&str>,
+) -> Vec<CleanRun> {
     const NEVER: usize = 1_000_000;
     let runs = RefCell::new(Vec::new());
-    let mut vm = boot("clean", counts_allocations);
+    let mut vm = boot("clean", kernel);
     for &scenario in scenarios {
-        let (prelude, command) = match counts_allocations {
-            true => (SPARE_NO_ALLOCATION, scenario.command(Some(NEVER))),
-            false => ("", scenario.command(None)),
+        let command = match counted {
+            Some(allocations) => allocations.failing(NEVER, scenario),
+            None => scenario.command(None),
         };
-        let script = format!("{prelude}\n{command}\n{}", scenario.report());
+        let script = format!("{command}\n{}", scenario.report());
         // The name holds any word that picks among the faulty cases.
         let wanted = env::var("AUDIOREACH_CASE").unwrap_or_default();
         let name = format!("{scenario}_{}", wanted.split(',').next().unwrap());
@@ -126,10 +139,7 @@ fn clean_runs(scenarios: &[Scenario], counts_allocations: bool) -> Vec<CleanRun>
                 scenario,
                 commands,
                 replies: packets.len() - commands,
-                allocations: match counts_allocations {
-                    true => NEVER - case.number("countdown"),
-                    false => 0,
-                },
+                allocations: counted.map_or(0, |_| NEVER - case.number("countdown")),
                 leaves: holdings(case),
             });
         });
@@ -138,13 +148,19 @@ fn clean_runs(scenarios: &[Scenario], counts_allocations: bool) -> Vec<CleanRun>
     runs.into_inner()
 }
 
+fn attempt(command: &str) -> String {
+    format!("attempt status timeout -s KILL 120 {command}")
+}
+
 /// Runs a scenario with a fault at the packet or allocation that has `place` before it.
 fn faulty_run(scenario: Scenario, fault: Fault, place: usize) -> String {
-    let attempt = |command| format!("attempt status timeout -s KILL 120 {command}");
     let options = match fault {
-        Fault::Allocation => {
-            let run = attempt(scenario.command(Some(place + 1)));
-            return format!("{SPARE_NO_ALLOCATION}\n{run}");
+        Fault::Allocation(allocations) => {
+            return format!(
+                "{}\n(mkdir ../$CASE.faulty; cd ../$CASE.faulty; set +e; {})",
+                allocations.failing(place + 1, scenario),
+                scenario.report()
+            )
         }
         Fault::Delay => format!("ms={}", TIMEOUT_MS * 3 / 2),
         // No bytes, part of a word, or one word.
@@ -158,14 +174,14 @@ fn faulty_run(scenario: Scenario, fault: Fault, place: usize) -> String {
         dspctl fault clear
         dspctl stats >after
         dspctl wait",
-        format!("{fault:?}").to_lowercase(),
-        attempt(scenario.command(None)),
+        fault.name(),
+        attempt(&scenario.command(None)),
     )
 }
 
 fn has_struck(case: &Case, fault: Fault) -> bool {
     match fault {
-        Fault::Allocation => case.number("status") != 0 || case.number("countdown") == 0,
+        Fault::Allocation(allocations) => allocations.has_failed(case),
         _ => {
             let faults = |file| {
                 case.text(file)
@@ -180,11 +196,15 @@ fn has_struck(case: &Case, fault: Fault) -> bool {
 
 /// Sweeps all places, or for each scenario and fault as many as `sample` says.
 fn sweep(scenarios: &[Scenario], faults: &[Fault], sample: Option<usize>) {
-    let fails_allocations = faults.contains(&Fault::Allocation);
-    let runs = clean_runs(scenarios, fails_allocations);
+    let allocations = match faults {
+        [Fault::Allocation(allocations)] => Some(*allocations),
+        _ => None,
+    };
+    let kernel = allocations.map(|_| sample.map_or("faults", |_| "debug"));
+    let runs = clean_runs(scenarios, allocations, kernel);
     let mut draws = Audio::noise(SEED, 1000).samples.into_iter();
     let [tried, struck, unnoticed] = &[0; 3].map(Cell::new);
-    let mut vm = boot("faulty", fails_allocations);
+    let mut vm = boot("faulty", kernel);
     for (clean, &fault) in runs
         .iter()
         .flat_map(|run| faults.iter().map(move |it| (run, it)))
@@ -203,9 +223,12 @@ fn sweep(scenarios: &[Scenario], faults: &[Fault], sample: Option<usize>) {
                 scenario.command(None),
                 scenario.report(),
             );
-            let name = format!("{scenario}-{fault:?}-{place}").to_lowercase();
+            let name = format!("{scenario}-{}-{place}", fault.name());
             vm.case(&name, &script, move |case| {
                 assert_ne!(case.number("status"), KILLED, "it hung");
+                if let Fault::Allocation(failed) = fault {
+                    allocations::assert_no_harm(case, scenario, failed);
+                }
                 scenario.check(case, &case.phase("after"));
                 clean.assert_no_more_left(case);
                 let hit = has_struck(case, fault);
@@ -215,11 +238,11 @@ fn sweep(scenarios: &[Scenario], faults: &[Fault], sample: Option<usize>) {
             });
         }
     }
+    let results = vm.data();
     vm.run();
     let [tried, struck, unnoticed] = [tried, struck, unnoticed].map(Cell::get);
-    println!(
-        "{scenarios:?}: {struck} faults in {tried} runs; {unnoticed} did not fail the program"
-    );
+    let tally = format!("{struck} faults in {tried} runs; {unnoticed} did not fail the program\n");
+    fs::write(results.with_file_name("tally"), tally).unwrap();
     // The last few places come and go with the timing.
     assert!(4 * struck >= 3 * tried, "most faults never struck");
 }
@@ -231,7 +254,8 @@ fn sampled_packet_faults() {
 
 #[test]
 fn sampled_allocation_failures() {
-    sweep(&Scenario::ALL, &[Fault::Allocation], Some(1));
+    let fault = Fault::Allocation(Allocations::OfModules);
+    sweep(&Scenario::ALL, &[fault], Some(2));
 }
 
 macro_rules! full_sweeps {
@@ -247,8 +271,20 @@ macro_rules! full_sweeps {
 
             #[test]
             #[ignore = "long"]
-            fn every_allocation_failure() {
-                sweep(&[Scenario::$scenario], &[Fault::Allocation], None);
+            fn every_allocation_failure_of_the_program() {
+                sweep(&[Scenario::$scenario], &[Fault::Allocation(Allocations::OfTheProgram)], None);
+            }
+
+            #[test]
+            #[ignore = "long"]
+            fn every_allocation_failure_for_good() {
+                sweep(&[Scenario::$scenario], &[Fault::Allocation(Allocations::OfModulesForGood)], None);
+            }
+
+            #[test]
+            #[ignore = "long"]
+            fn every_allocation_failure_of_the_modules() {
+                sweep(&[Scenario::$scenario], &[Fault::Allocation(Allocations::OfModules)], None);
             }
         }
     )*};

@@ -91,7 +91,7 @@ fn prepare_guest(
     for path in &options.dts {
         source.extend(read(path)?);
     }
-    qemu::make_device_tree(scratch, &source)?;
+    qemu::make_device_tree(options, scratch, &source)?;
     let has_usb = ports.iter().any(Port::is_usb);
     guest::pack(
         options,
@@ -136,7 +136,7 @@ fn boot(options: &Options, kernel: &Kernel, scratch: &Path) -> Result<u8> {
         session.control(command).map_err(|error| anyhow!(error))?;
     }
 
-    let in_time = session.run(qemu.spawn().context("cannot start QEMU")?, options.timeout)?;
+    let in_time = session.run(qemu.spawn().context("cannot start QEMU")?, options)?;
     let status = session.status();
     session.runtime.finish()?;
     session.usb.map_or(Ok(()), Usb::finish)?;

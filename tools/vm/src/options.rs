@@ -17,7 +17,7 @@ usage: scripts/vm [OPTION]... [-- 'SHELL COMMAND']
 Boots a board under QEMU with a mock DSP, and runs the command, or a shell, once the card is up.
   --stack rust|c            whose AudioReach drivers to load
   --machine rust|c          whose machine driver; by default that of the stack
-  --kernel NAME             release; debug, with KASAN, lockdep and CFI; or builtin
+  --kernel NAME             release; debug, with KASAN, lockdep and CFI; faults; or builtin
   --package FILE            boot the kernel and modules of a package from `make deb` instead
   --board NAME              qcs6490-rb3gen2, sm8550-hdk or reference
   --topology FILE           use this topology; the card's back ends follow from it
@@ -28,6 +28,7 @@ Boots a board under QEMU with a mock DSP, and runs the command, or a shell, once
   --usb emulated|qemu|none  the device to plug at boot, if the topology has a USB port
   --dspctl 'COMMAND'        run a dspctl command before the guest boots
   --hold MODULE             do not load this module automatically, or wait for the card
+  --processors 2|1          with 1, a busy host slows the guest less, but hides races
   --append 'PARAMETERS'     add to the kernel's command line
   --timeout SECONDS         by default 600 for a command, and none for a shell
   --out DIR                 receives the guest's /out, dmesg, recordings and gpr.jsonl
@@ -65,6 +66,7 @@ pub struct Options {
     pub usb: UsbDevice,
     pub dspctl: Vec<String>,
     pub held: Vec<String>,
+    pub processors: usize,
     pub append: Vec<String>,
     pub timeout: Option<Duration>,
     pub out: Option<PathBuf>,
@@ -100,6 +102,7 @@ impl Options {
             usb: UsbDevice::Emulated,
             dspctl: Vec::new(),
             held: Vec::new(),
+            processors: 2,
             append: Vec::new(),
             timeout: None,
             out: None,
@@ -114,7 +117,7 @@ impl Options {
                 Long("stack") => options.stack = choose(parser, &STACKS)?,
                 Long("machine") => machine = Some(choose(parser, &STACKS)?),
                 Long("kernel") => {
-                    let kernels = ["release", "debug", "builtin"];
+                    let kernels = ["release", "debug", "faults", "builtin"];
                     options.kernel = choose(parser, &kernels.map(|name| (name, name)))?
                 }
                 Long("package") => options.package = Some(parser.value()?.into()),
@@ -143,6 +146,7 @@ impl Options {
                 }
                 Long("dspctl") => options.dspctl.push(parser.value()?.string()?),
                 Long("hold") => options.held.push(parser.value()?.string()?),
+                Long("processors") => options.processors = choose(parser, &[("2", 2), ("1", 1)])?,
                 Long("append") => options.append.push(parser.value()?.string()?),
                 Long("timeout") => {
                     let seconds = parser.value()?.parse::<f32>()?.min(1e9);

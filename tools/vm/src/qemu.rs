@@ -14,7 +14,6 @@ use crate::host::{output_of, CACHE};
 use crate::options::Options;
 
 pub const RAM_SIZE: usize = 1 << 30;
-const PROCESSORS: usize = 2;
 const MACHINE: &str = "virt,highmem=off,iommu=smmuv3";
 /// The last parameter keeps a busy host from looking like a stalled guest.
 const KERNEL_PARAMETERS: &str = "console=ttyAMA0 loglevel=7 no_console_suspend printk.devkmsg=on \
@@ -26,7 +25,7 @@ pub fn with_path(start: &str, path: &Path) -> OsString {
     OsString::from_vec([start.as_bytes(), &parts.join(&b",,"[..])].concat())
 }
 
-fn machine() -> Command {
+fn machine(options: &Options) -> Command {
     let mut qemu = Command::new("setpriv");
     qemu.args(["--pdeathsig", "KILL", "qemu-system-aarch64", "-nodefaults"]);
     qemu.args([
@@ -37,15 +36,20 @@ fn machine() -> Command {
         "-machine",
         MACHINE,
     ]);
-    qemu.args(["-cpu", "cortex-a57", "-smp", &PROCESSORS.to_string()]);
+    qemu.args([
+        "-cpu",
+        "cortex-a57",
+        "-smp",
+        &options.processors.to_string(),
+    ]);
     qemu.args(["-m", &format!("{RAM_SIZE}B")]);
     qemu
 }
 
 /// Adds `additions` to QEMU's own device tree, as `board.dtb` in `scratch`.
-pub fn make_device_tree(scratch: &Path, additions: &[u8]) -> Result<()> {
+pub fn make_device_tree(options: &Options, scratch: &Path, additions: &[u8]) -> Result<()> {
     let (blob, source) = (scratch.join("board.dtb"), scratch.join("board.dts"));
-    let mut dump = machine();
+    let mut dump = machine(options);
     dump.arg("-machine").arg(with_path("dumpdtb=", &blob));
     // Nothing is reported unless it fails.
     let dumped = dump.output()?;
@@ -70,7 +74,7 @@ pub fn make_device_tree(scratch: &Path, additions: &[u8]) -> Result<()> {
 
 /// The command that boots the guest, with the sockets and files in `scratch`.
 pub fn command(options: &Options, kernel: &Path, scratch: &Path, out: &Path, ram: &str) -> Command {
-    let mut qemu = machine();
+    let mut qemu = machine(options);
     let mut add = |option: &str, value: OsString| _ = qemu.arg(option).arg(value);
     let socket = |id: &str| with_path(&format!("socket,id={id},path="), &scratch.join(id));
 
@@ -138,9 +142,9 @@ pub struct Activity(Vec<File>);
 
 impl Activity {
     /// Returns nothing until all of the guest's processors have threads.
-    pub fn of(qemu: &Child) -> Option<Self> {
+    pub fn of(qemu: &Child, processors: usize) -> Option<Self> {
         let threads = fs::read_dir(format!("/proc/{}/task", qemu.id())).ok()?;
-        let mut processor_threads = PROCESSORS;
+        let mut processor_threads = processors;
         let watched = threads.flatten().filter(|thread| {
             let name = fs::read_to_string(thread.path().join("comm")).unwrap_or_default();
             if name.starts_with("ALL CPUs") {

@@ -16,6 +16,7 @@ use std::sync::mpsc::{channel, Receiver, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use crate::options::Options;
 use crate::ports::{self, Names};
 use crate::qemu::Activity;
 use crate::usb::Usb;
@@ -135,7 +136,7 @@ impl Session {
     }
 
     /// Returns whether QEMU ended before the timeout. Either way, it has ended afterwards.
-    pub fn run(&mut self, mut qemu: Child, timeout: Option<Duration>) -> Result<bool> {
+    pub fn run(&mut self, mut qemu: Child, options: &Options) -> Result<bool> {
         let began = Instant::now();
         let (mut activity, mut next_chore) = (None::<Activity>, began);
         loop {
@@ -152,13 +153,16 @@ impl Session {
                 continue;
             }
             next_chore = Instant::now() + CHORE_INTERVAL;
-            activity = activity.or_else(|| Activity::of(&qemu));
+            activity = activity.or_else(|| Activity::of(&qemu, options.processors));
             let ended = qemu.try_wait()?.is_some();
             self.pass_on_output();
             if ended {
                 return Ok(true);
             }
-            if timeout.is_some_and(|timeout| began.elapsed() > timeout) {
+            if options
+                .timeout
+                .is_some_and(|timeout| began.elapsed() > timeout)
+            {
                 qemu.kill().and(qemu.wait()).context("cannot end QEMU")?;
                 return Ok(false);
             }

@@ -3,7 +3,7 @@
 //! Finds trouble in the kernel's log.
 
 /// What oopses, warnings, lockdep, the sanitizers and the other checkers begin a report with.
-const SIGNS: [&str; 10] = [
+const SIGNS: [&str; 11] = [
     "[ cut here ]",
     "WARNING: ",
     "BUG: ",
@@ -14,6 +14,7 @@ const SIGNS: [&str; 10] = [
     "UBSAN: ",
     "blocked for more than",
     "new suspected memory leaks",
+    "Cannot allocate a kmemleak_object",
 ];
 const REPORT_LINES: usize = 45;
 

@@ -141,5 +141,9 @@ fn received(case: &Case) -> Audio {
             .unwrap()
     };
     let [first, frames] = ["first=", "frames="].map(|key| field(key).parse::<usize>().unwrap());
-    Audio::read_wav(&case.dir.with_file_name(field("file="))).slice(first..first + frames)
+    Audio::read_wav_part(
+        &case.dir.with_file_name(field("file=")),
+        first as u32,
+        frames,
+    )
 }

@@ -231,9 +231,13 @@ impl Directory {
     /// Brings up the services below `dev`. A badly described one does not stop the others.
     pub(crate) fn channel_opened(&self, dev: &Device, channel: &Arc<Channel>) -> Result {
         for node in dev.fwnode().ok_or(ENODEV)?.children() {
-            let Ok(description) = Description::read(node.clone(), dev) else {
-                dev_err!(dev, "{}: bad reg or {PROTECTION_DOMAIN}\n", &*node);
-                continue;
+            let description = match Description::read(node.clone(), dev) {
+                Ok(description) => description,
+                Err(error) if error == ENOMEM => return Err(error),
+                Err(_) => {
+                    dev_err!(dev, "{}: bad reg or {PROTECTION_DOMAIN}\n", &*node);
+                    continue;
+                }
             };
             let slot = self.entries.connect(description, channel)?;
             if let Some(domain) = &slot.description.domain {

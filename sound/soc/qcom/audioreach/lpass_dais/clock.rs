@@ -21,8 +21,10 @@ pub(crate) struct Clock {
 impl Clock {
     /// Returns the clock that `node` has by this name, if any.
     pub(crate) fn get(node: &FwNode, name: &CStr) -> Result<Option<Self>> {
-        if node.property_match_string(c"clock-names", name).is_err() {
-            return Ok(None);
+        match node.property_match_string(c"clock-names", name) {
+            Err(error) if error == ENOMEM => return Err(error),
+            Err(_) => return Ok(None),
+            Ok(_) => (),
         }
         Ok(Some(Self {
             clock: Clk::get_from_node(node, name)?,

@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The ways to fail the nth allocation, and what must hold when one has.
+
+use harness::{opcode, Case};
+
+use super::{attempt, Scenario};
+
+/// By default, allocations that may sleep are spared, and each failure is logged.
+const SPARE_NO_SLAB: &str = "
+    echo N >/sys/kernel/debug/failslab/ignore-gfp-wait
+    echo 0 >/sys/kernel/debug/failslab/verbose";
+/// Rings are made of single pages, which are asked for as high memory.
+const SPARE_NO_PAGE: &str = "
+    echo N >/sys/kernel/debug/fail_page_alloc/ignore-gfp-wait
+    echo N >/sys/kernel/debug/fail_page_alloc/ignore-gfp-highmem
+    echo 0 >/sys/kernel/debug/fail_page_alloc/min-order";
+const KNOBS: &str = "/sys/module/fault_inject/parameters";
+/// The USB offload driver does not get over a lost QMI message.
+const SPARED: &str = "qmi_helpers";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Allocations {
+    /// From the slab, in the program's own system calls.
+    OfTheProgram,
+    /// From the slab or of pages, with a module on the stack: also in work items and interrupts.
+    OfModules,
+    /// Those, and all after the nth until the program ends, which defeats retries and fallbacks.
+    OfModulesForGood,
+}
+
+impl Allocations {
+    /// A script that runs the scenario, and prints its `status` and what is left of the `countdown`.
+    pub fn failing(self, nth: usize, scenario: Scenario) -> String {
+        let count = match self {
+            Self::OfTheProgram => {
+                return format!("{SPARE_NO_SLAB}\n{}", attempt(&scenario.command(Some(nth))))
+            }
+            Self::OfModules => 1,
+            Self::OfModulesForGood => i32::MAX,
+        };
+        format!(
+            "{SPARE_NO_SLAB}{SPARE_NO_PAGE}
+            echo {SPARED} >{KNOBS}/spared
+            echo {} >{KNOBS}/to_pass
+            echo {count} >{KNOBS}/to_fail
+            {}
+            read to_pass <{KNOBS}/to_pass
+            read to_fail <{KNOBS}/to_fail
+            echo 0 >{KNOBS}/to_fail
+            echo countdown=$((to_pass + (to_fail == {count})))",
+            nth - 1,
+            attempt(&scenario.command(None))
+        )
+    }
+
+    pub fn has_failed(self, case: &Case) -> bool {
+        // A program that fails does not get as far as its own countdown.
+        let stopped = self == Self::OfTheProgram && case.number("status") != 0;
+        stopped || case.number("countdown") == 0
+    }
+}
+
+/// A lack of memory is an error or goes unheard. It never makes for a wrong command or wrong sound.
+pub fn assert_no_harm(case: &Case, scenario: Scenario, failed: Allocations) {
+    let refusals = case.packets().into_iter();
+    for refusal in refusals.filter(|it| it.opcode == opcode::RESULT && it.word(1) != 0) {
+        // The DSP asks the host for a USB device when it starts, and passes a failure on.
+        let is_passed_on = scenario == Scenario::Usb && refusal.word(0) == opcode::GRAPH_START;
+        assert!(is_passed_on, "the DSP refused {:#x}", refusal.word(0));
+    }
+    let report = case.phase("faulty");
+    // A graph that there was no memory to close is closed before the next one opens.
+    if failed != Allocations::OfModulesForGood {
+        report.state("state").assert_no_graph();
+    }
+    if case.number("status") == 0 {
+        scenario.check(&report, case);
+    }
+}
