@@ -226,8 +226,8 @@ fn sweep(scenarios: &[Scenario], faults: &[Fault], sample: Option<usize>) {
             let name = format!("{scenario}-{}-{place}", fault.name());
             vm.case(&name, &script, move |case| {
                 assert_ne!(case.number("status"), KILLED, "it hung");
-                if let Fault::Allocation(failed) = fault {
-                    allocations::assert_no_harm(case, scenario, failed);
+                if let Fault::Allocation(_) = fault {
+                    allocations::assert_no_harm(case, scenario);
                 }
                 scenario.check(case, &case.phase("after"));
                 clean.assert_no_more_left(case);

@@ -62,7 +62,7 @@ impl Allocations {
 }
 
 /// A lack of memory is an error or goes unheard. It never makes for a wrong command or wrong sound.
-pub fn assert_no_harm(case: &Case, scenario: Scenario, failed: Allocations) {
+pub fn assert_no_harm(case: &Case, scenario: Scenario) {
     let refusals = case.packets().into_iter();
     for refusal in refusals.filter(|it| it.opcode == opcode::RESULT && it.word(1) != 0) {
         // The DSP asks the host for a USB device when it starts, and passes a failure on.
@@ -70,10 +70,7 @@ pub fn assert_no_harm(case: &Case, scenario: Scenario, failed: Allocations) {
         assert!(is_passed_on, "the DSP refused {:#x}", refusal.word(0));
     }
     let report = case.phase("faulty");
-    // A graph that there was no memory to close is closed before the next one opens.
-    if failed != Allocations::OfModulesForGood {
-        report.state("state").assert_no_graph();
-    }
+    report.state("state").assert_no_graph();
     if case.number("status") == 0 {
         scenario.check(&report, case);
     }

@@ -111,12 +111,12 @@ impl From<kernel::alloc::AllocError> for Failure {
 }
 
 /// Returns a command that carries `body` in the packet.
-pub(crate) fn in_band(body: &[u8]) -> Result<KVec<u8>, Failure> {
-    let mut payload = KVec::with_capacity(COMMAND_HEADER_SIZE + body.len(), GFP_KERNEL)?;
+pub(crate) fn in_band(body: &[u8]) -> Result<gpr::Payload, Failure> {
     let header = [0, 0, 0, body.len() as u32].map(u32::to_le_bytes);
-    payload.extend_from_slice(header.as_flattened(), GFP_KERNEL)?;
-    payload.extend_from_slice(body, GFP_KERNEL)?;
-    Ok(payload)
+    Ok(gpr::Payload::new(
+        &[header.as_flattened(), body],
+        GFP_KERNEL,
+    )?)
 }
 
 /// The way to the audio processing manager.
@@ -219,7 +219,7 @@ impl Dsp {
         command: Command,
         params: &[u8],
         scratch: &mut Option<SharedMemory>,
-    ) -> Result<(KVec<u8>, bool), Failure> {
+    ) -> Result<(gpr::Payload, bool), Failure> {
         let limit = match command {
             Command::Set | Command::Get => IN_BAND_PARAMETERS,
             _ => MAX_IN_BAND,
@@ -234,9 +234,10 @@ impl Dsp {
         scratch.write(0, params).map_err(Failure::Refused)?;
         let [low, high, handle] = scratch.locate(0);
         let header = [low, high, handle, params.len() as u32].map(u32::to_le_bytes);
-        let mut payload = KVec::new();
-        payload.extend_from_slice(header.as_flattened(), GFP_KERNEL)?;
-        Ok((payload, true))
+        Ok((
+            gpr::Payload::new(&[header.as_flattened()], GFP_KERNEL)?,
+            true,
+        ))
     }
 
     /// Runs a command about `graph` that is answered with a bare status.

@@ -19,7 +19,10 @@ use crate::{
         Topology, //
     },
     module_setup::PortSetup,
-    params::Params,
+    params::{
+        Params,
+        RECORD_HEADER_SIZE, //
+    },
     patchbay::{
         Crowded,
         Mismatch,
@@ -104,6 +107,8 @@ struct State {
     graphs: KVVec<GraphState>,
     /// The link that the DSP has for each of [`Topology::routes`].
     links: KVVec<Option<Link>>,
+    /// Has room to list all subgraphs, so that stopping and closing need no memory.
+    subgraph_list: Params,
 }
 
 /// The graphs of one card.
@@ -119,7 +124,11 @@ pub(crate) struct Engine {
 
 impl Engine {
     pub(crate) fn new(dsp: Arc<Dsp>, topology: Topology) -> Result<Arc<Self>> {
+        let mut subgraph_list = Params::default();
+        // A count and the ids, padded.
+        subgraph_list.clear_for(RECORD_HEADER_SIZE + 4 * (topology.subgraphs.len() + 2))?;
         let state = State {
+            subgraph_list,
             patchbay: Patchbay::new(&topology)?,
             graphs: KVVec::from_elem(GraphState::default(), topology.graphs.len(), GFP_KERNEL)?,
             links: KVVec::from_elem(None, topology.routes.len(), GFP_KERNEL)?,
@@ -236,6 +245,26 @@ impl Locked<'_> {
         self.state.patchbay.release(self.topology, graph);
     }
 
+    /// Runs a command for all subgraphs of `graph`, and of the graphs that `is_joined` picks.
+    fn run_for_subgraphs(
+        &mut self,
+        command: Command,
+        graph: u32,
+        is_joined: impl Fn(&Self, u32) -> bool + Copy,
+    ) -> Result<(), Failure> {
+        let mut list = core::mem::take(&mut self.state.subgraph_list);
+        let others = self.topology.graphs.iter().copied();
+        let graphs = Iterator::chain(others.filter(|other| is_joined(self, *other)), [graph]);
+        let listed = list
+            .clear_for(0)
+            .and_then(|()| list.add_subgraph_ids(self.topology, graphs));
+        let outcome = listed
+            .map_err(Failure::from)
+            .and_then(|()| self.dsp.run(command, graph, &list));
+        self.state.subgraph_list = list;
+        outcome
+    }
+
     /// Sends a command for all subgraphs of `graph`, which leaves them in `phase`.
     pub(crate) fn command(
         &mut self,
@@ -243,9 +272,7 @@ impl Locked<'_> {
         command: Command,
         phase: Phase,
     ) -> Result<(), Failure> {
-        let mut params = Params::default();
-        params.add_subgraph_ids(self.topology, [graph].into_iter())?;
-        let outcome = self.dsp.run(command, graph, &params);
+        let outcome = self.run_for_subgraphs(command, graph, |_, _| false);
         match outcome {
             Ok(()) => self.update(graph, |state| state.phase = phase),
             Err(Failure::Unanswered(_)) => self.update(graph, |state| state.phase = Phase::InDoubt),
@@ -313,14 +340,9 @@ impl Locked<'_> {
     fn close_with_spent(&mut self, graph: u32) -> Option<Result<(), Failure>> {
         let graphs = self.topology.graphs.iter().copied();
         let is_spent = |engine: &Self, other| other != graph && engine.graph(other).is_spent();
-        let spent = graphs.clone().filter(|other| is_spent(self, *other));
-        spent.clone().next()?;
-        let mut params = Params::default();
-        params
-            .add_subgraph_ids(self.topology, Iterator::chain(spent, [graph]))
-            .ok()?;
+        graphs.clone().find(|other| is_spent(self, *other))?;
 
-        let outcome = self.dsp.run(Command::Close, graph, &params);
+        let outcome = self.run_for_subgraphs(Command::Close, graph, is_spent);
         for other in graphs {
             if is_spent(self, other) {
                 self.note_closed(other, outcome.map_or(Phase::InDoubt, |()| Phase::Closed));

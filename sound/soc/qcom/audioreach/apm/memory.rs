@@ -65,6 +65,16 @@ pub(crate) struct Ledger {
     stranded: KVec<Arc<Coherent<[u8]>>>,
 }
 
+impl Ledger {
+    /// Counts new memory, and makes room now for the case that it is stranded.
+    fn admit(&mut self) -> Result {
+        let room = MAX_STRANDED.saturating_sub(self.stranded.len());
+        self.stranded.reserve(room, GFP_KERNEL)?;
+        self.shared += 1;
+        Ok(())
+    }
+}
+
 impl Dsp {
     /// Has the DSP drop stray mappings, if no stream has memory. No graph may be open.
     ///
@@ -135,7 +145,7 @@ impl SharedMemory {
             .unwrap_or(0);
         let address = memory.dma_address() | (u64::from(stream_id & STREAM_ID_MASK) << 32);
 
-        dsp.ledger.lock().shared += 1;
+        dsp.ledger.lock().admit()?;
         let mut shared = Self {
             dsp: dsp.clone(),
             memory,
@@ -192,7 +202,7 @@ impl SharedMemory {
         ledger.has_strays = true;
         if ledger.stranded.len() < MAX_STRANDED && self.dsp.port.link().is_up() {
             // Without room to keep it, the memory is freed, and the SMMU shuts the DSP out.
-            let _ = ledger.stranded.push(self.memory.clone(), GFP_KERNEL);
+            let _ = ledger.stranded.push_within_capacity(self.memory.clone());
         }
     }
 

@@ -77,6 +77,13 @@ pub struct Params {
 }
 
 impl Params {
+    /// Empties the list, and makes sure that it can grow to `size` bytes without allocating.
+    pub(crate) fn clear_for(&mut self, size: usize) -> Result<(), OutOfMemory> {
+        self.last = 0;
+        self.bytes.fill_to(size, 0)?;
+        self.bytes.fill_to(0, 0)
+    }
+
     /// Adds a parameter for the module `instance`.
     pub fn add(&mut self, instance: u32, id: u32, value: &[u8]) -> Result<(), OutOfMemory> {
         self.begin(instance, id)?.bytes(value).map(drop)

@@ -9,6 +9,7 @@ mod channel;
 mod directory;
 mod link;
 mod packet;
+mod payload;
 mod port;
 mod reply;
 mod service;
@@ -22,6 +23,7 @@ pub use packet::{
     BASIC_RESPONSE,
     MAX_PAYLOAD, //
 };
+pub use payload::Payload;
 pub use port::{
     Listener,
     Pending,

@@ -7,6 +7,7 @@ use crate::{
         Packet,
         HEADER_SIZE, //
     },
+    payload::SMALL_PAYLOAD_SIZE,
     port::Inbox,
     Link, //
 };
@@ -49,7 +50,7 @@ pub(crate) const PORT_TOKEN: u32 = 1 << 31;
 const DYNAMIC_PORTS: Range<u32> = 0x1000_0000..0x2000_0000;
 
 /// Data commands fit in this, and are sent without allocating.
-const SMALL_PACKET_SIZE: usize = HEADER_SIZE + 128;
+const SMALL_PACKET_SIZE: usize = HEADER_SIZE + SMALL_PAYLOAD_SIZE;
 
 const FIRST_SEND_PAUSE: Delta = Delta::from_micros(100);
 const LONGEST_SEND_PAUSE: Delta = Delta::from_millis(4);

@@ -10,6 +10,7 @@ use crate::{
     words,
     Link,
     Packet,
+    Payload,
     Reply,
     APM_PORT, //
 };
@@ -19,7 +20,7 @@ use kernel::{
     prelude::*,
     rbtree::{
         RBTree,
-        RBTreeNode, //
+        RBTreeNodeReservation, //
     },
     sync::{
         Arc,
@@ -34,8 +35,8 @@ use kernel::{
     }, //
 };
 
-/// Replies up to this size need no allocation in the interrupt that brings them.
-const USUAL_REPLY_SIZE: usize = 64;
+/// How many finished commands a port keeps the memory of.
+const SPARE_COMMANDS: usize = 4;
 
 const GET_SPF_STATE: u32 = 0x0100_1021;
 const SPF_STATE: u32 = 0x0200_1007;
@@ -59,8 +60,16 @@ pub trait Listener: Send + Sync {
 }
 
 enum Command {
-    Sent { opcode: u32, room: KVec<u8> },
+    Sent { opcode: u32 },
     Answered(Result<Reply>),
+}
+
+#[derive(Default)]
+struct Commands {
+    /// One entry for each [`Pending`], by token.
+    pending: RBTree<u32, Command>,
+    /// With these, what a port has set up can be taken down when there is no memory.
+    spare: [Option<RBTreeNodeReservation<u32, Command>>; SPARE_COMMANDS],
 }
 
 /// The part of a port that the channel delivers to.
@@ -68,9 +77,8 @@ enum Command {
 pub(crate) struct Inbox {
     pub(crate) link: Link,
     listener: Option<Arc<dyn Listener>>,
-    /// One entry for each [`Pending`], by token.
     #[pin]
-    commands: SpinLockIrq<RBTree<u32, Command>>,
+    commands: SpinLockIrq<Commands>,
     #[pin]
     changed: CondVar,
 }
@@ -90,19 +98,17 @@ impl Inbox {
     /// Completes the command that `packet` answers, if there is one.
     fn answer(&self, packet: &Packet<'_>) -> bool {
         let mut commands = self.commands.lock();
-        let Some(command) = commands.get_mut(&packet.token) else {
+        let Some(command) = commands.pending.get_mut(&packet.token) else {
             return false;
         };
-        let mut payload = match command {
-            Command::Sent { opcode, room } if packet.answers(*opcode) => core::mem::take(room),
-            _ => return false,
-        };
-        let copied = payload.extend_from_slice(packet.payload, GFP_ATOMIC);
-        let reply = Reply {
+        if !matches!(command, Command::Sent { opcode } if packet.answers(*opcode)) {
+            return false;
+        }
+        let reply = Payload::new(&[packet.payload], GFP_ATOMIC).map(|payload| Reply {
             opcode: packet.opcode,
             payload,
-        };
-        *command = Command::Answered(copied.map(|()| reply).map_err(Error::from));
+        });
+        *command = Command::Answered(reply.map_err(Error::from));
         true
     }
 
@@ -125,13 +131,18 @@ pub struct Pending {
 
 impl Pending {
     fn new(inbox: &Arc<Inbox>, token: u32, opcode: u32) -> Result<Self> {
-        let room = KVec::with_capacity(USUAL_REPLY_SIZE, GFP_KERNEL)?;
-        let node = RBTreeNode::new(token, Command::Sent { opcode, room }, GFP_KERNEL)?;
-        let mut commands = inbox.commands.lock();
-        if commands.get(&token).is_some() {
+        let spare = inbox
+            .commands
+            .lock()
+            .spare
+            .iter_mut()
+            .find_map(Option::take);
+        let room = spare.map_or_else(|| RBTreeNodeReservation::new(GFP_KERNEL), Ok)?;
+        let pending = &mut inbox.commands.lock().pending;
+        if pending.get(&token).is_some() {
             return Err(EEXIST);
         }
-        commands.insert(node);
+        pending.insert(room.into_node(token, Command::Sent { opcode }));
         Ok(Self {
             inbox: inbox.clone(),
             token,
@@ -144,7 +155,7 @@ impl Pending {
     pub fn wait(self, timeout: Delta) -> Result<Reply> {
         self.settle(timeout)?;
         let mut commands = self.inbox.commands.lock();
-        match commands.get_mut(&self.token) {
+        match commands.pending.get_mut(&self.token) {
             Some(Command::Answered(reply)) => core::mem::replace(reply, Err(ENODATA)),
             _ => Err(ENODEV),
         }
@@ -157,15 +168,21 @@ impl Pending {
         inbox
             .changed
             .wait_until(&mut commands, timeout, |commands| {
-                matches!(commands.get(&self.token), Some(Command::Answered(_)))
-                    || !inbox.link.is_up()
+                matches!(
+                    commands.pending.get(&self.token),
+                    Some(Command::Answered(_))
+                ) || !inbox.link.is_up()
             })
     }
 }
 
 impl Drop for Pending {
     fn drop(&mut self) {
-        self.inbox.commands.lock().remove(&self.token);
+        let mut commands = self.inbox.commands.lock();
+        let node = commands.pending.remove_node(&self.token);
+        if let Some(slot) = commands.spare.iter_mut().find(|slot| slot.is_none()) {
+            *slot = node.map(|node| node.into_reservation());
+        }
     }
 }
 
@@ -184,7 +201,7 @@ impl Port {
         let inbox = pin_init!(Inbox {
             link: link.clone(),
             listener,
-            commands <- new_spinlock_irq!(RBTree::new()),
+            commands <- new_spinlock_irq!(Commands::default()),
             changed <- new_condvar!(),
         });
         let inbox = Arc::pin_init(inbox, GFP_KERNEL)?;

@@ -4,6 +4,7 @@
 
 use crate::{
     BasicResponse,
+    Payload,
     Status, //
 };
 use kernel::{
@@ -45,7 +46,7 @@ impl fmt::Display for Status {
 /// The DSP's answer to a command. It may well say that the command failed.
 pub struct Reply {
     pub(crate) opcode: u32,
-    pub(crate) payload: KVec<u8>,
+    pub(crate) payload: Payload,
 }
 
 impl Reply {

@@ -117,19 +117,19 @@ impl Prm {
         })
     }
 
-    fn exchange(&self, operation: &Operation, param: u32, value: &[u32]) -> Result {
+    fn exchange<const N: usize>(
+        &self,
+        operation: &Operation,
+        param: u32,
+        value: &[u32; N],
+    ) -> Result {
         let size = u32::try_from(size_of_val(value))?;
         // No address and no map handle: the parameter follows in band.
-        let command_header = [0, 0, 0, PARAM_HEADER_SIZE + size];
-        let param_header = [gpr::PRM_PORT, param, size, 0];
-
-        let mut payload = KVec::new();
-        for word in [&command_header, &param_header, value]
-            .into_iter()
-            .flatten()
-        {
-            payload.extend_from_slice(&word.to_le_bytes(), GFP_KERNEL)?;
-        }
+        let command_header = [0, 0, 0, PARAM_HEADER_SIZE + size].map(u32::to_le_bytes);
+        let param_header = [gpr::PRM_PORT, param, size, 0].map(u32::to_le_bytes);
+        let value = value.map(u32::to_le_bytes);
+        let parts = [&command_header[..], &param_header, &value].map(|words| words.as_flattened());
+        let payload = gpr::Payload::new(&parts, GFP_KERNEL)?;
 
         let pending = self
             .port
