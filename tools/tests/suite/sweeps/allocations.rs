@@ -16,8 +16,6 @@ const SPARE_NO_PAGE: &str = "
     echo N >/sys/kernel/debug/fail_page_alloc/ignore-gfp-highmem
     echo 0 >/sys/kernel/debug/fail_page_alloc/min-order";
 const KNOBS: &str = "/sys/module/fault_inject/parameters";
-/// The USB offload driver does not get over a lost QMI message.
-const SPARED: &str = "qmi_helpers";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Allocations {
@@ -39,9 +37,10 @@ impl Allocations {
             Self::OfModules => 1,
             Self::OfModulesForGood => i32::MAX,
         };
+        let spared = self.spared_modules(scenario);
         format!(
             "{SPARE_NO_SLAB}{SPARE_NO_PAGE}
-            echo {SPARED} >{KNOBS}/spared
+            echo {spared}, >{KNOBS}/spared
             echo {} >{KNOBS}/to_pass
             echo {count} >{KNOBS}/to_fail
             {}
@@ -52,6 +51,18 @@ impl Allocations {
             nth - 1,
             attempt(&scenario.command(None))
         )
+    }
+
+    /// The USB offload driver does not get over a lost QMI message, and those arrive in the bridge's
+    /// interrupt. Nor does the USB core, if it cannot undo a change of interface that has failed.
+    fn spared_modules(self, scenario: Scenario) -> &'static str {
+        match (scenario, self) {
+            (Scenario::Usb, Self::OfModulesForGood) => {
+                "qmi_helpers,rig_bridge,snd_usb_audio,snd_usb_audio_qmi"
+            }
+            (Scenario::Usb, _) => "qmi_helpers,rig_bridge",
+            _ => "",
+        }
     }
 
     pub fn has_failed(self, case: &Case) -> bool {
