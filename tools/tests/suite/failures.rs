@@ -154,12 +154,14 @@ fn a_sample_under_the_checkers() {
     restarts::add_cases(&mut board);
     unbinding::add_cases(&mut board);
     timing::add_cases(&mut board);
+    refusals::add_lack_of_memory(&mut board);
     board.vm.option("--kernel", "debug").keep_only(&[
         "held-open-channel",
         "compress-held-open-domain",
         "unbound-audioreach_apm",
         "modules-unloaded",
         "sleep-paused",
+        "closed-without-memory",
     ]);
     board.vm.run();
 }

@@ -84,6 +84,27 @@ pub fn add_cases(board: &mut Board) {
     );
 }
 
+/// This needs a kernel that can fail allocations.
+pub fn add_lack_of_memory(board: &mut Board) {
+    let (play, record) = (board.play(), board.record());
+    let to_fail = "/sys/module/fault_inject/parameters/to_fail";
+    board.case(
+        "closed-without-memory",
+        &format!(
+            "echo N >/sys/kernel/debug/failslab/ignore-gfp-wait
+            pcmctl '{record}; read {PERIOD}; {play}; write {RING}; sh echo 1000000 >{to_fail}'
+            attempt opening pcmctl unroute
+            echo 0 >{to_fail}
+            look_at_dsp"
+        ),
+        |case| {
+            assert_ne!(case.number("opening"), 0, "there was memory");
+            case.state("unbound").assert_no_graph();
+            assert_eq!(case.state("unbound").mappings(), 0);
+        },
+    );
+}
+
 /// These need a topology that has a compress device and that the C drivers can load.
 pub fn add_compress_cases(board: &mut Board) {
     let open = "route 'WSA_CODEC_DMA_RX_0 Audio Mixer MultiMedia5'; offload script 4 open";

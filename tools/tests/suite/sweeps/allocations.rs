@@ -82,7 +82,7 @@ pub fn assert_no_harm(case: &Case, scenario: Scenario) {
     }
     let report = case.phase("faulty");
     report.state("state").assert_no_graph();
-    if case.number("status") == 0 {
+    if case.number("status") == 0 && !scenario.is_judged_late(case) {
         scenario.check(&report, case);
     }
 }

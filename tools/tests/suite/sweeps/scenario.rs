@@ -2,7 +2,7 @@
 
 //! The short uses of the card that faults are swept over.
 
-use std::{fmt, process::Command};
+use std::{fmt, fs, process::Command};
 
 use harness::{output_of, Audio, Case, Route, Vm, HEADPHONES, MICROPHONE, SPEAKER};
 
@@ -96,6 +96,13 @@ impl Scenario {
         }
     }
 
+    /// Whether the faulty run's audio is reported with that of the next. A USB device's stream ends
+    /// only then, if the host had no memory to tell it before.
+    pub fn is_judged_late(self, case: &Case) -> bool {
+        let streams = fs::read(case.phase("faulty").dir.join("streams"));
+        self == Self::Usb && streams.is_ok_and(|it| it.is_empty()) && case.number("status") == 0
+    }
+
     /// Checks the audio. `heard` has the DSP's recordings.
     pub fn check(self, case: &Case, heard: &Case) {
         let sink = |port| heard.sink(port).without_silence();
@@ -111,7 +118,12 @@ impl Scenario {
                 assert!(new.frames() > 0 && old.frames() + new.frames() >= FRAMES);
             }
             Self::Usb => {
-                received(case).without_silence().assert_same(&noise());
+                let streams = case.text("streams");
+                let expected = 1 + usize::from(self.is_judged_late(case));
+                assert_eq!(streams.lines().count(), expected, "{streams}");
+                for line in streams.lines() {
+                    received(case, line).without_silence().assert_same(&noise());
+                }
                 assert_eq!(case.text("mapped").trim(), "0", "bytes left in the IOMMU");
             }
         }
@@ -131,10 +143,8 @@ fn compress_command(failing: Option<usize>) -> String {
     )
 }
 
-/// The one stream that the USB device has received.
-fn received(case: &Case) -> Audio {
-    let line = case.text("streams");
-    assert_eq!(line.lines().count(), 1, "{line}");
+/// The stream that a line of `dspctl usb streams` describes.
+fn received(case: &Case, line: &str) -> Audio {
     let field = |key| {
         line.split_whitespace()
             .find_map(|pair| pair.strip_prefix(key))
