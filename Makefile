@@ -24,7 +24,7 @@ help:
 	@echo 'make test             run every test'
 	@echo '     TEST=WORD        only those with WORD in their name'
 	@echo '     CASE=WORD        and of their cases, only those with WORD in theirs'
-	@echo '     KERNEL=NAME      all on one kernel: release, debug or builtin'
+	@echo '     KERNEL=NAME      all on one kernel: release, debug, faults or builtin'
 	@echo 'make test-failures    run every failure case of the manual on the debug kernel'
 	@echo '     STACK=c          with the C drivers'
 	@echo 'make test-long        run the tests that take long; TEST selects among them'
