@@ -254,7 +254,7 @@ fn sampled_packet_faults() {
 
 #[test]
 fn sampled_allocation_failures() {
-    let fault = Fault::Allocation(Allocations::OfModules);
+    let fault = Fault::Allocation(Allocations::Modules);
     sweep(&Scenario::ALL, &[fault], Some(2));
 }
 
@@ -272,19 +272,19 @@ macro_rules! full_sweeps {
             #[test]
             #[ignore = "long"]
             fn every_allocation_failure_of_the_program() {
-                sweep(&[Scenario::$scenario], &[Fault::Allocation(Allocations::OfTheProgram)], None);
+                sweep(&[Scenario::$scenario], &[Fault::Allocation(Allocations::Program)], None);
             }
 
             #[test]
             #[ignore = "long"]
             fn every_allocation_failure_for_good() {
-                sweep(&[Scenario::$scenario], &[Fault::Allocation(Allocations::OfModulesForGood)], None);
+                sweep(&[Scenario::$scenario], &[Fault::Allocation(Allocations::ModulesForGood)], None);
             }
 
             #[test]
             #[ignore = "long"]
             fn every_allocation_failure_of_the_modules() {
-                sweep(&[Scenario::$scenario], &[Fault::Allocation(Allocations::OfModules)], None);
+                sweep(&[Scenario::$scenario], &[Fault::Allocation(Allocations::Modules)], None);
             }
         }
     )*};

@@ -66,7 +66,8 @@ impl<T: Sleeper> Watched<T> {
 
     /// # Safety
     ///
-    /// `block` must be in a `Self` that outlives the call: its `sleep` if `ASLEEP`, else its `wake`.
+    /// `block` must be the `sleep` if `ASLEEP`, else the `wake`, of a `Self` that outlives the
+    /// call.
     unsafe extern "C" fn notify<const ASLEEP: bool>(
         block: *mut bindings::notifier_block,
         event: c_ulong,

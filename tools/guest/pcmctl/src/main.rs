@@ -37,7 +37,7 @@ Controls. A value is a number, or @FILE for bytes.
   unroute                 turn every route switch off
 Others.
   sleep MILLISECONDS | sh COMMAND
-  fail-allocation N       have the debug kernel fail its Nth allocation for this process
+  fail-allocation N       have the debug or faults kernel fail its Nth allocation for this process
   countdown               print how many allocations are left until then
   try LABEL STEP          print LABEL=ok or the error's name, and carry on";
 

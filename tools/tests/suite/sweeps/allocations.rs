@@ -20,22 +20,22 @@ const KNOBS: &str = "/sys/module/fault_inject/parameters";
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Allocations {
     /// From the slab, in the program's own system calls.
-    OfTheProgram,
+    Program,
     /// From the slab or of pages, with a module on the stack: also in work items and interrupts.
-    OfModules,
+    Modules,
     /// Those, and all after the nth until the program ends, which defeats retries and fallbacks.
-    OfModulesForGood,
+    ModulesForGood,
 }
 
 impl Allocations {
     /// A script that runs the scenario, and prints its `status` and what is left of the `countdown`.
     pub fn failing(self, nth: usize, scenario: Scenario) -> String {
         let count = match self {
-            Self::OfTheProgram => {
+            Self::Program => {
                 return format!("{SPARE_NO_SLAB}\n{}", attempt(&scenario.command(Some(nth))))
             }
-            Self::OfModules => 1,
-            Self::OfModulesForGood => i32::MAX,
+            Self::Modules => 1,
+            Self::ModulesForGood => i32::MAX,
         };
         let spared = self.spared_modules(scenario);
         format!(
@@ -57,7 +57,7 @@ impl Allocations {
     /// interrupt. Nor does the USB core, if it cannot undo a change of interface that has failed.
     fn spared_modules(self, scenario: Scenario) -> &'static str {
         match (scenario, self) {
-            (Scenario::Usb, Self::OfModulesForGood) => {
+            (Scenario::Usb, Self::ModulesForGood) => {
                 "qmi_helpers,rig_bridge,snd_usb_audio,snd_usb_audio_qmi"
             }
             (Scenario::Usb, _) => "qmi_helpers,rig_bridge",
@@ -67,7 +67,7 @@ impl Allocations {
 
     pub fn has_failed(self, case: &Case) -> bool {
         // A program that fails does not get as far as its own countdown.
-        let stopped = self == Self::OfTheProgram && case.number("status") != 0;
+        let stopped = self == Self::Program && case.number("status") != 0;
         stopped || case.number("countdown") == 0
     }
 }
