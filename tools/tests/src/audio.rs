@@ -113,7 +113,7 @@ impl Audio {
 
     /// Decodes at most `frames`, from the frame `first` on.
     #[track_caller]
-    pub fn read_wav_part(path: &Path, first: u32, frames: usize) -> Self {
+    pub(crate) fn read_wav_part(path: &Path, first: u32, frames: usize) -> Self {
         let bytes = Cursor::new(crate::read(path));
         let mut reader = hound::WavReader::new(bytes).expect("not a WAV file");
         let spec = reader.spec();

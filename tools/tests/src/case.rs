@@ -128,6 +128,21 @@ impl Case {
         Audio::read_wav(&self.sink_path(port))
     }
 
+    /// What a USB device received, by a line of `dspctl usb streams`.
+    #[track_caller]
+    pub fn usb_stream(&self, line: &str) -> Audio {
+        let field = |key| {
+            line.split(' ')
+                .find_map(|pair| pair.strip_prefix(key))
+                .unwrap()
+        };
+        let (first, frames) = (field("first="), field("frames=").parse().unwrap());
+        let file = self.dir.with_file_name(field("file="));
+        let audio = Audio::read_wav_part(&file, first.parse().unwrap(), frames);
+        assert_eq!(audio.frames(), frames, "the recording ends early: {line}");
+        audio
+    }
+
     /// Whether a hardware sink played anything but silence.
     pub fn sounded(&self, port: &str) -> bool {
         self.sink_path(port).exists() && self.sink(port).trimmed().frames() > 0

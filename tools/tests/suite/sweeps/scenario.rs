@@ -122,7 +122,9 @@ impl Scenario {
                 let expected = 1 + usize::from(self.is_judged_late(case));
                 assert_eq!(streams.lines().count(), expected, "{streams}");
                 for line in streams.lines() {
-                    received(case, line).without_silence().assert_same(&noise());
+                    case.usb_stream(line)
+                        .without_silence()
+                        .assert_same(&noise());
                 }
                 assert_eq!(case.text("mapped").trim(), "0", "bytes left in the IOMMU");
             }
@@ -140,20 +142,5 @@ fn compress_command(failing: Option<usize>) -> String {
          metadata fill start pause resume next load:/in/data/two.flac params partial write drain \
          close {count}",
         Route::playback(4, SPEAKER)
-    )
-}
-
-/// The stream that a line of `dspctl usb streams` describes.
-fn received(case: &Case, line: &str) -> Audio {
-    let field = |key| {
-        line.split_whitespace()
-            .find_map(|pair| pair.strip_prefix(key))
-            .unwrap()
-    };
-    let [first, frames] = ["first=", "frames="].map(|key| field(key).parse::<usize>().unwrap());
-    Audio::read_wav_part(
-        &case.dir.with_file_name(field("file=")),
-        first as u32,
-        frames,
     )
 }

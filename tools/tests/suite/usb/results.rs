@@ -18,10 +18,8 @@ impl Stream {
     fn read(case: &Case, line: &str) -> Self {
         let pairs = line.split(' ').filter_map(|pair| pair.split_once('='));
         let fields: BTreeMap<String, String> = pairs.map(|(k, v)| (k.into(), v.into())).collect();
-        let [first, frames] = ["first", "frames"].map(|key| fields[key].parse::<usize>().unwrap());
-        let file = Audio::read_wav(&case.dir.with_file_name(&fields["file"]));
         Self {
-            audio: file.slice(first..first + frames),
+            audio: case.usb_stream(line),
             fields,
         }
     }
