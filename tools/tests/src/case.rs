@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use serde_json::Value;
 
-use crate::{read, read_text, Audio, Format, State};
+use crate::{read, read_text, Audio, Format, Memory, State};
 
 /// A GPR packet, in either direction.
 pub struct Packet {
@@ -70,6 +70,12 @@ impl Case {
     #[track_caller]
     pub fn state(&self, file: &str) -> State {
         State::new(&self.text(file))
+    }
+
+    /// What the script saved with `note_memory`.
+    #[track_caller]
+    pub fn memory(&self, file: &str) -> Memory {
+        Memory::new(&self.text(file))
     }
 
     /// What the script printed, errors included.
@@ -188,6 +194,15 @@ impl Case {
     /// What the kernel logged during the case. Lines start with their level, as in `<3>`.
     pub fn log(&self) -> String {
         self.text("log")
+    }
+
+    /// The drivers of both stacks log every command that they give up on.
+    #[track_caller]
+    pub fn assert_no_timeout(&self) {
+        let log = self.log();
+        for sign in ["ETIMEDOUT", "Error(110)", "-110", "timeout"] {
+            assert!(!log.contains(sign), "{sign} was logged");
+        }
     }
 
     /// The lines of the log that are warnings or worse.

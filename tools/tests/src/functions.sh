@@ -59,3 +59,18 @@ load_drivers() {
 	grep -E 'gpr|^apr$|card|sc8280xp' /run/unloaded | xargs modprobe -a rig_codec
 	dspctl wait
 }
+
+# note_memory FILE: saves what the kernel has allocated. Free objects that a processor keeps at hand
+# count as live, so they are given back, and one processor does the reading.
+note_memory() {
+	# shellcheck disable=SC2016
+	taskset 1 sh -ec 'for _ in 1 2 3 4 5; do
+		echo 3 >/proc/sys/vm/drop_caches
+		for cache in /sys/kernel/slab/*/shrink; do echo 1 >$cache; done
+		echo 1 >/proc/sys/vm/stat_refresh
+		cat /proc/slabinfo /proc/meminfo >/run/reading
+		grep -hv unpurged /run/reading /proc/vmallocinfo
+		grep -m 1 KernelPageSize /proc/self/smaps
+	done
+	echo workers=$(ps | grep -c "\[kworker/")' >"$1"
+}

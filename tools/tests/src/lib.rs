@@ -7,6 +7,7 @@
 mod audio;
 mod case;
 mod cost;
+mod memory;
 pub mod opcode;
 mod route;
 mod state;
@@ -21,6 +22,7 @@ use std::{
 pub use audio::{Audio, Format};
 pub use case::{Case, Packet};
 pub use cost::RoundTrips;
+pub use memory::Memory;
 pub use route::Route;
 pub use state::State;
 pub use topology::{shipped_topologies, shipped_topology, topology, FrontEnd, Offer, Topology};

@@ -4,26 +4,32 @@
 
 use harness::{opcode, read, shipped_topologies, topology, Audio, Case, Route, Vm, RB3, SPEAKER};
 
-/// `memory` prints the KiB that the kernel has allocated, and `load FILE` what a topology adds.
+/// `load FILE` adds a line with its milliseconds to `FILE`, and notes memory before and after.
 const MEASURE: &str = r#"
-    memory() { awk '/^(SUnreclaim|VmallocUsed):/ { n += $2 } END { print n }' /proc/meminfo; }
     now() { awk '{ print int($1 * 1000) }' /proc/uptime; }
     load() {
         try_topology
         cp /in/data/$1 "$(cat /run/topology)"
-        driver=$(card_driver) before=$(memory) began=$(now)
+        note_memory $1.before
+        driver=$(card_driver) began=$(now)
         echo sound >$driver/bind
-        echo $(($(now) - began)) $(($(memory) - before)) >>$1
+        echo $(($(now) - began)) >>$1
+        note_memory $1.after
     }"#;
 
 const FLOOD: usize = 20_000;
 
-/// The least milliseconds and the most KiB of some loads. A busy host only ever adds time.
+/// The KiB that the kernel has more at `<name>.after` than at `<name>.before`.
+fn growth(case: &Case, name: &str) -> i64 {
+    let memory = |when| case.memory(&format!("{name}.{when}"));
+    memory("after").kib_since(&memory("before"))
+}
+
+/// The least milliseconds of some loads, as a busy host only ever adds time, and the KiB of one.
 fn cost(case: &Case, file: &str) -> (i64, i64) {
     let text = case.text(file);
-    let numbers = text.split_whitespace().map(|n| n.parse::<i64>().unwrap());
-    let (times, sizes) = (numbers.clone().step_by(2), numbers.skip(1).step_by(2));
-    (times.min().unwrap(), sizes.max().unwrap())
+    let times = text.lines().map(|line| line.parse().unwrap());
+    (times.min().unwrap(), growth(case, file))
 }
 
 /// A packet from the APM, in hexadecimal.
@@ -68,10 +74,10 @@ fn large_topologies_and_floods_cost_in_proportion() {
         pcmctl '{} file=/in/data/noise manual; write; sh touch ready && cat /tmp/flooded
             drop; prepare; file /in/data/noise; write; drain' &
         eventually test -e ready
-        before=$(memory) began=$(now)
+        note_memory flood.before; began=$(now)
         {}
         eventually is_over
-        echo memory=$before,$(memory); echo milliseconds=$(($(now) - began))
+        echo milliseconds=$(($(now) - began)); note_memory flood.after
         echo >/tmp/flooded; wait $!",
         Route::playback(0, SPEAKER).open(),
         floods.join("\n"),
@@ -82,8 +88,8 @@ fn large_topologies_and_floods_cost_in_proportion() {
         let mut sent = packets.iter().filter(|packet| packet.to_dsp);
         assert!(sent.any(|packet| packet.bytes[8..12] == STREAM.to_le_bytes()));
         // Eight bytes for each packet would be more.
-        let memory = case.numbers("memory");
-        assert!(memory[1] < memory[0] + 512, "{memory:?} KiB");
+        let grown = growth(case, "flood");
+        assert!(grown < 512, "{grown} KiB");
         // Each of two messages may appear ten times in five seconds.
         let allowed = 20 * (1 + case.number("milliseconds") / 5000);
         assert!((1..=allowed).contains(&case.complaints().len()));
@@ -104,7 +110,7 @@ fn large_topologies_and_floods_cost_in_proportion() {
         let (small, large) = (cost(case, "1x"), cost(case, "10x"));
         // Growth with the square would be a hundredfold.
         assert!(large.0 < 40 * small.0, "{small:?} and {large:?}");
-        assert!(large.1 < 10 * (small.1 + 256), "{small:?} and {large:?}");
+        assert!(large.1 < 10 * small.1, "{small:?} and {large:?}");
         case.sink(SPEAKER).trimmed().assert_same(noise);
     });
 

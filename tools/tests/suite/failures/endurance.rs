@@ -3,57 +3,100 @@
 //! Runs that take long, and memory that must stay flat. KASAN holds on to what is freed, so memory
 //! is measured on the release kernel.
 
-use harness::Case;
+use harness::{Case, Memory};
 
-use super::{assert_no_timeout, timing, unbinding, Board};
+use super::{timing, unbinding, Board};
 
-/// What the slab allocator's partly used pages can account for, in KiB.
-const JITTER: usize = 512;
+/// What the kernel sets up on first use, and keeps, in KiB.
+const SETTLING: i64 = 256;
 
-/// Does `step` so many times, with memory measured after the first tenth and at the end.
-fn repeat(name: &str, count: usize, start: &str, step: &str, end: &str) {
+/// So many objects more in every lap are a leak. In the shortest run, that is one object for every
+/// other round.
+const LEAK: i64 = 4;
+
+/// Does `step` so many times: a tenth to warm up, and three laps. Memory is noted after each.
+fn add_rounds(
+    board: &mut Board,
+    name: &str,
+    count: usize,
+    [start, step, end]: [&str; 3],
+    check: fn(&[Memory]),
+) {
+    let script = format!(
+        "identity >before
+        rounds() {{ {start}; for round in $(seq $1); do {step}; done; {end}; }}
+        rounds {}; note_memory memory-0
+        for lap in 1 2 3; do rounds {}; note_memory memory-$lap; done
+        identity | cmp - before",
+        count / 10,
+        3 * count / 10
+    );
+    board.case(name, &script, move |case: &Case| {
+        let series = [0, 1, 2, 3].map(|lap| case.memory(&format!("memory-{lap}")));
+        let growth = series.each_ref().map(|it| it.kib_since(&series[0]));
+        let workers = series.each_ref().map(|it| it.workers);
+        let sums = format!("{growth:?} KiB more, {workers:?} workers\n");
+        std::fs::write(case.dir.join("tally"), sums).unwrap();
+        check(&series);
+        case.assert_no_timeout();
+    });
+}
+
+fn assert_flat(series: &[Memory]) {
+    let laps = series.windows(2);
+    let workers = laps.map(|lap| lap[1].workers - lap[0].workers).min();
+    let workers = workers.unwrap().max(0);
+    assert!(workers < LEAK, "workers are leaked");
+    // A worker has up to two objects in one cache.
+    let growing = Memory::growing(series, LEAK + 2 * workers);
+    assert_eq!(growing, [], "objects are leaked");
+
+    let growth = series[series.len() - 1].kib_since(&series[0]);
+    assert!(growth < SETTLING, "{growth} KiB more");
+}
+
+fn measured_board() -> Board {
     let mut board = Board::shipped();
     board.vm.option("--kernel", "release");
     board.vm.option("--timeout", "7200");
-    board.case(
-        name,
-        &format!(
-            "identity >before
-            rounds() {{ {start}; for round in $(seq $1); do {step}; done; {end}; }}
-            rounds {}; echo early=$(kernel_memory)
-            rounds {}; echo late=$(kernel_memory)
-            identity | cmp - before",
-            count / 10,
-            count - count / 10
-        ),
-        |case: &Case| {
-            let (early, late) = (case.number("early"), case.number("late"));
-            assert!(late < early + JITTER, "{early} KiB became {late}");
-            assert_no_timeout(case);
-        },
-    );
-    board.vm.run();
+    board
 }
 
-fn restart_under_load(count: usize) {
-    repeat(
-        "restarts",
-        count,
+fn add_restarts(board: &mut Board, count: usize) {
+    let steps = [
         "background=; in_background player; in_background recorder",
         "sleep 0.$((round % 4))$((round % 7)); if [ $((round % 2)) = 0 ]; then restart; else restart pd; fi",
         "end_background",
-    );
+    ];
+    add_rounds(board, "restarts", count, steps, assert_flat);
+}
+
+/// Shows that the measure can fail: a sleeper holds slab objects, and a stack from vmalloc.
+fn add_planted_leak(board: &mut Board) {
+    let steps = ["true", "{ sleep 999 & }", "true"];
+    add_rounds(board, "planted-leak", 30, steps, |series| {
+        let growing = Memory::growing(series, LEAK);
+        for pool in ["task_struct", "copy_process"] {
+            let found = growing.iter().any(|(name, _)| name.starts_with(pool));
+            assert!(found, "{pool} is not among {growing:?}");
+        }
+    });
 }
 
 #[test]
 fn memory_is_flat_over_restarts() {
-    restart_under_load(30);
+    let mut board = measured_board();
+    add_restarts(&mut board, 30);
+    add_planted_leak(&mut board);
+    board.vm.run();
 }
 
 #[test]
 #[ignore = "long"]
 fn a_thousand_restarts_under_load() {
-    restart_under_load(1000);
+    let mut board = measured_board();
+    add_restarts(&mut board, 1000);
+    board.vm.run();
 }
 
 #[test]
@@ -71,7 +114,10 @@ fn soak() {
         offload script 4 open load:/in/data/long.wav params fill start rendered:4800 stop close
         pcmctl unroute"
     );
-    repeat("streams", 500, "true", &step, "true");
+    let mut board = measured_board();
+    let steps = ["true", &step, "true"];
+    add_rounds(&mut board, "streams", 500, steps, assert_flat);
+    board.vm.run();
 }
 
 #[test]

@@ -143,10 +143,3 @@ rebind() {
 	look_at_dsp
 	eventually card_comes_back
 }
-
-# The kernel's memory that cannot be reclaimed, in KiB.
-kernel_memory() {
-	echo 3 >/proc/sys/vm/drop_caches
-	sleep 1
-	awk '/^(SUnreclaim|VmallocUsed)/ { sum += $2 } END { print sum }' /proc/meminfo
-}
