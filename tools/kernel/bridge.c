@@ -4,6 +4,7 @@
  * The other end is tools/mock-dsp/src/soc/ivshmem.rs.
  */
 
+#include <linux/delay.h>
 #include <linux/interrupt.h>
 #include <linux/module.h>
 #include <linux/of.h>
@@ -24,6 +25,8 @@
 #define FIFO_SIZE		SZ_16K
 /* Keeps a full FIFO apart from an empty one, and leaves room for a read notification. */
 #define FIFO_RESERVE		16
+
+#define LONGEST_STALL		(30 * HZ)
 
 struct bridge_indices {
 	u32 head;
@@ -52,6 +55,14 @@ struct bridge {
 	/* Changed only while the interrupt is disabled. */
 	struct qcom_glink *glink;
 };
+
+static bool hold_removal;
+module_param(hold_removal, bool, 0644);
+MODULE_PARM_DESC(hold_removal, "Stall a crash when GLINK has stopped sending, before its users know");
+
+static bool removal_held;
+module_param(removal_held, bool, 0444);
+MODULE_PARM_DESC(removal_held, "A crash is being stalled");
 
 static size_t bridge_used(struct bridge_indices *fifo)
 {
@@ -156,6 +167,35 @@ static int bridge_add_edge(struct bridge *bridge)
 	return PTR_ERR_OR_ZERO(glink);
 }
 
+static int bridge_stall(struct notifier_block *block, unsigned long action, void *channel)
+{
+	unsigned long limit = jiffies + LONGEST_STALL;
+
+	if (action != BUS_NOTIFY_DEL_DEVICE || !READ_ONCE(hold_removal))
+		return NOTIFY_DONE;
+
+	WRITE_ONCE(removal_held, true);
+	while (READ_ONCE(hold_removal) && time_before(jiffies, limit))
+		msleep(20);
+	WRITE_ONCE(hold_removal, false);
+	WRITE_ONCE(removal_held, false);
+	return NOTIFY_DONE;
+}
+
+static void bridge_remove_glink(struct device *edge, struct qcom_glink *glink)
+{
+	struct notifier_block stall = { .notifier_call = bridge_stall };
+	struct device *channel = READ_ONCE(hold_removal) ? device_find_any_child(edge) : NULL;
+	const struct bus_type *rpmsg = channel ? channel->bus : NULL;
+
+	put_device(channel);
+	if (rpmsg)
+		bus_register_notifier(rpmsg, &stall);
+	qcom_glink_native_remove(glink);
+	if (rpmsg)
+		bus_unregister_notifier(rpmsg, &stall);
+}
+
 static void bridge_remove_edge(struct bridge *bridge)
 {
 	struct qcom_glink *glink = bridge->glink;
@@ -165,7 +205,7 @@ static void bridge_remove_edge(struct bridge *bridge)
 	enable_irq(bridge->irq);
 
 	if (glink)
-		qcom_glink_native_remove(glink);
+		bridge_remove_glink(bridge->edge, glink);
 	if (bridge->edge)
 		device_unregister(bridge->edge);
 	bridge->edge = NULL;

@@ -60,6 +60,18 @@ load_drivers() {
 	dspctl wait
 }
 
+# Crashes the DSP, and stops at the moment when GLINK refuses to send but has told no driver.
+begin_crash() {
+	echo Y >/sys/module/rig_bridge/parameters/hold_removal
+	dspctl down
+	eventually grep -q Y /sys/module/rig_bridge/parameters/removal_held
+}
+
+end_crash() {
+	echo N >/sys/module/rig_bridge/parameters/hold_removal
+	dspctl up
+}
+
 # note_memory FILE: saves what the kernel has allocated. Free objects that a processor keeps at hand
 # count as live, so they are given back, and one processor does the reading.
 note_memory() {

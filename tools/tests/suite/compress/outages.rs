@@ -17,6 +17,21 @@ pub fn add_cases(vm: &mut Vm) {
         TO_SPEAKER.trim_matches('\'')
     );
 
+    let mut restart = |name: &str, steps: &str| {
+        // The old file is still open when the next stream plays.
+        let start = ENDLESS.replace("131072:64", "32768:16");
+        let script = playing(&format!(
+            "{start} rendered:1000 {steps} {play_on} avail!ENODEV"
+        ));
+        let noise = noise.clone();
+        vm.case(name, &script, move |case| {
+            case.phase("again").sink(SPEAKER).assert_same(&noise);
+            assert!(
+                !case.log().contains(" failed: "),
+                "a command timed out, or was blamed for the crash"
+            );
+        });
+    };
     for (scope, crash) in [("channel", "crash"), ("domain", "crash pd")] {
         let crash = format!("'run:dspctl {crash}'");
         let waiting_for_room = format!("{crash} write!any");
@@ -27,21 +42,18 @@ pub fn add_cases(vm: &mut Vm) {
             ("draining", in_a_drain),
             ("paused", in_a_pause),
         ] {
-            // The old file is still open when the next stream plays.
-            let start = ENDLESS.replace("131072:64", "32768:16");
-            let script = playing(&format!(
-                "{start} rendered:1000 {steps} {play_on} avail!ENODEV"
-            ));
-            let noise = noise.clone();
-            vm.case(&format!("{scope}_restart_{name}"), &script, move |case| {
-                case.phase("again").sink(SPEAKER).assert_same(&noise);
-                assert!(
-                    !case.log().contains(" failed: "),
-                    "a command was waited for"
-                );
-            });
+            restart(&format!("{scope}_restart_{name}"), &steps);
         }
     }
+    restart(
+        "restart_in_a_position_query",
+        "'run:dspctl fault crash get-cfg' 'rendered:9999999!any'",
+    );
+    restart(
+        "restart_that_a_position_query_finds_first",
+        "'run:. ./functions.sh; begin_crash' 'rendered:9999999!any' \
+         'run:. ./functions.sh; end_crash'",
+    );
 
     let script = format!(
         "route {FROM_MICROPHONE}

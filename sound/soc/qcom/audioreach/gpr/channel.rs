@@ -146,8 +146,8 @@ impl Channel {
             match self.sender.try_send(message) {
                 Err(EAGAIN) if last_try => return Err(EBUSY),
                 Err(EAGAIN) => fsleep(pause),
-                // GLINK refuses to send while it is being removed.
-                Err(EIO) => break,
+                // The channel is being removed. Whoever gets `ENODEV` must find the link down.
+                Err(EIO | ENODEV) => link.shut_down(),
                 done => return done,
             }
             pause = LONGEST_SEND_PAUSE.min(pause * 2);

@@ -89,7 +89,7 @@ impl Slot {
         drop(present.take_if(|(link, _)| !link.is_up()));
 
         let wanted = self.wanted.lock().clone();
-        let Some(link) = wanted.filter(|_| present.is_none()) else {
+        let Some(link) = wanted.filter(|link| link.is_up() && present.is_none()) else {
             return;
         };
         match self.add_device(&link) {

@@ -54,8 +54,9 @@ impl Link {
 
     /// Fails every pending and future command. Does not wait for anything.
     pub(crate) fn shut_down(&self) {
-        self.0.up.store(false, Release);
-        self.channel().fail_ports(self);
+        if self.0.up.xchg(false, Release) {
+            self.channel().fail_ports(self);
+        }
     }
 
     /// Returns whether commands can still be sent.
