@@ -18,6 +18,7 @@ const MUTE: &str = "MultiMedia1 Playback Switch";
 
 const FILTER: u32 = 0x6024;
 const FILTER_CONTAINER: u32 = 0x4102;
+const TAPS: u32 = 0x0800_111a;
 
 /// Even samples, so that half of each is exact.
 fn noise() -> Audio {
@@ -158,6 +159,33 @@ fn add_parameter(vm: &mut Vm, name: &str, id: u32, size: usize) {
     );
 }
 
+/// A card with parameter controls maps memory as it is bound. Whatever the DSP makes of that, the
+/// card comes, and a parameter that needs the memory arrives.
+fn add_faults_while_binding(vm: &mut Vm) {
+    for (name, fault, recovery) in [
+        ("refused", "dspctl fault refuse map", "true"),
+        ("unanswered", "dspctl fault drop map", "true"),
+        ("crashed", "dspctl fault crash map", "true"),
+        ("crashing", "begin_crash", "end_crash"),
+    ] {
+        let script = format!(
+            "echo sound >$(card_driver)/unbind; {fault}
+            echo sound >$(card_driver)/bind; {recovery}; dspctl wait
+            pcmctl '{} {NOISE}; write; drain'
+            dspctl mark $CASE.parameter
+            pcmctl 'unroute; set MultiMedia2 Filter Taps = @/in/data/Taps1
+                {} {NOISE}; write 24000; sh dspctl state >opened'",
+            FIRST.open(),
+            SECOND.open()
+        );
+        let taps = harness::read(&vm.data().join("Taps1"));
+        vm.case(&format!("binding-{name}"), &script, move |case| {
+            case.sink(SPEAKER).trimmed().assert_same(&noise());
+            assert!(case.state("opened").parameter(FILTER, TAPS) == taps);
+        });
+    }
+}
+
 #[test]
 fn on_a_shipped_topology() {
     let mut vm = Vm::new(RB3);
@@ -194,8 +222,9 @@ fn on_the_reference_topology() {
         },
     );
     add_parameter(&mut vm, "Crossfade", 0x0800_151d, 20);
-    add_parameter(&mut vm, "Taps", 0x0800_111a, 8192);
+    add_parameter(&mut vm, "Taps", TAPS, 8192);
     let control = "MultiMedia2 Filter Crossfade";
     add_events(&mut vm, "parameter", control, "@/in/data/Crossfade1");
+    add_faults_while_binding(&mut vm);
     vm.run();
 }

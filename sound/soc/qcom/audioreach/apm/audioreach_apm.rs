@@ -154,7 +154,9 @@ impl Apm {
         size: usize,
         caching: Caching,
     ) -> Result<SharedMemory> {
-        SharedMemory::new(&self.dsp, dev, size, caching)
+        let mut memory = SharedMemory::unmapped(&self.dsp, dev, size, caching)?;
+        memory.map()?;
+        Ok(memory)
     }
 
     /// Gets memory through `dev` for commands that are too large for a packet, if the topology has
@@ -187,15 +189,10 @@ impl Apm {
             .iter()
             .any(|control| matches!(control.role, model::Role::Parameter { .. }));
         if has_parameters || largest + MODULE_ALLOWANCE > gpr::MAX_PAYLOAD {
-            let scratch = self.share(dev, largest + gpr::MAX_PAYLOAD, Caching::Cached);
-            // ASoC gives up on a card for any other error, and this DSP is about to come back.
-            let scratch = scratch.map_err(|error| {
-                if self.dsp.port.link().is_up() {
-                    error
-                } else {
-                    EPROBE_DEFER
-                }
-            })?;
+            let size = largest + gpr::MAX_PAYLOAD;
+            let mut scratch = SharedMemory::unmapped(&self.dsp, dev, size, Caching::Cached)?;
+            // ASoC gives up for good on a card that fails here. The first use maps it again.
+            let _ = scratch.map();
             *self.dsp.scratch.lock() = Some(scratch);
         }
         Ok(())

@@ -126,7 +126,8 @@ pub struct SharedMemory {
 }
 
 impl SharedMemory {
-    pub(crate) fn new(
+    /// Allocates the memory. The DSP does not know of it until [`Self::map`] succeeds.
+    pub(crate) fn unmapped(
         dsp: &Arc<Dsp>,
         dev: &Device<Bound>,
         size: usize,
@@ -146,7 +147,7 @@ impl SharedMemory {
         let address = memory.dma_address() | (u64::from(stream_id & STREAM_ID_MASK) << 32);
 
         dsp.ledger.lock().admit()?;
-        let mut shared = Self {
+        Ok(Self {
             dsp: dsp.clone(),
             memory,
             handle: None,
@@ -154,9 +155,7 @@ impl SharedMemory {
             address,
             size,
             caching,
-        };
-        shared.map()?;
-        Ok(shared)
+        })
     }
 
     /// Maps the memory on the DSP, unless it is mapped.
