@@ -72,17 +72,16 @@ end_crash() {
 	dspctl up
 }
 
-# note_memory FILE: saves what the kernel has allocated. Free objects that a processor keeps at hand
-# count as live, so they are given back, and one processor does the reading.
+# note_memory FILE: saves what the kernel has allocated. The test must call Vm::count_memory.
 note_memory() {
-	# shellcheck disable=SC2016
-	taskset 1 sh -ec 'for _ in 1 2 3 4 5; do
+	grep -q slab_debug /proc/cmdline
+	for _ in 1 2 3 4 5; do
 		echo 3 >/proc/sys/vm/drop_caches
-		for cache in /sys/kernel/slab/*/shrink; do echo 1 >$cache; done
+		sleep 0.1
 		echo 1 >/proc/sys/vm/stat_refresh
 		cat /proc/slabinfo /proc/meminfo >/run/reading
 		grep -hv unpurged /run/reading /proc/vmallocinfo
 		grep -m 1 KernelPageSize /proc/self/smaps
-	done
-	echo workers=$(ps | grep -c "\[kworker/")' >"$1"
+	done >"$1"
+	echo "workers=$(cat /proc/[0-9]*/comm 2>/dev/null | grep -c ^kworker/)" >>"$1"
 }

@@ -7,8 +7,9 @@
 
 use std::collections::BTreeMap;
 
-/// Holds the descriptors of freed ranges, which vmalloc purges only by the tens of megabytes.
-const LAZY_CACHE: &str = "vmap_area";
+/// These describe address ranges, which vmalloc and the IOMMU keep by the hundred when they are
+/// freed. The memory behind a range that is in use is counted elsewhere.
+const LAZY_CACHES: [&str; 3] = ["vmap_area", "iommu_iova", "iommu_iova_magazine"];
 
 /// A thread's stack with its guard page, and its slab objects.
 const WORKER_KIB: i64 = 27;
@@ -81,7 +82,7 @@ fn read_pools(reading: &str) -> BTreeMap<String, Pool> {
             ["Slab:", kib, _] => slab_kib = Some(number(kib)),
             [name, live, _, size, _, pages, ":", .., slabs, _] => {
                 pages_in_caches += number(slabs) * number(pages);
-                if name != LAZY_CACHE {
+                if !LAZY_CACHES.contains(&name) {
                     add(name, number(live), number(size));
                 }
             }

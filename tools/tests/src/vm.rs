@@ -83,6 +83,12 @@ impl<'a> Vm<'a> {
         self.option("--dts", path)
     }
 
+    /// Lets scripts use `note_memory`. Only with slab debugging do processors keep no free objects
+    /// at hand, which would count as live.
+    pub fn count_memory(&mut self) -> &mut Self {
+        self.option("--append", "slab_debug=P")
+    }
+
     /// Sets what the guest runs before the script of each case.
     pub fn prelude(&mut self, script: &str) -> &mut Self {
         self.file("prelude", format!("{script}\n").as_bytes())

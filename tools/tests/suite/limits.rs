@@ -55,7 +55,7 @@ fn large_topologies_and_floods_cost_in_proportion() {
     };
     let mut vm = Vm::new(RB3);
     vm.option("--topology", topology("scaled-1x"));
-    vm.raw("noise", noise);
+    vm.raw("noise", noise).count_memory();
 
     // The first stream after boot has the first of the ports that are handed out.
     const STREAM: u32 = 0x1000_0000;

@@ -57,7 +57,7 @@ fn assert_flat(series: &[Memory]) {
 
 fn measured_board() -> Board {
     let mut board = Board::shipped();
-    board.vm.option("--kernel", "release");
+    board.vm.option("--kernel", "release").count_memory();
     board.vm.option("--timeout", "7200");
     board
 }
