@@ -4,17 +4,17 @@
 
 use harness::{opcode, read, shipped_topologies, topology, Audio, Case, Route, Vm, RB3, SPEAKER};
 
-/// `load FILE` adds a line with its milliseconds to `FILE`, and notes memory before and after.
+/// `load FILE ROUND` adds a line with its milliseconds to `FILE`, and notes memory around it.
 const MEASURE: &str = r#"
     now() { awk '{ print int($1 * 1000) }' /proc/uptime; }
     load() {
         try_topology
         cp /in/data/$1 "$(cat /run/topology)"
-        note_memory $1.before
+        note_memory $1-$2.before
         driver=$(card_driver) began=$(now)
         echo sound >$driver/bind
         echo $(($(now) - began)) >>$1
-        note_memory $1.after
+        note_memory $1-$2.after
     }"#;
 
 const FLOOD: usize = 20_000;
@@ -25,11 +25,12 @@ fn growth(case: &Case, name: &str) -> i64 {
     memory("after").kib_since(&memory("before"))
 }
 
-/// The least milliseconds of some loads, as a busy host only ever adds time, and the KiB of one.
+/// The least milliseconds and the most KiB of some loads. A busy host only ever adds time.
 fn cost(case: &Case, file: &str) -> (i64, i64) {
     let text = case.text(file);
     let times = text.lines().map(|line| line.parse().unwrap());
-    (times.min().unwrap(), growth(case, file))
+    let sizes = (1..=text.lines().count()).map(|round| growth(case, &format!("{file}-{round}")));
+    (times.min().unwrap(), sizes.max().unwrap())
 }
 
 /// A packet from the APM, in hexadecimal.
@@ -103,7 +104,7 @@ fn large_topologies_and_floods_cost_in_proportion() {
         vm.file(name, &file);
     }
     let script = format!(
-        "{MEASURE}\nfor _ in 1 2 3; do load 1x; load 10x; done; {}",
+        "{MEASURE}\nfor round in 1 2 3; do load 1x $round; load 10x $round; done; {}",
         play(84)
     );
     vm.case("ten-times", &script, |case| {
