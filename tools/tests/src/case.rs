@@ -196,15 +196,6 @@ impl Case {
         self.text("log")
     }
 
-    /// The drivers of both stacks log every command that they give up on.
-    #[track_caller]
-    pub fn assert_no_timeout(&self) {
-        let log = self.log();
-        for sign in ["ETIMEDOUT", "Error(110)", "-110", "timeout"] {
-            assert!(!log.contains(sign), "{sign} was logged");
-        }
-    }
-
     /// The lines of the log that are warnings or worse.
     pub fn complaints(&self) -> Vec<String> {
         let log = self.log();

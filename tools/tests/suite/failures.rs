@@ -114,6 +114,15 @@ fn assert_no_error(case: &Case) {
     assert!(!case.log().contains("<3>"), "an error was logged");
 }
 
+/// The drivers of both stacks log every command that they give up on.
+#[track_caller]
+fn assert_no_timeout(case: &Case) {
+    let log = case.log();
+    for sign in ["ETIMEDOUT", "Error(110)", "-110", "timeout"] {
+        assert!(!log.contains(sign), "{sign} was logged");
+    }
+}
+
 #[test]
 fn restarts_and_unbinding() {
     let mut board = Board::shipped();

@@ -5,7 +5,7 @@
 
 use harness::{Case, Memory};
 
-use super::{timing, unbinding, Board};
+use super::{assert_no_timeout, timing, unbinding, Board};
 
 /// What the kernel sets up on first use, and keeps, in KiB.
 const SETTLING: i64 = 256;
@@ -38,7 +38,7 @@ fn add_rounds(
         let sums = format!("{growth:?} KiB more, {workers:?} workers\n");
         std::fs::write(case.dir.join("tally"), sums).unwrap();
         check(&series);
-        case.assert_no_timeout();
+        assert_no_timeout(case);
     });
 }
 

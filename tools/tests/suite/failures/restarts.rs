@@ -4,7 +4,7 @@
 
 use harness::{opcode, Case, SPEAKER};
 
-use super::{assert_played_short, long, Board, CALL, PERIOD, RING};
+use super::{assert_no_timeout, assert_played_short, long, Board, CALL, PERIOD, RING};
 
 /// What each kind of restart is called, and what `dspctl` is told.
 const SCOPES: [(&str, &str); 2] = [("channel", ""), ("domain", "pd")];
@@ -43,7 +43,7 @@ fn add_crash_while_playing(board: &mut Board, name: &str, scope: &str) {
         ),
         |case| {
             assert_eq!(case.value("gone"), "ENODEV");
-            case.assert_no_timeout();
+            assert_no_timeout(case);
             assert_eq!(case.sink(SPEAKER).trimmed().assert_run_of(&long()).start, 0);
             assert_played_short(&case.phase("restored"), SPEAKER);
         },
@@ -59,7 +59,7 @@ fn add_crash_while_playing(board: &mut Board, name: &str, scope: &str) {
         ),
         |case| {
             assert_eq!(case.value("gone"), "ENODEV");
-            case.assert_no_timeout();
+            assert_no_timeout(case);
         },
     );
 }
@@ -73,7 +73,7 @@ fn add_held_open(board: &mut Board, name: &str, scope: &str) {
     let check = |case: &Case| {
         assert_played_short(&case.phase("held"), SPEAKER);
         case.recording("raw").assert_same(&long().slice(0..PERIOD));
-        case.assert_no_timeout();
+        assert_no_timeout(case);
     };
 
     board.case(
@@ -133,7 +133,7 @@ fn add_any_moment(board: &mut Board) {
             eventually has_crashed_again; dspctl wait; identity | cmp - before
         done
         eventually has_clock",
-        Case::assert_no_timeout,
+        assert_no_timeout,
     );
     board.case(
         "crashes-under-load",
@@ -143,7 +143,7 @@ fn add_any_moment(board: &mut Board) {
             sleep $pause; dspctl crash pd
         done
         end_background; dspctl wait; identity | cmp - before",
-        Case::assert_no_timeout,
+        assert_no_timeout,
     );
 }
 

@@ -4,7 +4,7 @@
 
 use harness::{Audio, Case};
 
-use super::{Board, CALL, PERIOD, RING};
+use super::{assert_no_timeout, Board, CALL, PERIOD, RING};
 
 /// Each has one driver, of the same name. Users come before what they use.
 const MODULES: [&str; 7] = [
@@ -21,7 +21,7 @@ fn assert_let_go(case: &Case) {
     let state = case.state("unbound");
     state.assert_no_graph();
     assert_eq!((state.mappings(), case.number("mapped")), (0, 0));
-    case.assert_no_timeout();
+    assert_no_timeout(case);
 }
 
 pub fn add_cases(board: &mut Board) {
@@ -96,6 +96,6 @@ pub fn add_disorder(board: &mut Board, seed: u64, count: usize) {
             eventually restart_ended; recover; dspctl wait; identity | cmp - before",
             steps.join("\n")
         ),
-        Case::assert_no_timeout,
+        assert_no_timeout,
     );
 }
