@@ -9,13 +9,25 @@
 # A changed tree has a record: a folder with the "manifest" of what was written, and with the
 # "pristine" form of each file that was patched.
 
-# Point releases leave Debian's archive, so only the series is pinned.
+# Point releases leave Debian's archive, so there only the series is pinned.
 SERIES=7.3
+
+# series_patches yes|no: prints the files of the series, with or without file revocation at its end.
+series_patches() {
+	case $1 in
+	yes) printf '%s\n' "$CHECKOUT"/scripts/patches/*.patch ;;
+	no) printf '%s\n' "$CHECKOUT"/scripts/patches/[0-8]*.patch ;;
+	esac
+}
+
+series_of() {
+	sed -n 's/^\(VERSION\|PATCHLEVEL\) = //p' "$1/Makefile" 2>/dev/null | paste -sd. || true
+}
 
 # check_series TREE
 check_series() {
 	local series
-	series=$(sed -n 's/^\(VERSION\|PATCHLEVEL\) = //p' "$1/Makefile" 2>/dev/null | paste -sd.) || true
+	series=$(series_of "$1")
 	[[ $series == "$SERIES" ]] ||
 		die "KDIR=${1#/host} is not a Linux $SERIES tree${series:+ (it is $series)}"
 }

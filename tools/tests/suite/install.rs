@@ -8,7 +8,7 @@ use std::{
     process::Command,
 };
 
-use harness::{checkout, output_of, path_from, read_text};
+use harness::{assert_says, checkout, make, output_of, path_from, read_text};
 
 /// A git repository with the top Makefile of Linux, and every file that a patch changes.
 struct Tree(PathBuf);
@@ -116,10 +116,8 @@ fn the_series_gives_the_same_files() {
     installed.make("install").unwrap();
 
     let out = patched.0.with_file_name("series");
-    let mut make = Command::new("make");
-    make.arg("-sC").arg(checkout("")).arg("patches");
-    make.env("AUDIOREACH_AUTHOR", "Test <test@example.org>");
-    output_of(make.env("OUT", &out));
+    let (author, folder) = ("AUDIOREACH_AUTHOR=Test <test@example.org>", format!("OUT={}", out.display()));
+    assert_says(make(["patches", author, &folder]), true, "Wrote");
     let files = fs::read_dir(out).unwrap().map(|it| it.unwrap().path());
     let mut files: Vec<_> = files.map(|it| it.display().to_string()).collect();
     files.sort();
@@ -128,6 +126,12 @@ fn the_series_gives_the_same_files() {
         assert!(patched.git(&["log", "-1", "--format=%b"]).len() > 60);
     }
     assert_eq!(patched.contents(), installed.contents());
+
+    patched.git(&["reset", "--hard", "HEAD~"]);
+    let kdir = format!("KDIR={}", installed.0.display());
+    assert_says(make(["install", &kdir, "REVOCATION=no"]), true, "Installed");
+    assert_eq!(patched.contents(), installed.contents());
+    assert!(!read_text(&installed.0.join("include/sound/core.h")).contains("revoke"));
 }
 
 #[test]

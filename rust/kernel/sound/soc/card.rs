@@ -6,7 +6,8 @@
 //! So a machine driver is a kind of driver of its own, whose private data begins with the card.
 //!
 //! A card outlives its components. ASoC takes it apart when one goes, and puts it together again
-//! when all are back. It does not wait for programs to close the card: their files are revoked.
+//! when all are back. With `CONFIG_SND_CARD_REVOKE` it does not wait for programs to close the
+//! card: their files are revoked.
 //!
 //! C header: [`include/sound/soc-card.h`](srctree/include/sound/soc-card.h)
 
@@ -140,15 +141,21 @@ impl<L: LinkOps> Card<L> {
         // would pile up with each restart of a DSP.
         // SAFETY: The device is bound, and the new ALSA card is not shared yet. The group holds
         // only what was allocated for the previous assembly, which has been taken apart.
+        // Of that, the card itself points only to the long name, which ASoC makes anew from DMI.
         unsafe {
             let dev = (*raw).dev;
             if assembly.has_group {
+                (*raw).long_name = core::ptr::null();
                 bindings::devres_release_group(dev, raw.cast());
             }
             let group = bindings::devres_open_group(dev, raw.cast(), GFP_KERNEL.as_raw());
             assembly.has_group = !group.is_null();
-            (*(*raw).snd_card).revocable = true;
         }
+        #[cfg(CONFIG_SND_CARD_REVOKE)]
+        // SAFETY: The new ALSA card is not shared yet.
+        unsafe {
+            (*(*raw).snd_card).revocable = true
+        };
         0
     }
 }
@@ -307,6 +314,7 @@ impl<T: Driver> Adapter<T> {
                 (*raw).num_dapm_widgets = card.widgets.len().try_into()?;
                 (*raw).dai_link = Opaque::cast_into(card.links.as_ptr());
                 (*raw).num_links = card.links.len().try_into()?;
+                to_result(bindings::devm_snd_soc_limit_errors(dev.as_raw()))?;
                 bindings::snd_soc_register_card(raw)
             })?;
             Ok(0)

@@ -55,6 +55,9 @@ pub trait Component: Send + Sync + Sized + 'static {
     const NAME: &'static CStr;
 
     /// When the component leaves its card.
+    ///
+    /// [`Joining::load_topology`] fails unless its component leaves last, and those that its links
+    /// bring along leave earlier.
     const REMOVE_ORDER: RemoveOrder = RemoveOrder::Normal;
 
     /// If set, a front end's PCM number is its link's id, and this is added to a back end's.
@@ -256,6 +259,8 @@ impl<'bound, T: Component> Registration<'bound, T> {
         )?;
 
         devres::register(dev, shared.clone(), GFP_KERNEL)?;
+        // SAFETY: `dev` is bound, as the managed resource requires.
+        to_result(unsafe { bindings::devm_snd_soc_limit_errors(dev.as_raw()) })?;
 
         // SAFETY: `dev` is bound, as the managed allocation requires.
         let component = unsafe { bindings::snd_soc_component_alloc(dev.as_raw()) };

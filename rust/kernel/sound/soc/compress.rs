@@ -331,6 +331,7 @@ impl<T: Compress> Ops<T> {
                 *slot = KBox::into_raw(Pin::into_inner_unchecked(open)).cast();
                 waker.set_target(ptr::from_ref(Self::stream(raw)).cast_mut().cast());
                 (*(*raw).device).use_pause_in_draining = true;
+                (*(*raw).device).xrun_fails_drain = true;
             }
             Ok(0)
         })

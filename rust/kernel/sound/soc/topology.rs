@@ -12,7 +12,10 @@ pub mod file;
 
 pub use control::Handler;
 
-use super::component::Joining;
+use super::component::{
+    Joining,
+    RemoveOrder, //
+};
 use crate::{
     bindings,
     container_of,
@@ -121,6 +124,7 @@ impl<H: Handler> Loading<'_, H> {
         // SAFETY: `load_topology` checked that it is a device tree node. It outlives the link.
         platform.of_node = unsafe { container_of!(node, bindings::device_node, fwnode) };
         link.set_nonatomic(1);
+        link.set_compr_holds_be(1);
         if this.awake_pcms.contains(&(link.id as u32)) {
             link.set_ignore_suspend(1);
         }
@@ -144,10 +148,41 @@ extern "C" fn unbound_tlv<P>(_: *mut bindings::snd_kcontrol, _: P, _: c_uint) ->
 }
 
 impl Joining<'_> {
+    /// Returns whether this component leaves the card after the others on a topology's links.
+    ///
+    /// ASoC finds components through links. One that is on a topology's links alone would never
+    /// be removed once those have gone, and would go on pointing into the card.
+    #[inline]
+    fn outstays_its_links(&self) -> bool {
+        let this = self.as_raw();
+        // SAFETY: A joining component has a card, and the client mutex keeps the card's links and
+        // their components as they are.
+        unsafe {
+            let leaves_last = |component: *mut bindings::snd_soc_component| {
+                (*(*component).driver).remove_order >= RemoveOrder::Last as c_int
+            };
+            let head = &raw mut (*(*this).card).rtd_list;
+            let mut others =
+                core::iter::successors(Some((*head).next), |entry| Some((**entry).next))
+                    .take_while(|entry| *entry != head)
+                    .map(|entry| container_of!(entry, bindings::snd_soc_pcm_runtime, list))
+                    .filter(|link| {
+                        (*(**link).dai_link).dobj.type_
+                            == bindings::snd_soc_dobj_type_SND_SOC_DOBJ_DAI_LINK
+                    })
+                    .flat_map(|link| (*link).components.as_slice((*link).num_components as usize))
+                    .filter(|component| **component != this);
+            leaves_last(this) && !others.any(|component| leaves_last(*component))
+        }
+    }
+
     /// Adds what `file` describes to the card.
     ///
     /// Front ends are non-atomic, and get the component of the device tree node `platform` to move
     /// their audio. [`EPROBE_DEFER`] means that this component is not there yet.
+    ///
+    /// The caller has to leave the card [`RemoveOrder::Last`], and the platform earlier. Otherwise
+    /// the result is [`EINVAL`].
     pub fn load_topology<L: Loader>(
         &mut self,
         file: File<'_>,
@@ -234,6 +269,10 @@ impl Joining<'_> {
             bindings::snd_soc_tplg_component_load(component, &ops, &firmware)
         })?;
         drop(loading);
+        if !self.outstays_its_links() {
+            crate::dev_err!(self.device(), "a topology has to leave the card last\n");
+            return Err(EINVAL);
+        }
         self.attach(loaded)
     }
 }
