@@ -91,11 +91,12 @@ pub fn topology(bytes: &[u8]) {
     let other = Format::new(48000, Sample::S16, 2);
     let mut patchbay = Patchbay::new(topology).unwrap();
     for route in topology.routes.iter() {
-        patchbay.switch_on(topology, route.switch).unwrap();
+        patchbay.switch_on(topology, route.switch);
     }
     for &graph in topology.graphs.iter() {
-        let is_claimed = patchbay.claim(topology, graph).is_ok();
-        assert_eq!(patchbay.claims(topology, graph), u32::from(is_claimed));
+        patchbay.claim(topology, graph);
+        assert_eq!(patchbay.claims(topology, graph), 1);
+        black_box(patchbay.start(topology, graph).is_ok());
     }
     for &graph in topology.graphs.iter() {
         black_box(topology.frame_microseconds(graph));

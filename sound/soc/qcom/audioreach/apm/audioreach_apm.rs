@@ -119,8 +119,6 @@ impl Apm {
     }
 
     /// Takes the graph of a DAI into use, without opening it yet.
-    ///
-    /// [`EBUSY`] means that one of its routes would need a splitter or a mixer.
     pub fn claim(&self, dai_id: u32) -> Result<Graph> {
         Graph::claim(self.engine()?, dai_id)
     }

@@ -136,10 +136,10 @@ impl topology::Handler for Control {
             bytes: None,
         };
         match (self.role, old[0], numbers[0]) {
+            (Role::Switch, 0, 1..) => engine.switch_on(self.index)?,
+            (Role::Switch, _, 1..) => engine.prefer(self.index),
             (_, old, new) if old == new => (),
-            (Role::Switch, _, 0) => engine.switch_off(self.index)?,
-            (Role::Switch, 0, _) => engine.switch_on(self.index)?,
-            (Role::Switch, ..) => (),
+            (Role::Switch, ..) => engine.switch_off(self.index)?,
             _ => self.apply(&engine, &value)?,
         }
         self.engine.values.with(self.index, |kept| *kept = value)?;

@@ -5,6 +5,8 @@
 //! The DSP answers a command that does not fit a subgraph's state with success, and ignores it.
 //! So the state is tracked here, and a graph whose state is in doubt is closed, which always fits.
 
+mod routing;
+
 use crate::{
     audio::Format,
     controls::Values,
@@ -24,7 +26,6 @@ use crate::{
         RECORD_HEADER_SIZE, //
     },
     patchbay::{
-        Crowded,
         Mismatch,
         Patchbay, //
     },
@@ -192,21 +193,6 @@ impl Locked<'_> {
         }
     }
 
-    fn crowded(&self, crowded: Crowded) -> Error {
-        let (graph, lack) = match crowded {
-            Crowded::Source(graph) => (
-                graph,
-                "feed another route: it has no splitter with a free output",
-            ),
-            Crowded::Sink(graph) => (
-                graph,
-                "take another route: it has no mixer with a free input",
-            ),
-        };
-        dev_err_ratelimited!(self.dsp.device, "graph {} cannot {}\n", graph, lack);
-        EBUSY
-    }
-
     pub(crate) fn claim(&mut self, graph: u32) -> Result {
         if self.topology.graph_index(graph).is_none() {
             dev_err_ratelimited!(
@@ -217,8 +203,9 @@ impl Locked<'_> {
             return Err(ENODEV);
         }
         self.clear_leftovers();
-        let claimed = self.state.patchbay.claim(self.topology, graph);
-        claimed.map_err(|crowded| self.crowded(crowded))
+        self.state.patchbay.claim(self.topology, graph);
+        self.follow_patchbay();
+        Ok(())
     }
 
     /// Removes what failed commands may have left on the DSP.
@@ -243,6 +230,7 @@ impl Locked<'_> {
     pub(crate) fn release(&mut self, graph: u32) {
         self.close_unless_shared(graph);
         self.state.patchbay.release(self.topology, graph);
+        self.follow_patchbay();
     }
 
     /// Runs a command for all subgraphs of `graph`, and of the graphs that `is_joined` picks.
@@ -299,10 +287,10 @@ impl Locked<'_> {
                 .zip(graph_of(link.sink))
                 .is_some_and(|ends| joins(ends.into()))
         });
-        let routed = self.state.patchbay.routes(topology);
-        let routed = routed.filter_map(|(route, link)| {
-            link.filter(|_| joins([route.source.graph, route.sink.graph]))
-        });
+        let routed = topology.routes.iter().enumerate();
+        let routed = routed
+            .filter(|(_, route)| joins([route.source.graph, route.sink.graph]))
+            .filter_map(|(index, _)| self.possible_link(index));
         let mut params = Params::default();
         params.add_graph(topology, graph)?;
         params.add_links(Iterator::chain(routed, fixed))?;
@@ -321,11 +309,7 @@ impl Locked<'_> {
             Err(Failure::Refused(_)) => (),
         });
         outcome?;
-        for (index, route) in topology.routes.iter().enumerate() {
-            if route.touches(graph) {
-                self.note_link(index, self.wanted_link(index));
-            }
-        }
+        self.note_links_of(graph);
         Ok(fits)
     }
 
@@ -498,67 +482,4 @@ impl Locked<'_> {
         }
         Ok(())
     }
-
-    fn wanted_link(&self, index: usize) -> Option<Link> {
-        let (route, link) = self.state.patchbay.routes(self.topology).nth(index)?;
-        link.filter(|_| {
-            [route.source, route.sink]
-                .iter()
-                .all(|end| self.graph(end.graph).phase.is_open())
-        })
-    }
-
-    fn note_link(&mut self, index: usize, link: Option<Link>) {
-        if let Some(known) = self.state.links.get_mut(index) {
-            *known = link;
-        }
-    }
-
-    /// Makes or breaks the link of a route. Without an answer, it is taken to be there.
-    fn send_link(&mut self, index: usize, graph: u32, command: Command, link: Link) -> Result {
-        let mut params = Params::default();
-        params.add_links([link].into_iter())?;
-        let outcome = self.dsp.run(command, graph, &params);
-        match (command, outcome) {
-            (Command::Close, Ok(())) => self.note_link(index, None),
-            (_, Ok(()) | Err(Failure::Unanswered(_))) => self.note_link(index, Some(link)),
-            (_, Err(Failure::Refused(_))) => (),
-        }
-        Ok(outcome?)
-    }
-
-    /// Turns a switch on, and links at once those of its routes that join two open graphs.
-    pub(crate) fn switch_on(&mut self, switch: usize) -> Result {
-        let switched = self.state.patchbay.switch_on(self.topology, switch);
-        switched.map_err(|crowded| self.crowded(crowded))?;
-        let linked = routes_of(self.topology, switch).try_for_each(|(index, sink)| {
-            let Some(link) = self.wanted_link(index) else {
-                return Ok(());
-            };
-            self.convert_for(sink)?;
-            self.send_link(index, sink, Command::Open, link)
-        });
-        if linked.is_err() && self.switch_off(switch).is_err() {
-            self.state.patchbay.switch_off(self.topology, switch);
-        }
-        linked
-    }
-
-    pub(crate) fn switch_off(&mut self, switch: usize) -> Result {
-        for (index, sink) in routes_of(self.topology, switch) {
-            if let Some(&Some(link)) = self.state.links.get(index) {
-                self.send_link(index, sink, Command::Close, link)?;
-            }
-        }
-        self.state.patchbay.switch_off(self.topology, switch);
-        Ok(())
-    }
-}
-
-/// Returns the index and the sink graph of each route of a switch.
-fn routes_of(topology: &Topology, switch: usize) -> impl Iterator<Item = (usize, u32)> + '_ {
-    let routes = topology.routes.iter().enumerate();
-    routes.filter_map(move |(index, route)| {
-        (route.switch == switch).then_some((index, route.sink.graph))
-    })
 }

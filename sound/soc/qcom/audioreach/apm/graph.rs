@@ -41,7 +41,7 @@ enum Use {
     SoftPaused(u32),
 }
 
-/// The graph behind a DAI, with the ports that its routes need. Dropping it closes the graph.
+/// The graph behind a DAI, and the ports of its routes. Dropping it closes the graph.
 ///
 /// Links to other open graphs, conversion to their formats and the values of controls are seen to.
 /// After an error, [`Graph::configure`] starts afresh. The two directions of a hostless front end
@@ -128,11 +128,18 @@ impl Graph {
     }
 
     /// Starts a configured graph, or lets a paused one go on.
+    ///
+    /// [`EBUSY`] means that running streams have the ports of all routes of this front end.
     pub fn start(&mut self) -> Result {
         let mut engine = self.engine.lock();
-        if configured_phase(&engine, self.id)? != Phase::Started {
-            engine.command(self.id, Command::Start, Phase::Started)?;
-        }
+        let is_started = configured_phase(&engine, self.id)? == Phase::Started;
+        engine
+            .take_ports(self.id)
+            .and_then(|()| match is_started {
+                true => Ok(()),
+                false => Ok(engine.command(self.id, Command::Start, Phase::Started)?),
+            })
+            .inspect_err(|_| engine.yield_ports(self.id))?;
         match self.usage {
             Use::Idle => engine.update(self.id, |state| state.runners += 1),
             Use::SoftPaused(module) => soft_pause::resume(engine.dsp, self.id, module)?,
@@ -210,9 +217,11 @@ impl Graph {
     fn withdraw(&mut self) -> Use {
         let usage = core::mem::replace(&mut self.usage, Use::Idle);
         if usage != Use::Idle {
-            self.engine.lock().update(self.id, |state| {
+            let mut engine = self.engine.lock();
+            engine.update(self.id, |state| {
                 state.runners = state.runners.saturating_sub(1)
             });
+            engine.yield_ports(self.id);
         }
         usage
     }

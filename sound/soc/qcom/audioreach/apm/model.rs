@@ -126,6 +126,13 @@ pub struct Link {
     pub input: u32,
 }
 
+impl Link {
+    pub(crate) fn shares_a_port(&self, other: &Self) -> bool {
+        (self.source, self.output) == (other.source, other.output)
+            || (self.sink, self.input) == (other.sink, other.input)
+    }
+}
+
 /// One end of a route.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct End {

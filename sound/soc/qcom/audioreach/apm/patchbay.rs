@@ -2,8 +2,10 @@
 
 //! Which routes are in use, and through which ports. This module needs nothing from the kernel.
 //!
-//! A route has ports while its switch is on and the graphs at both its ends are claimed. A port
-//! takes one link, so a module with a single port in that direction serves one route at a time.
+//! A route wants ports while its switch is on and the graphs at both its ends are claimed. A port
+//! takes one link, so routes may have to wait. Those of running streams come first, and take the
+//! ports of streams that are not running. Otherwise a route keeps its ports, and the switch that
+//! was turned on last gets free ones first.
 
 use crate::{
     audio::Format,
@@ -35,30 +37,52 @@ pub(crate) struct Mismatch(pub(crate) u32);
 
 #[derive(Clone, Copy, Default)]
 struct Patch {
-    on: bool,
+    /// Counts up with each switch that is turned on.
+    on_since: Option<u64>,
     link: Option<Link>,
 }
 
+#[derive(Clone, Copy, Default)]
+struct Users {
+    claims: u32,
+    running: bool,
+}
+
 pub(crate) struct Patchbay {
-    /// The number of users of each of [`Topology::graphs`].
-    claims: List<u32>,
+    /// Those of each of [`Topology::graphs`].
+    users: List<Users>,
     /// The state of each of [`Topology::routes`].
     patches: List<Patch>,
+    switchings: u64,
 }
 
 impl Patchbay {
     pub(crate) fn new(topology: &Topology) -> Result<Self, OutOfMemory> {
-        let (mut claims, mut patches) = (List::default(), List::default());
-        claims.fill_to(topology.graphs.len(), 0)?;
+        let (mut users, mut patches) = (List::default(), List::default());
+        users.fill_to(topology.graphs.len(), Users::default())?;
         patches.fill_to(topology.routes.len(), Patch::default())?;
-        Ok(Self { claims, patches })
+        Ok(Self {
+            users,
+            patches,
+            switchings: 0,
+        })
+    }
+
+    fn users(&self, topology: &Topology, graph: u32) -> Users {
+        let index = topology.graph_index(graph);
+        let users = index.and_then(|index| self.users.get(index));
+        users.copied().unwrap_or_default()
+    }
+
+    fn change_users(&mut self, topology: &Topology, graph: u32, change: impl FnOnce(&mut Users)) {
+        let index = topology.graph_index(graph);
+        if let Some(users) = index.and_then(|index| self.users.get_mut(index)) {
+            change(users);
+        }
     }
 
     pub(crate) fn claims(&self, topology: &Topology, graph: u32) -> u32 {
-        let claims = topology
-            .graph_index(graph)
-            .and_then(|index| self.claims.get(index));
-        claims.copied().unwrap_or(0)
+        self.users(topology, graph).claims
     }
 
     /// Returns every route, with its link if it has ports.
@@ -72,44 +96,72 @@ impl Patchbay {
             .zip(self.patches.iter().map(|patch| patch.link))
     }
 
-    /// Adds a user to a graph, unless one of its routes would have no port.
-    pub(crate) fn claim(&mut self, topology: &Topology, graph: u32) -> Result<(), Crowded> {
-        self.count(topology, graph, 1);
-        self.assign(topology)
-            .inspect_err(|_| self.release(topology, graph))
+    /// Returns whether no front end of a route stands idle.
+    pub(crate) fn is_running(&self, topology: &Topology, route: &Route) -> bool {
+        [route.source.graph, route.sink.graph].iter().all(|graph| {
+            self.users(topology, *graph).running || topology.front_end(*graph).is_none()
+        })
+    }
+
+    pub(crate) fn claim(&mut self, topology: &Topology, graph: u32) {
+        self.change_users(topology, graph, |users| users.claims += 1);
+        self.assign(topology);
     }
 
     pub(crate) fn release(&mut self, topology: &Topology, graph: u32) {
-        self.count(topology, graph, -1);
+        self.change_users(topology, graph, |users| {
+            users.claims = users.claims.saturating_sub(1)
+        });
         if self.claims(topology, graph) == 0 {
             let routes = topology.routes.iter().zip(self.patches.iter_mut());
             routes
                 .filter(|(route, _)| route.touches(graph))
                 .for_each(|(_, patch)| patch.link = None);
+            self.assign(topology);
         }
     }
 
-    /// Turns a switch on, unless a route of it would be needed at once and have no port.
-    pub(crate) fn switch_on(&mut self, topology: &Topology, switch: usize) -> Result<(), Crowded> {
-        // DPCM is about to start the back end of any route that an open front end has.
-        let is_open_front_end = |end: End| {
-            topology.front_end(end.graph).is_some() && self.claims(topology, end.graph) > 0
-        };
-        for (route, link) in self.routes(topology) {
-            let needed = is_open_front_end(route.source) || is_open_front_end(route.sink);
-            if route.switch == switch && needed && link.is_none() {
-                self.free_ports(topology, route)?;
-            }
+    /// Counts a graph as running, unless it is a front end whose routes all have to wait.
+    pub(crate) fn start(&mut self, topology: &Topology, graph: u32) -> Result<(), Crowded> {
+        let was_running = self.users(topology, graph).running;
+        self.change_users(topology, graph, |users| users.running = true);
+        self.assign(topology);
+        let is_served =
+            |(route, link): (&Route, Option<Link>)| route.touches(graph) && link.is_some();
+        if was_running
+            || topology.front_end(graph).is_none()
+            || self.routes(topology).any(is_served)
+        {
+            return Ok(());
         }
+        let mut waiting = self.waiting(topology);
+        let outcome = waiting
+            .find(|(_, route, _)| route.touches(graph))
+            .map_or(Ok(()), |(_, route, _)| {
+                self.free_ports(topology, route, |_| true).map(drop)
+            });
+        drop(waiting);
+        outcome.inspect_err(|_| self.stop(topology, graph))
+    }
+
+    /// The graph keeps its ports for now, since a stream that recovers from an xrun stops too.
+    pub(crate) fn stop(&mut self, topology: &Topology, graph: u32) {
+        self.change_users(topology, graph, |users| users.running = false);
+    }
+
+    /// Turns a switch on, or makes it the latest if it is on.
+    pub(crate) fn switch_on(&mut self, topology: &Topology, switch: usize) {
+        self.switchings += 1;
+        let now = Some(self.switchings);
         self.patches_of(topology, switch)
-            .for_each(|patch| patch.on = true);
-        self.assign(topology)
-            .inspect_err(|_| self.switch_off(topology, switch))
+            .for_each(|patch| patch.on_since = now);
+        self.assign(topology);
     }
 
     pub(crate) fn switch_off(&mut self, topology: &Topology, switch: usize) {
         self.patches_of(topology, switch)
             .for_each(|patch| *patch = Patch::default());
+        self.assign(topology);
     }
 
     /// Returns what a graph that runs at `format` has to pass on for its sinks to accept it.
@@ -150,15 +202,6 @@ impl Patchbay {
         }
     }
 
-    fn count(&mut self, topology: &Topology, graph: u32, change: i32) {
-        if let Some(claims) = topology
-            .graph_index(graph)
-            .and_then(|index| self.claims.get_mut(index))
-        {
-            *claims = claims.saturating_add_signed(change);
-        }
-    }
-
     fn patches_of<'a>(
         &'a mut self,
         topology: &'a Topology,
@@ -168,31 +211,55 @@ impl Patchbay {
         routes.filter_map(move |(route, patch)| (route.switch == switch).then_some(patch))
     }
 
-    /// Gives ports to each route that should have some.
-    fn assign(&mut self, topology: &Topology) -> Result<(), Crowded> {
-        for (index, route) in topology.routes.iter().enumerate() {
-            let waiting = self
-                .patches
-                .get(index)
-                .is_some_and(|patch| patch.on && patch.link.is_none());
+    /// Returns the index of each route that wants ports, and its precedence.
+    fn waiting<'a>(
+        &'a self,
+        topology: &'a Topology,
+    ) -> impl Iterator<Item = (usize, &'a Route, (bool, u64))> {
+        let routes = topology.routes.iter().zip(self.patches.iter()).enumerate();
+        routes.filter_map(move |(index, (route, patch))| {
+            let since = patch.on_since.filter(|_| patch.link.is_none())?;
             let claimed = |end: End| self.claims(topology, end.graph) > 0;
-            if waiting && claimed(route.source) && claimed(route.sink) {
-                let link = self.free_ports(topology, route)?;
-                if let Some(patch) = self.patches.get_mut(index) {
-                    patch.link = Some(link);
-                }
-            }
-        }
-        Ok(())
+            (claimed(route.source) && claimed(route.sink))
+                .then(|| (index, route, (self.is_running(topology, route), since)))
+        })
     }
 
-    fn free_ports(&self, topology: &Topology, route: &Route) -> Result<Link, Crowded> {
+    /// Gives ports to every route that can have some.
+    fn assign(&mut self, topology: &Topology) {
+        loop {
+            let offers = self.waiting(topology).filter_map(|(index, route, rank)| {
+                let free = self.free_ports(topology, route, |_| true).ok();
+                let holds = |other: &Route| self.is_running(topology, other);
+                let taken = || self.free_ports(topology, route, holds).ok();
+                let (is_running, _) = rank;
+                let link = free.or_else(|| is_running.then(taken)?)?;
+                Some((index, link, rank))
+            });
+            let Some((index, link, _)) = offers.max_by_key(|(.., rank)| *rank) else {
+                return;
+            };
+            // Only an idle route loses its ports, and it never takes any, so this comes to an end.
+            for (other, patch) in self.patches.iter_mut().enumerate() {
+                patch.link = match other == index {
+                    true => Some(link),
+                    false => patch.link.filter(|held| !held.shares_a_port(&link)),
+                };
+            }
+        }
+    }
+
+    /// Finds ports for a route, beside the fixed links and those of the routes that `holds` picks.
+    fn free_ports(
+        &self,
+        topology: &Topology,
+        route: &Route,
+        holds: impl Fn(&Route) -> bool + Copy,
+    ) -> Result<Link, Crowded> {
         let (source, sink) = (route.source.instance, route.sink.instance);
-        let links = topology
-            .links
-            .iter()
-            .copied()
-            .chain(self.patches.iter().filter_map(|patch| patch.link));
+        let routed = self.routes(topology);
+        let routed = routed.filter_map(|(other, link)| link.filter(|_| holds(other)));
+        let links = topology.links.iter().copied().chain(routed);
         let outputs = links
             .clone()
             .filter_map(|link| (link.source == source).then_some(link.output));
