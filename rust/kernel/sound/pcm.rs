@@ -110,7 +110,7 @@ impl HwParams {
     }
 
     #[inline]
-    fn interval(&self, parameter: u32) -> &bindings::snd_interval {
+    pub(crate) fn interval(&self, parameter: u32) -> &bindings::snd_interval {
         &self.0.intervals[(parameter - bindings::SNDRV_PCM_HW_PARAM_FIRST_INTERVAL) as usize]
     }
 

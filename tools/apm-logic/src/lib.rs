@@ -12,6 +12,8 @@
 mod file;
 #[path = "../../../sound/soc/qcom/audioreach/apm_dai/ring.rs"]
 mod ring;
+#[path = "../../../rust/kernel/sound/soc/platform/shapes.rs"]
+mod shapes;
 
 #[path = "../../../sound/soc/qcom/audioreach/apm/audio.rs"]
 mod audio;
@@ -35,6 +37,7 @@ mod tokens;
 mod storage;
 
 mod limits;
+mod ring_shapes;
 mod rings;
 mod routes;
 mod topologies;

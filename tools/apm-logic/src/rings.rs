@@ -80,6 +80,43 @@ fn playback_hands_over_every_byte_in_aligned_whole_frames() {
 }
 
 #[test]
+fn copies_follow_on_and_never_share_memory_with_a_queued_buffer() {
+    for seed in 0..200 {
+        let mut rng = Rng::with_seed(seed);
+        let geometry = geometry(&mut rng);
+        let mut playback = Playback::new(geometry, Tokens::default());
+        let (mut queue, mut sent) = (VecDeque::<(u32, Place)>::new(), 0);
+        for _ in 0..300 {
+            let written = sent + (rng.usize(..40) * geometry.frame()) as u64;
+            let write = match rng.u8(..4) {
+                0 => playback.next(written, true),
+                1 => playback.next_copy().inspect(|_| {
+                    assert_eq!(playback.copied() % geometry.period() as u64, 0);
+                }),
+                _ => queue.pop_front().and_then(|(token, place)| {
+                    assert_eq!(playback.returned(token), Ok(Some(place)));
+                    None
+                }),
+            };
+            let Some(write) = write else { continue };
+            let (Place::Ring(range) | Place::Spare(range)) = write.place.clone();
+            assert_eq!(
+                (write.offset, range.start % ALIGNMENT),
+                (geometry.offset(sent), 0)
+            );
+            if let Place::Spare(_) = write.place {
+                assert!(range.end <= Playback::spare_size(&geometry));
+                let overlaps = |(_, other): &(u32, Place)| matches!(other, Place::Spare(it) if it.start < range.end && range.start < it.end);
+                assert!(!queue.iter().any(overlaps), "seed {seed}");
+            }
+            sent += range.len() as u64;
+            queue.push_back((write.token, write.place));
+        }
+        assert!(playback.copied() > 0, "seed {seed}");
+    }
+}
+
+#[test]
 fn playback_ignores_an_earlier_run_and_notices_a_skipped_buffer() {
     let mut playback = Playback::new(Geometry::new(4, 64, 256).unwrap(), Tokens::default());
     let earlier = playback.next(256, false).unwrap().token;

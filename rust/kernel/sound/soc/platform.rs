@@ -6,6 +6,8 @@
 //! only calls [`Waker::wake`]. The [`Stream`] is then serviced from a work item, and ALSA is told
 //! of its new position.
 
+mod constraints;
+mod shapes;
 mod substream;
 
 pub use super::waker::Waker;
@@ -24,10 +26,7 @@ use crate::{
         Device, //
     },
     dma::Coherent,
-    error::{
-        from_result,
-        to_result, //
-    },
+    error::from_result,
     prelude::*,
     sound::pcm::{
         Capabilities,
@@ -62,8 +61,7 @@ pub struct Opening {
 
 /// What a stream can do, before the DAIs of its link narrow that down.
 ///
-/// Every stream is interleaved, can be mapped and paused, and cannot be rewound. After system
-/// sleep it has to be prepared again.
+/// Every stream is interleaved, and can be mapped and paused.
 pub struct Hardware {
     /// The audio it carries.
     pub capabilities: Capabilities,
@@ -102,6 +100,12 @@ pub trait Stream: Send + Unpin + 'static {
     /// User space can map the ring, rounded up to whole pages.
     fn hw_params(&mut self, dev: &Device<Bound>, params: &HwParams) -> Result<Arc<Coherent<[u8]>>>;
 
+    /// Takes new parameters, and keeps the memory, which user space has mapped. Only OSS emulation
+    /// does that. The memory is known to be large enough for the ring itself.
+    fn change_params(&mut self, _dev: &Device<Bound>, _params: &HwParams) -> Result {
+        Err(EBUSY)
+    }
+
     /// Forgets the parameters, if it has any.
     fn hw_free(&mut self);
 
@@ -120,8 +124,28 @@ pub trait Stream: Send + Unpin + 'static {
     /// [`ENODEV`], which says that the component is about to be unregistered.
     fn service(&mut self, application: Application) -> Result<Option<Delta>>;
 
+    /// Says, before each [`Stream::service`], whether the stream is to go on around the ring when
+    /// it reaches the application. If so, the application may never move at all.
+    fn set_free_running(&mut self, _free_running: bool) {}
+
     /// Returns the bytes played or recorded since the stream was prepared.
     fn position(&mut self) -> u64;
+
+    /// Returns how many bytes of the position have left the ring, but are yet to be played.
+    fn lead(&self) -> u64 {
+        0
+    }
+
+    /// Returns whether the application may move back, as far as the position.
+    fn can_rewind(&self) -> bool {
+        false
+    }
+
+    /// Returns whether the stream takes [`Trigger::Resume`]. If not, it has to be prepared again
+    /// after system sleep.
+    fn can_resume(&self) -> bool {
+        false
+    }
 }
 
 /// The PCM operations of `T`.
@@ -194,7 +218,7 @@ impl<T: Platform> Ops<T> {
                 waker: substream.waker(),
             })?;
             // SAFETY: `raw` is being opened.
-            unsafe { hardware.apply(raw) }?;
+            unsafe { hardware.apply(&stream, raw) }?;
             substream.set_stream(stream, &hardware);
             // SAFETY: The runtime is ours alone. The box is only ever turned back to be dropped.
             unsafe {
@@ -229,7 +253,7 @@ impl<T: Platform> Ops<T> {
         raw: RawSubstream,
         params: *mut bindings::snd_pcm_hw_params,
     ) -> c_int {
-        // SAFETY: The arguments are valid, and ALSA keeps everyone off the ring in this callback.
+        // SAFETY: The arguments are valid, and ALSA keeps system calls off the ring meanwhile.
         from_result(|| unsafe {
             Self::substream(raw)
                 .hw_params(component::device(component), HwParams::from_raw(params))?;
@@ -238,7 +262,7 @@ impl<T: Platform> Ops<T> {
     }
 
     unsafe extern "C" fn hw_free(_: RawComponent, raw: RawSubstream) -> c_int {
-        // SAFETY: The substream is open, and ALSA keeps everyone off the ring in this callback.
+        // SAFETY: The substream is open, and ALSA keeps system calls off the ring meanwhile.
         unsafe { Self::substream(raw).hw_free() };
         0
     }
@@ -273,66 +297,5 @@ impl<T: Platform> Ops<T> {
     unsafe extern "C" fn delay(_: RawComponent, raw: RawSubstream) -> bindings::snd_pcm_sframes_t {
         // SAFETY: The substream is open.
         unsafe { Self::substream(raw) }.delay()
-    }
-}
-
-impl Hardware {
-    /// # Safety
-    ///
-    /// `substream` must be in the middle of being opened by the caller.
-    #[inline]
-    unsafe fn apply(&self, substream: RawSubstream) -> Result {
-        if self.period_alignment == 0 {
-            return Err(EINVAL);
-        }
-        let info = bindings::SNDRV_PCM_INFO_MMAP
-            | bindings::SNDRV_PCM_INFO_MMAP_VALID
-            | bindings::SNDRV_PCM_INFO_INTERLEAVED
-            | bindings::SNDRV_PCM_INFO_BLOCK_TRANSFER
-            | bindings::SNDRV_PCM_INFO_PAUSE
-            | bindings::SNDRV_PCM_INFO_PERFECT_DRAIN
-            | bindings::SNDRV_PCM_INFO_NO_REWINDS
-            | bindings::SNDRV_PCM_INFO_SYNC_APPLPTR
-            | match self.batch {
-                true => bindings::SNDRV_PCM_INFO_BATCH,
-                false => bindings::SNDRV_PCM_INFO_NO_PERIOD_WAKEUP,
-            };
-        let hardware = bindings::snd_pcm_hardware {
-            info,
-            formats: self.capabilities.format_mask(),
-            rates: self.capabilities.rate_mask(),
-            rate_min: self.capabilities.rates.0,
-            rate_max: self.capabilities.rates.1,
-            channels_min: self.capabilities.channels.0,
-            channels_max: self.capabilities.channels.1,
-            buffer_bytes_max: self.max_buffer_bytes,
-            period_bytes_min: self.period_alignment as usize,
-            period_bytes_max: self.max_period_bytes,
-            periods_min: 2,
-            periods_max: self.max_periods,
-            ..Default::default()
-        };
-        // SAFETY: Nothing else uses a substream or its runtime while it is being opened.
-        unsafe {
-            let runtime = (*substream).runtime;
-            (*runtime).hw = hardware;
-            (*substream).wait_time = self.patience.as_millis().try_into()?;
-            to_result(bindings::snd_pcm_hw_constraint_integer(
-                runtime,
-                bindings::SNDRV_PCM_HW_PARAM_PERIODS as c_int,
-            ))?;
-            to_result(bindings::snd_pcm_hw_constraint_step(
-                runtime,
-                0,
-                bindings::SNDRV_PCM_HW_PARAM_PERIOD_BYTES as c_int,
-                self.period_alignment as c_ulong,
-            ))?;
-            to_result(bindings::snd_pcm_hw_constraint_minmax(
-                runtime,
-                bindings::SNDRV_PCM_HW_PARAM_PERIOD_TIME as c_int,
-                self.min_period_us,
-                u32::MAX,
-            ))
-        }
     }
 }

@@ -87,10 +87,14 @@ impl Alarm {
 }
 
 #[inline]
-fn jiffies_after(delay: Delta) -> c_ulong {
+pub(super) fn jiffies() -> c_ulong {
     // SAFETY: The counter is always valid, and is written a whole word at a time.
-    let now = unsafe { atomic_load(&raw mut bindings::jiffies, Relaxed) };
-    now.wrapping_add(msecs_to_jiffies(
+    unsafe { atomic_load(&raw mut bindings::jiffies, Relaxed) }
+}
+
+#[inline]
+fn jiffies_after(delay: Delta) -> c_ulong {
+    jiffies().wrapping_add(msecs_to_jiffies(
         delay.as_millis_ceil().try_into().unwrap_or(0),
     ))
 }

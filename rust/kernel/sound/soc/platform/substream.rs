@@ -23,12 +23,14 @@ use crate::{
         HwParams,
         Trigger, //
     },
+    sound::soc::waker::jiffies,
     sync::lock_class::{
         built_in_lock_class,
         new_built_in_mutex, //
     },
     sync::{
         atomic::{
+            atomic_load,
             Atomic,
             Relaxed, //
         },
@@ -69,11 +71,14 @@ struct State<S> {
 ///
 /// - `raw` is a non-atomic substream whose runtime outlives `self`.
 /// - The runtime's ring is unset, or lies in `state.memory` and is described by `ring`.
+/// - `state.memory` is not replaced while user space has the ring mapped.
 #[pin_data(PinnedDrop)]
 pub(super) struct Substream<S: Stream> {
     raw: RawSubstream,
     waker: Waker,
     latency_us: Atomic<u32>,
+    /// [`Stream::lead`] in frames, as of the last position that ALSA was told.
+    lead: Atomic<u32>,
     #[pin]
     ring: Opaque<bindings::snd_dma_buffer>,
     #[pin]
@@ -99,6 +104,7 @@ impl<S: Stream> Substream<S> {
                 raw,
                 waker,
                 latency_us: Atomic::new(0),
+                lead: Atomic::new(0),
                 ring: Opaque::zeroed(),
                 state <- new_built_in_mutex!(state, c"pcm-stream"),
             }),
@@ -127,22 +133,35 @@ impl<S: Stream> Substream<S> {
         unsafe { (*self.raw).runtime }
     }
 
+    /// ALSA changes the parameters of a mapped ring for OSS emulation alone.
+    fn is_mapped(&self) -> bool {
+        // SAFETY: `raw` is valid, and the count is only ever accessed atomically.
+        unsafe { atomic_load(&raw mut (*self.raw).mmap_count.counter, Relaxed) != 0 }
+    }
+
     /// # Safety
     ///
-    /// Nothing may be using the ring, or have it mapped without holding its pages.
+    /// No system call may be using or mapping the ring.
     pub(super) unsafe fn hw_params(&self, dev: &Device<Bound>, params: &HwParams) -> Result {
-        // SAFETY: The requirement is the same.
-        unsafe { self.hw_free() };
-        let mut state = self.state.lock();
-        let memory = state
-            .stream
-            .as_mut()
-            .ok_or(EBADFD)?
-            .hw_params(dev, params)?;
         let ring_bytes = params.buffer_bytes() as usize;
-        if page_align(ring_bytes).is_none_or(|mappable| memory.size() < mappable) {
-            return Err(EINVAL);
+        let holds_ring = |memory: &Arc<Coherent<[u8]>>| {
+            page_align(ring_bytes).is_some_and(|mappable| memory.size() >= mappable)
+        };
+        let is_mapped = self.is_mapped();
+        if !is_mapped {
+            // SAFETY: The requirement is the same.
+            unsafe { self.hw_free() };
         }
+        let mut state = self.state.lock();
+        let mapped = state.memory.clone().filter(holds_ring);
+        let stream = state.stream.as_mut().ok_or(EBADFD)?;
+        let memory = if is_mapped {
+            let memory = mapped.ok_or(EBUSY)?;
+            stream.change_params(dev, params).map(|()| memory)?
+        } else {
+            let memory = stream.hw_params(dev, params)?;
+            Some(memory).filter(holds_ring).ok_or(EINVAL)?
+        };
         let mut ring = bindings::snd_dma_buffer {
             area: memory.as_mut_ptr().cast(),
             addr: memory.dma_address(),
@@ -167,7 +186,7 @@ impl<S: Stream> Substream<S> {
 
     /// # Safety
     ///
-    /// Nothing may be using the ring, or have it mapped without holding its pages.
+    /// No system call may be using or mapping the ring.
     pub(super) unsafe fn hw_free(&self) {
         let runtime = self.runtime();
         // SAFETY: Nothing is using the ring or its description.
@@ -182,7 +201,9 @@ impl<S: Stream> Substream<S> {
         if let Some(stream) = &mut state.stream {
             stream.hw_free();
         }
-        state.memory = None;
+        if !self.is_mapped() {
+            state.memory = None;
+        }
     }
 
     pub(super) fn prepare(&self) -> Result {
@@ -225,10 +246,40 @@ impl<S: Stream> Substream<S> {
         if result.is_ok() || matches!(trigger, Trigger::Stop | Trigger::Suspend) {
             state.progress.running = starts;
         }
-        drop(state);
         // SAFETY: The stream lock is held.
-        unsafe { self.application_moved() };
+        let reports = trigger == Trigger::Pause && unsafe { self.may_report_pause(&mut state) };
+        drop(state);
+        // SAFETY: The stream lock is held, and protects the time of the last reading.
+        unsafe {
+            if reports {
+                // ALSA has just dated its last reading far back, and would infer a lost lap.
+                let last_reading = &raw mut (*self.runtime()).hw_ptr_jiffies;
+                let backdated = last_reading.replace(jiffies());
+                bindings::snd_pcm_period_elapsed_under_stream_lock(self.raw);
+                last_reading.write(backdated);
+            }
+            self.application_moved();
+        }
         result
+    }
+
+    /// ALSA reads the position before a pause and not in it, so a rewind could undo what was read
+    /// in between. Returns whether to tell it now, which must not end in a stop within this trigger.
+    ///
+    /// # Safety
+    ///
+    /// The stream lock must be held.
+    unsafe fn may_report_pause(&self, state: &mut State<S>) -> bool {
+        let progress = &state.progress;
+        let Some(stream) = state.stream.as_mut().filter(|stream| stream.can_rewind()) else {
+            return false;
+        };
+        // SAFETY: The stream lock is held.
+        let (application, threshold) =
+            unsafe { (self.application(progress), self.stop_threshold(progress)) };
+        let moved = stream.position().saturating_sub(progress.reported);
+        let available = self.available(progress, application).saturating_add(moved);
+        !progress.running && !progress.failed && moved > 0 && available < threshold
     }
 
     /// Returns the bytes that the application could write or read, as ALSA sees it.
@@ -247,17 +298,22 @@ impl<S: Stream> Substream<S> {
     ///
     /// The stream lock must be held.
     unsafe fn has_xrun(&self, progress: &Progress) -> bool {
-        // SAFETY: The stream lock is held, and protects the threshold.
-        let (application, threshold) = unsafe {
-            (
-                self.application(progress),
-                (*self.runtime()).stop_threshold as u64,
-            )
-        };
-        let available = self.available(progress, application);
-        let ran_out =
-            !application.draining && available >= threshold.saturating_mul(progress.frame);
+        // SAFETY: The stream lock is held.
+        let (application, threshold) =
+            unsafe { (self.application(progress), self.stop_threshold(progress)) };
+        let ran_out = !application.draining && self.available(progress, application) >= threshold;
         progress.running && (progress.failed || ran_out)
+    }
+
+    /// Returns at how many available bytes ALSA stops the stream.
+    ///
+    /// # Safety
+    ///
+    /// The stream lock must be held.
+    unsafe fn stop_threshold(&self, progress: &Progress) -> u64 {
+        // SAFETY: The stream lock protects the threshold.
+        let frames = unsafe { (*self.runtime()).stop_threshold } as u64;
+        frames.saturating_mul(progress.frame)
     }
 
     /// # Safety
@@ -289,7 +345,9 @@ impl<S: Stream> Substream<S> {
         };
         if !progress.failed {
             // SAFETY: The stream lock is held.
-            let application = unsafe { self.application(progress) };
+            let (application, threshold) =
+                unsafe { (self.application(progress), self.stop_threshold(progress)) };
+            stream.set_free_running(threshold > progress.ring);
             // The next wake comes a period later.
             let used = self
                 .available(progress, application)
@@ -362,6 +420,8 @@ impl<S: Stream> Substream<S> {
             self.waker.wake();
         }
         progress.reported += moved.min(longest_step);
+        let lead = stream.lead().checked_div(progress.frame).unwrap_or(0);
+        self.lead.store(lead as u32, Relaxed);
         let offset = progress.reported.checked_rem(progress.ring);
         let frames = offset.and_then(|offset| offset.checked_div(progress.frame));
         frames.map_or(XRUN, |frames| frames as bindings::snd_pcm_uframes_t)
@@ -371,6 +431,7 @@ impl<S: Stream> Substream<S> {
         // SAFETY: The rate changes only in `hw_params`, when ALSA does not ask for the position.
         let rate = unsafe { (*self.runtime()).rate };
         let frames = u64::from(self.latency_us.load(Relaxed)) * u64::from(rate) / 1_000_000;
+        let frames = frames + u64::from(self.lead.load(Relaxed));
         frames.try_into().unwrap_or(0)
     }
 
@@ -422,7 +483,8 @@ impl<S: Stream> PinnedDrop for Substream<S> {
     fn drop(self: Pin<&mut Self>) {
         // Streams are closed without the stream lock, which the work item takes.
         self.waker.disable();
-        // SAFETY: The file is gone, or it is revoked and any mapping holds its pages.
+        // The memory goes too: the file is gone, or it is revoked and any mapping holds its pages.
+        // SAFETY: No system call reaches a stream that is being closed.
         unsafe { self.hw_free() };
     }
 }

@@ -3,20 +3,19 @@
 //! The ring of a hostless front end, which the DSP never sees.
 //!
 //! Its position moves with time, so that any player or recorder can hold the stream running. It
-//! waits for the application instead of overtaking it, so that one which sleeps causes no xrun.
+//! waits for an application that ALSA would stop, so that one which sleeps causes no xrun.
 
 use crate::transport::{
+    Application,
     Buffers,
     Endpoint,
-    Transport, //
+    Transport,
+    WhenLate, //
 };
 use audioreach_apm::Graph;
 use kernel::{
     prelude::*,
-    sound::{
-        pcm::Direction,
-        soc::platform::Application, //
-    },
+    sound::pcm::Direction,
     time::{
         Delta,
         Instant,
@@ -67,6 +66,7 @@ impl Transport for Hostless {
             buffers.duration_of(geometry.period()),
         );
         let xrun_position = match self.direction {
+            _ if application.when_late != WhenLate::Stops => u64::MAX,
             Direction::Playback => application.position,
             Direction::Capture => application.position + geometry.size() as u64,
         };

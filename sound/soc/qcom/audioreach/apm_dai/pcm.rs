@@ -18,9 +18,11 @@ use crate::{
         SharedRing, //
     },
     transport::{
+        Application,
         Buffers,
         Endpoint,
         Transport,
+        WhenLate,
         PATIENCE, //
     },
     writer::Writer,
@@ -35,6 +37,7 @@ use audioreach_apm::{
     Params,
     Paused,
     PortSetup,
+    SharedMemory,
     Unmapping,
     MAX_CHANNELS, //
 };
@@ -56,7 +59,6 @@ use kernel::{
         },
         soc::platform::{
             self,
-            Application,
             Hardware,
             Opening, //
         },
@@ -104,6 +106,9 @@ pub(crate) struct Pcm {
     /// Whether the graph was started and not stopped since.
     started: bool,
     draining: bool,
+    free_running: bool,
+    /// Where the application was when the stream started.
+    started_at: Option<u64>,
 }
 
 impl Pcm {
@@ -178,6 +183,8 @@ impl Pcm {
             device,
             started: false,
             draining: false,
+            free_running: false,
+            started_at: None,
         };
         pcm.trace(c"open");
         Ok((pcm, hardware))
@@ -200,32 +207,13 @@ impl Pcm {
         self.endpoint.inbox.clear();
     }
 
-    fn set_up(&mut self) -> Result {
-        let Session { transport, buffers } = self.session.as_mut().ok_or(EBADFD)?;
-        let generation = self.graph.generation();
-        let mut params = Params::default();
-        transport.describe(&mut params, &self.endpoint, buffers, generation)?;
-        self.graph
-            .configure(buffers.format, &PortSetup::default(), &params)?;
-        transport.reset(&self.endpoint, buffers, generation)
-    }
-
-    /// Sets the graph up. Parameters are not rolled back, so a failure leaves it closed.
-    fn set_up_or_close(&mut self) -> Result {
-        self.stop();
-        self.set_up().inspect_err(|_| self.graph.close())
-    }
-}
-
-impl Drop for Pcm {
-    fn drop(&mut self) {
-        self.trace(c"closed");
-    }
-}
-
-impl platform::Stream for Pcm {
-    fn hw_params(&mut self, dev: &Device<Bound>, params: &HwParams) -> Result<Arc<Coherent<[u8]>>> {
-        self.unmapping = None;
+    /// Takes parameters on, with `memory` if there is any to keep, and returns the memory.
+    fn begin_session(
+        &mut self,
+        dev: &Device<Bound>,
+        params: &HwParams,
+        memory: Option<SharedMemory>,
+    ) -> Result<Arc<Coherent<[u8]>>> {
         let format =
             Format::new(params.rate(), params.format()?.into(), params.channels()).ok_or(EINVAL)?;
         let sizes = [
@@ -257,11 +245,12 @@ impl platform::Stream for Pcm {
             }
             Mode::Hostless => (KBox::new(Hostless::new(self.direction), GFP_KERNEL)?, 0),
         };
-        let memory = self.apm.share(
-            dev,
-            Buffers::spare_offset(&geometry) + spare_size,
-            Caching::Cached,
-        )?;
+        let size = Buffers::spare_offset(&geometry) + spare_size;
+        let memory = match memory {
+            Some(memory) if memory.size() < size => return Err(EBUSY),
+            Some(memory) => memory,
+            None => self.apm.share(dev, size, Caching::Cached)?,
+        };
         let host = memory.host().clone();
         let buffers = Buffers {
             memory,
@@ -273,7 +262,8 @@ impl platform::Stream for Pcm {
         Ok(host)
     }
 
-    fn hw_free(&mut self) {
+    /// Forgets the parameters, and returns the memory, which the graph no longer uses.
+    fn end_session(&mut self) -> Option<SharedMemory> {
         if self
             .transport()
             .is_some_and(|transport| transport.pins_memory())
@@ -283,9 +273,64 @@ impl platform::Stream for Pcm {
         if self.started {
             self.stop();
         }
+        Some(self.session.take()?.buffers.memory)
+    }
+
+    fn pause(&mut self) -> Result {
+        if let (Paused::Flowing, Some(session)) = (self.graph.pause()?, &mut self.session) {
+            session.transport.pause_refused(&mut self.graph);
+        }
+        Ok(())
+    }
+
+    /// Stops the graph after the transport's last word, which cannot prevent that.
+    fn stop_after(&mut self, last: impl FnOnce(&mut dyn Transport, &Endpoint, &Buffers) -> Result) {
+        if let Some(Session { transport, buffers }) = &mut self.session {
+            let _ = last(&mut **transport, &self.endpoint, buffers);
+        }
+        self.stop();
+    }
+
+    fn set_up(&mut self) -> Result {
+        let Session { transport, buffers } = self.session.as_mut().ok_or(EBADFD)?;
+        let generation = self.graph.generation();
+        let mut params = Params::default();
+        transport.describe(&mut params, &self.endpoint, buffers, generation)?;
+        self.graph
+            .configure(buffers.format, &PortSetup::default(), &params)?;
+        transport.reset(&self.endpoint, buffers, generation)
+    }
+
+    /// Sets the graph up. Parameters are not rolled back, so a failure leaves it closed.
+    fn set_up_or_close(&mut self) -> Result {
+        self.stop();
+        self.started_at = None;
+        self.set_up().inspect_err(|_| self.graph.close())
+    }
+}
+
+impl Drop for Pcm {
+    fn drop(&mut self) {
+        self.trace(c"closed");
+    }
+}
+
+impl platform::Stream for Pcm {
+    fn hw_params(&mut self, dev: &Device<Bound>, params: &HwParams) -> Result<Arc<Coherent<[u8]>>> {
+        self.unmapping = None;
+        self.begin_session(dev, params, None)
+    }
+
+    fn change_params(&mut self, dev: &Device<Bound>, params: &HwParams) -> Result {
+        let memory = self.end_session().ok_or(EBUSY)?;
+        self.begin_session(dev, params, Some(memory)).map(drop)
+    }
+
+    fn hw_free(&mut self) {
+        let memory = self.end_session();
         self.graph.spend();
-        if let Some(Session { buffers, .. }) = self.session.take() {
-            self.unmapping = Some(buffers.memory.begin_unmap());
+        if let Some(memory) = memory {
+            self.unmapping = Some(memory.begin_unmap());
             self.trace(c"open");
         }
     }
@@ -302,7 +347,7 @@ impl platform::Stream for Pcm {
 
     fn trigger(&mut self, trigger: Trigger) -> Result {
         let outcome = match trigger {
-            Trigger::Start | Trigger::Release => {
+            Trigger::Start | Trigger::Release | Trigger::Resume => {
                 // A failed start leaves ALSA's stream prepared, but may have cost the graph.
                 if trigger == Trigger::Start && !self.graph.is_configured() {
                     self.set_up_or_close()?;
@@ -310,17 +355,19 @@ impl platform::Stream for Pcm {
                 self.started = true;
                 self.graph.start()
             }
-            Trigger::Pause => {
-                if let (Paused::Flowing, Some(session)) = (self.graph.pause()?, &mut self.session) {
-                    session.transport.pause_refused(&mut self.graph);
-                }
+            Trigger::Pause => self.pause(),
+            // A stop would send the DSP back to the start of the ring.
+            Trigger::Suspend if self.mode == Mode::SharedRing => {
+                self.pause().inspect_err(|_| self.stop())
+            }
+            Trigger::Suspend => {
+                self.stop_after(|transport, at, buffers| transport.mark_place(at, buffers));
                 Ok(())
             }
-            Trigger::Stop | Trigger::Suspend => {
-                self.stop();
+            Trigger::Stop => {
+                self.stop_after(|transport, at, buffers| transport.play_out(at, buffers));
                 Ok(())
             }
-            Trigger::Resume => Err(ENOSYS),
         };
         outcome.inspect(|()| {
             self.trace(match trigger {
@@ -337,7 +384,11 @@ impl platform::Stream for Pcm {
         self.trace(c"xrun");
     }
 
-    fn service(&mut self, application: Application) -> Result<Option<Delta>> {
+    fn set_free_running(&mut self, free_running: bool) {
+        self.free_running = free_running;
+    }
+
+    fn service(&mut self, application: platform::Application) -> Result<Option<Delta>> {
         let Some(Session { transport, buffers }) = &mut self.session else {
             return Ok(None);
         };
@@ -345,6 +396,16 @@ impl platform::Stream for Pcm {
         if application.draining && !was_draining {
             trace::stream_state(self.graph.id(), c"draining");
         }
+        let started_at = *self.started_at.get_or_insert(application.position);
+        let application = Application {
+            position: application.position,
+            draining: application.draining,
+            when_late: match self.free_running && !application.draining {
+                false => WhenLate::Stops,
+                true if application.position == started_at => WhenLate::Loops,
+                true => WhenLate::Overtakes,
+            },
+        };
         transport
             .service(&self.endpoint, buffers, application)
             .inspect_err(|error| {
@@ -364,5 +425,18 @@ impl platform::Stream for Pcm {
             Some(Session { transport, buffers }) => transport.position(buffers),
             None => 0,
         }
+    }
+
+    fn lead(&self) -> u64 {
+        let session = self.session.as_ref();
+        session.map_or(0, |session| session.transport.lead())
+    }
+
+    fn can_rewind(&self) -> bool {
+        self.mode == Mode::SharedRing
+    }
+
+    fn can_resume(&self) -> bool {
+        true
     }
 }

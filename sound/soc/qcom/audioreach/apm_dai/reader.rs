@@ -11,15 +11,16 @@ use crate::{
         Tokens, //
     },
     transport::{
+        Application,
         Buffers,
         Endpoint,
-        Transport, //
+        Transport,
+        WhenLate, //
     },
 };
 use audioreach_apm::Graph;
 use kernel::{
     prelude::*,
-    sound::soc::platform::Application,
     time::Delta, //
 };
 
@@ -62,7 +63,11 @@ impl Transport for Reader {
                 buffers.check(self.ring.returned(token, buffer.size), &buffer)?;
             }
         }
-        while let Some(delivery) = self.ring.deliver(application.position) {
+        let read = match application.when_late {
+            WhenLate::Stops => application.position,
+            WhenLate::Overtakes | WhenLate::Loops => u64::MAX,
+        };
+        while let Some(delivery) = self.ring.deliver(read) {
             let from = buffers.locate(&Place::Spare(delivery.spare));
             buffers
                 .memory

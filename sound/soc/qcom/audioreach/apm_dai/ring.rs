@@ -12,6 +12,8 @@ pub(crate) const ALIGNMENT: usize = 64;
 pub(crate) const MAX_PERIODS: usize = 32;
 /// The most buffers that a stream has on the DSP, which queues 128.
 const MAX_QUEUED: usize = 64;
+/// A stream that overtakes its application keeps two periods on the DSP, and at least this much.
+const MIN_LEAD: usize = 4096;
 /// Tokens wrap within this mask.
 pub(crate) const TOKEN_MASK: u32 = (1 << 30) - 1;
 
@@ -54,6 +56,11 @@ impl Geometry {
 
     pub(crate) fn offset(&self, position: u64) -> usize {
         (position % self.size() as u64) as usize
+    }
+
+    /// Returns how many copies of periods the DSP may have.
+    fn slots(&self) -> usize {
+        MIN_LEAD.div_ceil(self.period).clamp(2, self.periods)
     }
 
     /// Returns the distance between offsets that are both aligned and at the start of a frame.
@@ -120,12 +127,24 @@ pub(crate) struct Write {
 /// Those are the rest of a period, straight from the ring. If the DSP is about to run dry, it gets
 /// whatever there is. The next buffer may then start off the alignment, and the few frames up to
 /// the next aligned offset take a detour through spare memory.
+///
+/// Beyond what the application says it has written, there is no telling when it writes, and the DSP
+/// may miss what changes in a buffer that it has begun. So the DSP gets copies of those periods.
 pub(crate) struct Playback {
     geometry: Geometry,
     pub(crate) tokens: Tokens,
-    lengths: [u32; MAX_QUEUED],
+    queue: [Queued; MAX_QUEUED],
     sent: u64,
     consumed: u64,
+    /// Where the last copy ended, and which slot of the spare memory it took.
+    copied: u64,
+    slot: u8,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Queued {
+    length: u32,
+    slot: Option<u8>,
 }
 
 impl Playback {
@@ -133,14 +152,20 @@ impl Playback {
         Self {
             geometry,
             tokens,
-            lengths: [0; MAX_QUEUED],
+            queue: [Queued::default(); MAX_QUEUED],
             sent: 0,
             consumed: 0,
+            copied: 0,
+            slot: 0,
         }
     }
 
     pub(crate) fn spare_size(geometry: &Geometry) -> usize {
-        MAX_QUEUED * geometry.granule()
+        MAX_QUEUED * geometry.granule() + geometry.slots() * geometry.period
+    }
+
+    pub(crate) fn copied(&self) -> u64 {
+        self.copied
     }
 
     pub(crate) fn sent(&self) -> u64 {
@@ -151,13 +176,29 @@ impl Playback {
         self.consumed
     }
 
-    fn place(&self, token: u32, position: u64, length: usize) -> Place {
+    fn place(&self, token: u32, position: u64, buffer: Queued) -> Place {
         let (offset, granule) = (self.geometry.offset(position), self.geometry.granule());
-        if offset % granule == 0 {
-            return Place::Ring(offset..offset + length);
-        }
-        let start = token as usize % MAX_QUEUED * granule;
+        let length = buffer.length as usize;
+        let start = match buffer.slot {
+            Some(slot) => MAX_QUEUED * granule + usize::from(slot) * self.geometry.period,
+            None if offset % granule == 0 => return Place::Ring(offset..offset + length),
+            None => token as usize % MAX_QUEUED * granule,
+        };
         Place::Spare(start..start + length)
+    }
+
+    fn enqueue(&mut self, length: usize, slot: Option<u8>) -> Option<Write> {
+        let (token, length) = (self.tokens.upcoming(), length as u32);
+        let buffer = Queued { length, slot };
+        *self.queue.get_mut(token as usize % MAX_QUEUED)? = buffer;
+        let write = Write {
+            token,
+            offset: self.geometry.offset(self.sent),
+            place: self.place(token, self.sent, buffer),
+        };
+        self.tokens.queued += 1;
+        self.sent += u64::from(length);
+        Some(write)
     }
 
     /// Returns the next buffer, if one is due, and counts it as queued.
@@ -173,16 +214,23 @@ impl Playback {
         if !due || self.tokens.queued as usize == MAX_QUEUED {
             return None;
         }
-        let token = self.tokens.upcoming();
-        *self.lengths.get_mut(token as usize % MAX_QUEUED)? = length as u32;
-        let place = self.place(token, self.sent, length);
-        self.tokens.queued += 1;
-        self.sent += length as u64;
-        Some(Write {
-            token,
-            offset,
-            place,
-        })
+        self.enqueue(length, None)
+    }
+
+    pub(crate) fn has_a_free_slot(&self) -> bool {
+        (self.tokens.queued as usize) < self.geometry.slots()
+    }
+
+    /// Returns a copy of the rest of the next period, written or not, and counts it as queued.
+    pub(crate) fn next_copy(&mut self) -> Option<Write> {
+        if !self.has_a_free_slot() {
+            return None;
+        }
+        self.slot = (self.slot + 1) % self.geometry.slots() as u8;
+        let into_period = self.geometry.offset(self.sent) % self.geometry.period;
+        let write = self.enqueue(self.geometry.period - into_period, Some(self.slot));
+        self.copied = self.sent;
+        write
     }
 
     /// Counts a buffer as consumed, and returns where it lay unless it is stale.
@@ -190,13 +238,16 @@ impl Playback {
         if !self.tokens.retire(token)? {
             return Ok(None);
         }
-        let length = *self
-            .lengths
-            .get(token as usize % MAX_QUEUED)
-            .ok_or(Unexpected)?;
-        let place = self.place(token, self.consumed, length as usize);
-        self.consumed += u64::from(length);
+        let buffer = self.queue.get(token as usize % MAX_QUEUED);
+        let buffer = *buffer.ok_or(Unexpected)?;
+        let place = self.place(token, self.consumed, buffer);
+        self.consumed += u64::from(buffer.length);
         Ok(Some(place))
+    }
+
+    /// Counts the buffer that the DSP is reading as consumed.
+    pub(crate) fn skip(&mut self) {
+        let _ = self.returned(self.tokens.oldest);
     }
 
     /// Returns the token for the end of the stream, which follows the last buffer.

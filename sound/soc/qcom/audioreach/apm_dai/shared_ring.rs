@@ -12,9 +12,11 @@ use crate::{
         Laps, //
     },
     transport::{
+        Application,
         Buffers,
         Endpoint,
         Transport,
+        WhenLate,
         PATIENCE, //
     },
 };
@@ -25,10 +27,7 @@ use audioreach_apm::{
 };
 use kernel::{
     prelude::*,
-    sound::{
-        pcm::Direction,
-        soc::platform::Application, //
-    },
+    sound::pcm::Direction,
     time::{
         Delta,
         Instant,
@@ -57,6 +56,7 @@ pub(crate) struct SharedRing {
     position: u64,
     /// How far the ring has been wiped behind the DSP.
     wiped: u64,
+    when_late: WhenLate,
     /// How far the DSP was when a draining stream was last serviced.
     drained: u64,
     /// Where the audio of a draining stream ends, and when the DSP last moved.
@@ -81,6 +81,7 @@ impl SharedRing {
             laps: Laps::new(geometry),
             position: 0,
             wiped: 0,
+            when_late: WhenLate::Stops,
             drained: 0,
             end: None,
             given_to: None,
@@ -109,13 +110,12 @@ impl SharedRing {
 
     /// Wipes what has been played, so the DSP finds silence where it overtakes the application.
     fn wipe(&mut self, buffers: &Buffers) -> Result {
-        let (size, played) = (buffers.geometry.size(), self.laps.position());
-        let start = buffers.geometry.offset(self.wiped);
-        let length = played.saturating_sub(self.wiped).min(size as u64) as usize;
-        self.wiped = played;
-        let until_wrap = length.min(size - start);
-        buffers.memory.clear(start, until_wrap)?;
-        buffers.memory.clear(0, length - until_wrap)
+        let played = self.laps.position();
+        let wiped = core::mem::replace(&mut self.wiped, played);
+        match self.when_late {
+            WhenLate::Stops | WhenLate::Overtakes => buffers.wipe(wiped..played),
+            WhenLate::Loops => Ok(()),
+        }
     }
 }
 
@@ -183,6 +183,7 @@ impl Transport for SharedRing {
         if self.lost_place {
             return Err(EPIPE);
         }
+        self.when_late = application.when_late;
         while let Some(notice) = endpoint.inbox.take()? {
             if let Notice::Watermark { level } = notice {
                 self.laps.passed(level as usize);
@@ -192,6 +193,10 @@ impl Transport for SharedRing {
             return Ok((!self.watermarks).then(|| self.next_look(buffers, application)));
         }
         let reached = self.laps.position();
+        if self.end.is_none() {
+            // After a rewind, there is audio beyond the end.
+            buffers.wipe(application.position..reached + buffers.geometry.size() as u64)?;
+        }
         if core::mem::replace(&mut self.drained, reached) != reached {
             self.end = None;
         }

@@ -22,12 +22,30 @@ use core::ops::Range;
 use kernel::{
     page::PAGE_SIZE,
     prelude::*,
-    sound::soc::platform::Application,
     time::Delta, //
 };
 
 /// How long a stream waits for a DSP that has stopped making progress.
 pub(crate) const PATIENCE: Delta = Delta::from_secs(5);
+
+/// What a stream does when it reaches its application.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum WhenLate {
+    /// It waits, and ALSA stops it.
+    Stops,
+    /// It goes on. What it has played is wiped, so nothing is heard twice.
+    Overtakes,
+    /// It goes on, and the ring is left to an application that has not moved since the start.
+    Loops,
+}
+
+/// See [`kernel::sound::soc::platform::Application`].
+#[derive(Clone, Copy)]
+pub(crate) struct Application {
+    pub(crate) position: u64,
+    pub(crate) draining: bool,
+    pub(crate) when_late: WhenLate,
+}
 
 /// A stream's connection to its endpoint on the DSP.
 pub(crate) struct Endpoint {
@@ -76,6 +94,16 @@ impl Buffers {
         }
     }
 
+    /// Silences the ring between two positions.
+    pub(crate) fn wipe(&self, positions: Range<u64>) -> Result {
+        let (size, start) = (self.geometry.size(), self.geometry.offset(positions.start));
+        let length = positions.end.saturating_sub(positions.start);
+        let length = length.min(size as u64) as usize;
+        let until_wrap = length.min(size - start);
+        self.memory.clear(start, until_wrap)?;
+        self.memory.clear(0, length - until_wrap)
+    }
+
     pub(crate) fn bytes_per_second(&self) -> u64 {
         u64::from(self.format.rate) * self.geometry.frame() as u64
     }
@@ -101,6 +129,16 @@ pub(crate) trait Transport: Send {
     /// Goes back to position zero, after the graph has been configured.
     fn reset(&mut self, endpoint: &Endpoint, buffers: &Buffers, generation: u64) -> Result;
 
+    /// Waits for audio that counts as played to be heard, before the graph is stopped.
+    fn play_out(&mut self, _: &Endpoint, _: &Buffers) -> Result {
+        Ok(())
+    }
+
+    /// Settles where the stream is to go on after system sleep, before the graph is stopped.
+    fn mark_place(&mut self, _: &Endpoint, _: &Buffers) -> Result {
+        Ok(())
+    }
+
     /// Takes note that the graph has stopped, and has given back all buffers.
     fn stopped(&mut self);
 
@@ -117,6 +155,11 @@ pub(crate) trait Transport: Send {
 
     /// Returns the bytes played or recorded.
     fn position(&mut self, buffers: &Buffers) -> u64;
+
+    /// See [`kernel::sound::soc::platform::Stream::lead`].
+    fn lead(&self) -> u64 {
+        0
+    }
 
     /// Returns whether the graph refers to the memory for as long as it is open.
     fn pins_memory(&self) -> bool {

@@ -8,12 +8,15 @@ use crate::{
         Geometry,
         Place,
         Playback,
-        Tokens, //
+        Tokens,
+        Write, //
     },
     transport::{
+        Application,
         Buffers,
         Endpoint,
-        Transport, //
+        Transport,
+        WhenLate, //
     },
 };
 use audioreach_apm::{
@@ -22,8 +25,8 @@ use audioreach_apm::{
 };
 use kernel::{
     prelude::*,
-    sound::soc::platform::Application,
     time::{
+        delay::fsleep,
         Delta,
         Instant,
         Monotonic, //
@@ -31,6 +34,12 @@ use kernel::{
 };
 
 const IDLE_POLL: Delta = Delta::from_millis(50);
+const PLAY_OUT_POLL: Delta = Delta::from_millis(2);
+/// How late the DSP may be with what counts as played, before a stop discards it.
+const PLAY_OUT_SLACK_MILLISECONDS: i64 = 500;
+
+/// How long a program that keeps writing is waited for. A sound server is late by less.
+const PATIENCE: Delta = Delta::from_millis(100);
 
 /// A buffer that comes back has entered the graph, but is not heard yet. Since ALSA stops a stream
 /// whose position reaches the end, the last frame is held back until it is.
@@ -51,11 +60,22 @@ enum Grace {
     Since(Instant<Monotonic>),
 }
 
+/// How a stream that does not stop at its application stands to it.
+#[derive(Clone, Copy)]
+enum Race {
+    Behind,
+    /// The DSP has run dry. An application that writes soon loses nothing.
+    LevelSince(Instant<Monotonic>),
+    /// The DSP gets copies, and the position counts them as played.
+    Ahead,
+}
+
 pub(crate) struct Writer {
     ring: Playback,
     position: u64,
     ending: Ending,
     grace: Grace,
+    race: Race,
 }
 
 impl Writer {
@@ -65,6 +85,7 @@ impl Writer {
             position: 0,
             ending: Ending::NotAsked,
             grace: Grace::None,
+            race: Race::Behind,
         }
     }
 
@@ -84,6 +105,58 @@ impl Writer {
             }
         }
         Ok(())
+    }
+
+    fn send(endpoint: &Endpoint, buffers: &Buffers, write: Write) -> Result {
+        let range = buffers.locate(&write.place);
+        if let Place::Spare(_) = write.place {
+            buffers
+                .memory
+                .copy(write.offset, range.start, range.len())?;
+        }
+        endpoint
+            .port
+            .write(endpoint.instance, write.token, &buffers.memory, range)
+    }
+
+    fn end_stream(&mut self, endpoint: &Endpoint) -> Result {
+        if self.ending == Ending::NotAsked {
+            let token = self.ring.end_token();
+            endpoint.port.end_stream(endpoint.instance, token)?;
+            self.ending = Ending::Sent(token);
+        }
+        Ok(())
+    }
+
+    /// Feeds the DSP beyond what has been written, and returns when to do that again.
+    fn overtake(
+        &mut self,
+        endpoint: &Endpoint,
+        buffers: &Buffers,
+        when_late: WhenLate,
+    ) -> Result<Option<Delta>> {
+        let period = buffers.duration_of(buffers.geometry.period());
+        let patience = match when_late {
+            WhenLate::Overtakes => period.max(PATIENCE),
+            _ => period,
+        };
+        self.race = match self.race {
+            Race::Behind if self.ring.sent() > self.ring.consumed() => return Ok(None),
+            Race::Behind => Race::LevelSince(Instant::now()),
+            Race::LevelSince(start) if start.elapsed() >= patience => Race::Ahead,
+            race => race,
+        };
+        if let Race::Ahead = self.race {
+            // A position that leaps a whole ring would leave no time to write.
+            for _ in 0..buffers.geometry.periods() / 2 {
+                match self.ring.next_copy() {
+                    Some(copy) => Self::send(endpoint, buffers, copy)?,
+                    None => break,
+                }
+            }
+        }
+        let soon = Delta::from_nanos(period.as_nanos() / 2);
+        Ok(self.ring.has_a_free_slot().then_some(soon))
     }
 
     fn in_grace(&mut self, buffers: &Buffers) -> bool {
@@ -113,8 +186,33 @@ impl Transport for Writer {
         Ok(())
     }
 
+    fn play_out(&mut self, endpoint: &Endpoint, buffers: &Buffers) -> Result {
+        let Race::Ahead = self.race else {
+            return Ok(());
+        };
+        let due = buffers.duration_of(self.lead() as usize).as_millis();
+        let start = Instant::<Monotonic>::now();
+        self.end_stream(endpoint)?;
+        while self.ending != Ending::Rendered {
+            if start.elapsed().as_millis() > due + PLAY_OUT_SLACK_MILLISECONDS {
+                return Err(ETIMEDOUT);
+            }
+            fsleep(PLAY_OUT_POLL);
+            self.take_notices(endpoint, buffers)?;
+        }
+        Ok(())
+    }
+
+    /// A stop does not tell how far into a buffer the DSP was. The rest is lost, not repeated.
+    fn mark_place(&mut self, endpoint: &Endpoint, buffers: &Buffers) -> Result {
+        self.take_notices(endpoint, buffers)?;
+        self.ring.skip();
+        Ok(())
+    }
+
     fn stopped(&mut self) {
         self.ring.rewind();
+        self.race = Race::Behind;
         self.ending = Ending::NotAsked;
     }
 
@@ -132,23 +230,20 @@ impl Transport for Writer {
         let Application {
             position: written,
             draining,
+            when_late,
         } = application;
         self.take_notices(endpoint, buffers)?;
-        while let Some(write) = self.ring.next(written, draining) {
-            let range = buffers.locate(&write.place);
-            if let Place::Spare(_) = write.place {
-                buffers
-                    .memory
-                    .copy(write.offset, range.start, range.len())?;
-            }
-            endpoint
-                .port
-                .write(endpoint.instance, write.token, &buffers.memory, range)?;
+        if when_late == WhenLate::Stops || written > self.ring.sent() {
+            self.race = Race::Behind;
         }
-        if draining && self.ending == Ending::NotAsked && self.ring.sent() >= written {
-            let token = self.ring.end_token();
-            endpoint.port.end_stream(endpoint.instance, token)?;
-            self.ending = Ending::Sent(token);
+        while let Some(write) = self.ring.next(written, draining) {
+            Self::send(endpoint, buffers, write)?;
+        }
+        let mut next_look = None;
+        if self.ring.sent() >= written && draining {
+            self.end_stream(endpoint)?;
+        } else if self.ring.sent() >= written && when_late != WhenLate::Stops {
+            next_look = self.overtake(endpoint, buffers, when_late)?;
         }
 
         let hold = if draining {
@@ -157,14 +252,22 @@ impl Transport for Writer {
             self.in_grace(buffers)
         };
         let limit = written.saturating_sub(u64::from(hold) * buffers.geometry.frame() as u64);
-        self.position = self.position.max(self.ring.consumed().min(limit));
+        let position = self.ring.consumed().min(limit).max(self.ring.copied());
+        if when_late == WhenLate::Overtakes {
+            buffers.wipe(self.position..position)?;
+        }
+        self.position = self.position.max(position);
 
         // With no buffer to come back, nothing would tell us of a drain, or of the end of a grace.
         let is_idle = !draining && self.ring.sent() == self.ring.consumed();
-        Ok(is_idle.then_some(IDLE_POLL))
+        Ok(next_look.or(is_idle.then_some(IDLE_POLL)))
     }
 
     fn position(&mut self, _: &Buffers) -> u64 {
         self.position
+    }
+
+    fn lead(&self) -> u64 {
+        self.position.saturating_sub(self.ring.consumed())
     }
 }
