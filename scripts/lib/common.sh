@@ -54,20 +54,29 @@ logged() {
 	fi
 }
 
-# is_current NAME KEY: whether step NAME last finished with KEY.
+# is_current NAME KEY RESULT...: whether step NAME last finished with KEY, and its results are there.
 is_current() {
-	[[ -f $CACHE/stamps/$1 && $(<"$CACHE/stamps/$1") == "$2" ]]
+	local result
+	[[ -f $CACHE/stamps/$1 && $(<"$CACHE/stamps/$1") == "$2" ]] || return
+	for result in "${@:3}"; do
+		[[ -e $result ]] || return
+	done
 }
 
-# step NAME KEY MESSAGE COMMAND...: runs COMMAND unless it last finished with this KEY.
+# step NAME KEY MESSAGE RESULT... -- COMMAND...: runs COMMAND unless the step is current.
 # The stamp is written last, so an interrupted step runs again.
 step() {
-	local name=$1 key=$2 message=$3
+	local name=$1 key=$2 message=$3 results=()
 	shift 3
-	is_current "$name" "$key" && return
+	until [[ $1 == -- ]]; do
+		results+=("$1")
+		shift
+	done
+	shift
+	is_current "$name" "$key" "${results[@]}" && return
 	(
 		lock "$name"
-		is_current "$name" "$key" && exit
+		is_current "$name" "$key" "${results[@]}" && exit
 		progress "$message"
 		mkdir -p "$CACHE/stamps"
 		rm -f "$CACHE/stamps/$name"

@@ -6,22 +6,27 @@
 debian_sources() {
 	local mirror suite
 	read -r _ mirror suite _ < <(sed 's/\[[^]]*\]//' /etc/apt/sources.list)
+	mirror=${AUDIOREACH_MIRROR:-$mirror}
 	printf 'deb %s %s main non-free-firmware\n' "$mirror" "$suite" "$mirror" "$suite-backports"
 }
 
-# download_backport PACKAGE DIR: unpacks the newest backport of PACKAGE into DIR.
-download_backport() {
-	local package=$1 dir=$2 apt=$2.apt suite
+# download_package PACKAGE DIR: unpacks PACKAGE into DIR, from the backports or else from the suite.
+# Callers test its status, so it cannot rely on `set -e`.
+download_package() {
+	local package=$1 dir=$2 apt=$2.apt suite status=1
 	rm -rf "$dir" "$apt"
-	mkdir -p "$apt/lists/partial"
+	mkdir -p "$apt/lists/partial" "$dir"
 	debian_sources >"$apt/sources.list"
-	suite=$(awk 'END { print $3 }' "$apt/sources.list")
 	local options=(
 		-o "Dir::Etc::SourceList=$apt/sources.list" -o "Dir::State::Lists=$apt/lists"
 		-o "Dir::Cache=$apt" -o APT::Sandbox::User=root
 	)
-	apt-get "${options[@]}" update
-	(cd "$apt" && apt-get "${options[@]}" download "$package/$suite")
-	dpkg-deb --fsys-tarfile "$apt"/*.deb | (mkdir "$dir" && tar -x --no-same-owner -C "$dir")
+	# Either suite may be gone.
+	apt-get "${options[@]}" update || true
+	while ((status)) && read -r _ _ suite _; do
+		(cd "$apt" && apt-get "${options[@]}" download "$package/$suite") &&
+			dpkg-deb --fsys-tarfile "$apt"/*.deb | tar -x --no-same-owner -C "$dir" && status=0
+	done < <(tac "$apt/sources.list")
 	rm -rf "$apt"
+	return $status
 }

@@ -4,5 +4,11 @@ ccflags-y += -I$(srctree)/drivers/rpmsg
 
 rig-bridge-y := bridge.o
 rig-codec-y := codec.o
+rig-compress-y := compress_card.o
+rig-late-leaver-y := late_leaver.o
+rig-sideband-y := sideband.o
 
-obj-$(CONFIG_SND_SOC_AUDIOREACH_RIG) += rig-bridge.o rig-codec.o
+obj-$(CONFIG_SND_SOC_AUDIOREACH_RIG) += rig-bridge.o rig-codec.o rig-compress.o rig-late-leaver.o
+ifdef CONFIG_USB_XHCI_SIDEBAND
+obj-$(CONFIG_SND_SOC_AUDIOREACH_RIG) += rig-sideband.o
+endif

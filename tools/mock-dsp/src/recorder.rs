@@ -24,6 +24,7 @@ struct Folder {
     path: PathBuf,
     tracks: BTreeMap<String, Track>,
     trace: BufWriter<File>,
+    gaps: File,
 }
 
 fn spec_of(format: &PcmFormat) -> WavSpec {
@@ -40,6 +41,7 @@ impl Folder {
         fs::create_dir_all(&path)?;
         Ok(Self {
             trace: BufWriter::new(File::create(path.join("gpr.jsonl"))?),
+            gaps: File::create(path.join("gaps.txt"))?,
             path,
             tracks: BTreeMap::new(),
         })
@@ -143,6 +145,18 @@ impl Recorder {
 
     pub fn record(&mut self, port: &str, pcm: &Pcm) {
         self.each(|folder| folder.record(port, pcm));
+    }
+
+    /// Notes that a sink had nothing to play for some frames, up to where its file has come.
+    pub fn gap(&mut self, port: &str, frames: usize) {
+        self.each(|folder| {
+            let at = folder.tracks.get(port).map(|track| track.writer.duration());
+            Ok(writeln!(
+                folder.gaps,
+                "{port} {} {frames}",
+                at.unwrap_or(0)
+            )?)
+        });
     }
 
     pub fn end_run(&mut self, port: &str) {

@@ -173,6 +173,14 @@ impl Audio {
         self.with(samples.collect())
     }
 
+    /// Silences every channel but one.
+    pub fn only(&self, channel: usize) -> Self {
+        let samples = self.samples.iter().enumerate();
+        let kept =
+            samples.map(|(index, sample)| i32::from(index % self.channels == channel) * sample);
+        self.with(kept.collect())
+    }
+
     /// Drops the silence at both ends.
     pub fn trimmed(&self) -> Self {
         let start = self.each_frame().position(is_sound).unwrap_or(0);
@@ -197,6 +205,16 @@ impl Audio {
         let starts = (0..self.samples.len()).step_by(self.channels);
         let mut rests = starts.map(|start| &self.samples[start..]);
         rests.position(|rest| rest.starts_with(&part.samples))
+    }
+
+    /// The first frame at which `part` occurs, give or take `steps` of a 16-bit sample.
+    pub fn find_roughly(&self, part: &Self, steps: i32) -> Option<usize> {
+        let is_close = |(a, b): (&i32, &i32)| ((a >> 16) - (b >> 16)).abs() <= steps;
+        let mut windows = self
+            .samples
+            .windows(part.samples.len())
+            .step_by(self.channels);
+        windows.position(|window| window.iter().zip(&part.samples).all(is_close))
     }
 
     #[track_caller]

@@ -154,6 +154,18 @@ impl Case {
         self.sink_path(port).exists() && self.sink(port).trimmed().frames() > 0
     }
 
+    /// Where in its recording a sink ran dry in the middle of a stream, and for how many frames.
+    pub fn gaps(&self, port: &str) -> Vec<(usize, usize)> {
+        let gap = |line: &str| {
+            let (at, frames) = line
+                .strip_prefix(port)?
+                .strip_prefix(' ')?
+                .split_once(' ')?;
+            Some((at.parse().unwrap(), frames.parse().unwrap()))
+        };
+        self.text("gaps.txt").lines().filter_map(gap).collect()
+    }
+
     pub fn sink_path(&self, port: &str) -> PathBuf {
         self.dir.join(format!("sink-{port}.wav"))
     }

@@ -5,7 +5,7 @@
 # Runs each case in its own directory, with every route off and fresh recordings.
 
 limit=
-[ "$STOP_AT_FAILURE" = false ] || limit='timeout -s KILL 120'
+[ "$STOP_AT_FAILURE" = false ] || export limit='timeout -s KILL 120' C_DRIVERS=1 PCMCTL_LENIENT_DRAIN=1
 
 for name; do
 	mkdir -p "/out/$name"

@@ -15,6 +15,7 @@ mod topology;
 mod vm;
 
 use std::{
+    panic,
     path::{Path, PathBuf},
     process::Command,
 };
@@ -26,7 +27,7 @@ pub use memory::Memory;
 pub use route::Route;
 pub use state::State;
 pub use topology::{shipped_topologies, shipped_topology, topology, FrontEnd, Offer, Topology};
-pub use vm::{Outcome, Vm};
+pub use vm::{is_c_stack, Outcome, Vm};
 
 pub const RB3: &str = "qcs6490-rb3gen2";
 pub const HDK: &str = "sm8550-hdk";
@@ -45,6 +46,39 @@ pub fn checkout(path: &str) -> PathBuf {
 pub fn on_host(path: &Path) -> PathBuf {
     let cache = std::env::var_os("AUDIOREACH_HOST_CACHE").unwrap_or_default();
     Path::new(&cache).join(path.strip_prefix("/cache").unwrap_or(path))
+}
+
+/// Has a panic print its message alone, for the programs that users run.
+pub fn speak_plainly() {
+    panic::set_hook(Box::new(|panic| {
+        let payload = panic.payload();
+        let text = payload.downcast_ref::<String>().map(String::as_str);
+        let text = text.or(payload.downcast_ref::<&str>().copied());
+        eprintln!("error: {}", text.unwrap_or("unknown").trim());
+    }));
+}
+
+/// Runs `make` in the checkout. Returns whether it succeeded, and all that it said.
+pub fn make(arguments: impl IntoIterator<Item: AsRef<std::ffi::OsStr>>) -> (bool, String) {
+    let mut make = Command::new("make");
+    said_by(make.arg("-sC").arg(checkout("")).args(arguments))
+}
+
+/// Runs a program that may fail. Returns whether it succeeded, and all that it said.
+pub fn said_by(command: &mut Command) -> (bool, String) {
+    let output = command.env("RUST_BACKTRACE", "1").output().unwrap();
+    let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+    assert!(
+        !text.contains("backtrace") && !text.contains("panicked"),
+        "{text}"
+    );
+    (output.status.success(), text)
+}
+
+#[track_caller]
+pub fn assert_says((succeeded, text): (bool, String), succeeds: bool, words: &str) -> String {
+    assert!(succeeded == succeeds && text.contains(words), "{text}");
+    text
 }
 
 /// Runs a program on the host and returns its output.

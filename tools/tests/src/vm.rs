@@ -175,7 +175,7 @@ impl<'a> Vm<'a> {
         assert!(!cases.is_empty(), "no case has '{filter}' in its name");
 
         // What a failure does to the C drivers is not to be blamed on the cases after it.
-        let reboots = setting("STACK").is_some_and(|stack| stack == "c");
+        let reboots = is_c_stack();
         let (mut verdicts, mut trouble) = (String::new(), String::new());
         while !cases.is_empty() {
             let names: Vec<_> = cases.iter().map(|(name, _)| name.as_str()).collect();
@@ -208,6 +208,11 @@ impl<'a> Vm<'a> {
         let dir = crate::on_host(&self.dir);
         assert!(trouble.is_empty(), "\n{trouble}see {}", dir.display());
     }
+}
+
+/// Whether the user has asked for tests of the Rust drivers to be run on the C drivers.
+pub fn is_c_stack() -> bool {
+    setting("STACK").is_some_and(|stack| stack == "c")
 }
 
 /// What the user has set `AUDIOREACH_<name>` to.

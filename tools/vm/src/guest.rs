@@ -59,6 +59,10 @@ pub fn pack(
         module_settings(options),
     )?;
 
+    // dmix and dsnoop give their shared memory to the group.
+    write(&root.join("etc/group"), "root:x:0:\naudio:x:29:\n")?;
+    write(&root.join("etc/passwd"), "root:x:0:0::/tmp:/bin/sh\n")?;
+
     let (sources, bin) = (
         Path::new(CHECKOUT).join("tools/guest"),
         root.join("usr/local/bin"),

@@ -17,7 +17,9 @@ usage: scripts/vm [OPTION]... [-- 'SHELL COMMAND']
 Boots a board under QEMU with a mock DSP, and runs the command, or a shell, once the card is up.
   --stack rust|c            whose AudioReach drivers to load
   --machine rust|c          whose machine driver; by default that of the stack
-  --kernel NAME             release; debug, with KASAN, lockdep and CFI; faults; or builtin
+  --kernel NAME             release; debug, with KASAN, lockdep and CFI; faults; builtin;
+                            no-revocation, without the last patch; or stock, without any
+  --boot direct|uefi        through UEFI, the guest has DMI
   --package FILE            boot the kernel and modules of a package from `make deb` instead
   --board NAME              qcs6490-rb3gen2, sm8550-hdk or reference
   --topology FILE           use this topology; the card's back ends follow from it
@@ -55,6 +57,7 @@ pub struct Options {
     pub stack: Stack,
     pub machine: Stack,
     pub kernel: &'static str,
+    pub uefi: bool,
     pub package: Option<PathBuf>,
     pub board: &'static Board,
     pub topology: Option<PathBuf>,
@@ -92,6 +95,7 @@ impl Options {
             stack: Stack::Rust,
             machine: Stack::Rust,
             kernel: "release",
+            uefi: false,
             package: None,
             board: &BOARDS[0],
             topology: None,
@@ -117,8 +121,18 @@ impl Options {
                 Long("stack") => options.stack = choose(parser, &STACKS)?,
                 Long("machine") => machine = Some(choose(parser, &STACKS)?),
                 Long("kernel") => {
-                    let kernels = ["release", "debug", "faults", "builtin"];
+                    let kernels = [
+                        "release",
+                        "debug",
+                        "faults",
+                        "builtin",
+                        "no-revocation",
+                        "stock",
+                    ];
                     options.kernel = choose(parser, &kernels.map(|name| (name, name)))?
+                }
+                Long("boot") => {
+                    options.uefi = choose(parser, &[("direct", false), ("uefi", true)])?
                 }
                 Long("package") => options.package = Some(parser.value()?.into()),
                 Long("board") => {
@@ -159,6 +173,9 @@ impl Options {
                 Value(word) => words.push(word.into_vec()),
                 other => bail!("{}; see --help", other.unexpected()),
             }
+        }
+        if options.kernel == "stock" {
+            options.stack = Stack::C;
         }
         options.machine = machine.unwrap_or(options.stack);
         if !words.is_empty() {

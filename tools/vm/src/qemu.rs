@@ -15,6 +15,7 @@ use crate::options::Options;
 
 pub const RAM_SIZE: usize = 1 << 30;
 const MACHINE: &str = "virt,highmem=off,iommu=smmuv3";
+const UEFI: &str = "/usr/share/qemu-efi-aarch64/QEMU_EFI.fd";
 /// The last parameter keeps a busy host from looking like a stalled guest.
 const KERNEL_PARAMETERS: &str = "console=ttyAMA0 loglevel=7 no_console_suspend printk.devkmsg=on \
     root=/dev/vda rootfstype=erofs init=/boot-rig oops=panic panic=-1 rcupdate.rcu_cpu_stall_suppress=1";
@@ -42,6 +43,11 @@ fn machine(options: &Options) -> Command {
         "-smp",
         &options.processors.to_string(),
     ]);
+    if options.uefi {
+        // With ACPI, the firmware would keep the device tree from the kernel.
+        qemu.args(["-machine", "acpi=off", "-bios", UEFI]);
+        qemu.args(["-smbios", "type=2,manufacturer=Rig,product=Board"]);
+    }
     qemu.args(["-m", &format!("{RAM_SIZE}B")]);
     qemu
 }

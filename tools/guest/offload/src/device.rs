@@ -134,7 +134,8 @@ pub struct Device(File);
 
 impl Device {
     pub fn open(number: u32, capture: bool) -> Result<Self> {
-        let path = format!("/dev/snd/comprC0D{number}");
+        let card = std::env::var("ALSA_CARD").unwrap_or("0".into());
+        let path = format!("/dev/snd/comprC{card}D{number}");
         File::options()
             .read(capture)
             .write(!capture)

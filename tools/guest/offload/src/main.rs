@@ -17,7 +17,8 @@ const USAGE: &str = "\
 usage: offload play DEVICE FILE...               play the files as a gapless album
        offload script DEVICE STEP...             make these requests
        offload fuzz DEVICE SEED COUNT [FILE]...  make random requests; with no file, to record
-DEVICE is the N of /dev/snd/comprC0DN. A FILE is MP3, AAC, FLAC, ALAC, Opus, Vorbis or WAV.";
+DEVICE is the N of /dev/snd/comprC0DN; ALSA_CARD names another card than 0.
+A FILE is MP3, AAC, FLAC, ALAC, Opus, Vorbis or WAV.";
 
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();

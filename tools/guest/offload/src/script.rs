@@ -12,7 +12,7 @@ use std::{fs, io::Write, process::Command, thread, time::Duration};
 
 pub const STEPS: &str = "\
 A STEP is a word with its arguments after colons. STEP!ERRNO expects it to fail in that way.
-  open, open-capture, close, caps, get-params, avail, poll, stamp
+  open, open-capture, close, caps, get-params, avail, poll[:MS], stamp
   load:FILE, seek:PACKET, record:pcm|aac:RATE:CHANNELS    choose the stream
   set:FIELD:VALUE, geometry:SIZE:COUNT, length:BYTES      adjust it; length limits each transfer
   params, metadata, start, pause, resume, stop, drain, next, partial
@@ -94,6 +94,7 @@ fn stream_step(stream: &mut Stream, text: &str) -> Result<()> {
         ["caps"] => print_caps(stream)?,
         ["avail"] => println!("avail {}", device.avail()?),
         ["poll"] => device.poll(0)?,
+        ["poll", ms] => device.poll(ms.parse()?)?,
         ["stamp"] => {
             let (narrow, wide) = (device.timestamp32()?, device.timestamp()?);
             println!(

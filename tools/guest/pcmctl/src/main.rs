@@ -3,6 +3,9 @@
 //! Takes PCMs and controls of card 0 through a list of steps, and prints what it sees.
 
 mod controls;
+mod late_call;
+mod negotiation;
+mod oss;
 mod stream;
 
 use std::{collections::BTreeMap, env, fs, io, process::Command, thread, time::Duration};
@@ -16,18 +19,24 @@ const USAGE: &str = "usage: pcmctl 'STEP; STEP; ...'
 
 Streams. Steps act on the one that was last opened or named.
   open playback|capture DEVICE [file=RAW] [format=S16_LE] [rate=48000] [channels=2]
-       [period=FRAMES|min] [periods=4] [mmap] [manual] [bare]
+       [period=FRAMES|min] [periods=4] [mmap] [manual] [bare] [plugin=hw]
                           manual: never start by itself; bare: set no parameters
   use playback|capture DEVICE
   file RAW                play from, or record to, this file from now on
   write [FRAMES]          by default, the rest of the file
   read FRAMES
   params                  set the default parameters, which also prepares
-  prepare | start | pause | release | drop | drain | close
+  ask KEY=VALUE...        ask in this order for format, channels, and what is nearest to rate,
+                          period, periods, buffer, period-time and buffer-time; then set that
+  thresholds KEY=VALUE... set start, stop or wake to FRAMES, ring or never
+  prepare | start | pause | release | resume | drop | drain | close
+  kick                    start, unless that has happened
+  poke FRAMES             fill the mapped ring from the file, and leave the pointer alone
   rewind FRAMES
   advance FRAMES          move the application pointer, whatever the state
   until FRAMES|xrun       wait for the hardware position, or for an xrun
   status LABEL            print LABEL.state, .hw_ptr, .appl_ptr, .period and .buffer
+  delay LABEL             print how many frames are on their way
   offer LABEL             print LABEL.formats, .rates and .channels
   positions LABEL FRAMES  print each position on the way to FRAMES
 Controls. A value is a number, or @FILE for bytes.
@@ -36,6 +45,9 @@ Controls. A value is a number, or @FILE for bytes.
   events LABEL            print the controls that changed since the last such step
   unroute                 turn every route switch off
 Others.
+  set-params playback|capture DEVICE RATE MICROSECONDS    call snd_pcm_set_params() on plughw
+  oss RAW                 play this through a mapping of /dev/dsp that is older than its parameters
+  lock-late COMMAND       lock a control, and run the command in the middle of that call
   sleep MILLISECONDS | sh COMMAND
   fail-allocation N       have the debug or faults kernel fail its Nth allocation for this process
   countdown               print how many allocations are left until then
@@ -82,10 +94,10 @@ impl Session {
             "fail-allocation" => fs::write(FAIL_NTH, rest)?,
             "countdown" => print!("countdown={}", fs::read_to_string(FAIL_NTH)?),
             "sleep" => thread::sleep(Duration::from_millis(rest.parse()?)),
-            "sh" => {
-                let status = Command::new("sh").args(["-ec", rest]).status()?;
-                ensure!(status.success(), "{status}");
-            }
+            "sh" => shell(rest)?,
+            "set-params" => negotiation::set_params(rest)?,
+            "oss" => oss::play_mapped(rest)?,
+            "lock-late" => late_call::lock_control_around(|| shell(rest))?,
             "try" => {
                 let (label, step) = first_word(rest);
                 match self.step(step) {
@@ -100,6 +112,12 @@ impl Session {
         }
         Ok(())
     }
+}
+
+fn shell(command: &str) -> Result<()> {
+    let status = Command::new("sh").args(["-ec", command]).status()?;
+    ensure!(status.success(), "{status}");
+    Ok(())
 }
 
 fn first_word(text: &str) -> (&str, &str) {

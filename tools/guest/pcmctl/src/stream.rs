@@ -3,6 +3,7 @@
 //! One open PCM.
 
 use std::{
+    env,
     fs::{self, File},
     io::{self, Read, Write},
     thread,
@@ -15,10 +16,12 @@ use alsa::{
 };
 use anyhow::{bail, ensure, Context, Result};
 
-use crate::first_word;
+use crate::{first_word, negotiation};
 
 /// How long a stream may stand still before a step gives up on it.
 const PATIENCE: Duration = Duration::from_secs(20);
+/// With this set, a drain does what the C drivers need: it fills the last period, and polls.
+const LENIENT_DRAIN: &str = "PCMCTL_LENIENT_DRAIN";
 const IOCTL_REWIND: libc::c_ulong = 0x4008_4146;
 const IOCTL_SYNC_PTR: libc::c_ulong = 0xc088_4123;
 
@@ -33,13 +36,9 @@ pub struct Stream {
 
 impl Stream {
     pub fn open(direction: &str, device: u32, options: &str) -> Result<Self> {
-        let direction = match direction {
-            "playback" => Direction::Playback,
-            "capture" => Direction::Capture,
-            other => bail!("'{other}' is not a direction"),
-        };
+        let direction = negotiation::direction(direction)?;
         let (mut format, mut rate, mut channels) = (Format::S16LE, 48_000, 2);
-        let (mut period, mut periods, mut file) = ("4800", 4, None);
+        let (mut period, mut periods, mut file, mut plugin) = ("4800", 4, None, "hw");
         let (mut mmap, mut manual, mut bare) = (false, false, false);
         for option in options.split_whitespace() {
             match option.split_once('=').unwrap_or((option, "")) {
@@ -49,6 +48,7 @@ impl Stream {
                 ("period", value) => period = value,
                 ("periods", value) => periods = value.parse()?,
                 ("file", value) => file = Some(value),
+                ("plugin", value) => plugin = value,
                 ("mmap", "") => mmap = true,
                 ("manual", "") => manual = true,
                 ("bare", "") => bare = true,
@@ -57,7 +57,7 @@ impl Stream {
         }
 
         let mut stream = Self {
-            pcm: PCM::new(&format!("hw:0,{device}"), direction, false)?,
+            pcm: PCM::new(&pcm_name(plugin, device), direction, false)?,
             direction,
             device,
             mmap,
@@ -73,6 +73,13 @@ impl Stream {
         Ok(stream)
     }
 
+    fn access(&self) -> Access {
+        match self.mmap {
+            true => Access::MMapInterleaved,
+            false => Access::RWInterleaved,
+        }
+    }
+
     fn configure(
         &self,
         format: Format,
@@ -82,10 +89,7 @@ impl Stream {
         periods: Frames,
     ) -> Result<()> {
         let hardware = HwParams::any(&self.pcm)?;
-        hardware.set_access(match self.mmap {
-            true => Access::MMapInterleaved,
-            false => Access::RWInterleaved,
-        })?;
+        hardware.set_access(self.access())?;
         hardware.set_format(format)?;
         hardware.set_channels(channels)?;
         hardware.set_rate(rate, ValueOr::Nearest)?;
@@ -113,11 +117,19 @@ impl Stream {
             "write" => self.write(Some(rest.parse()?))?,
             "read" => self.read(rest.parse()?)?,
             "params" => self.configure(Format::S16LE, 48_000, 2, "4800", 4)?,
+            "ask" => negotiation::ask(&self.pcm, self.access(), rest)?,
+            "thresholds" => negotiation::set_thresholds(&self.pcm, rest)?,
+            "kick" if self.pcm.state() != State::Prepared => {}
+            "kick" => self.pcm.start()?,
+            "poke" => self.poke(rest.parse()?)?,
+            "resume" => self.pcm.resume()?,
+            "delay" => println!("{rest}={}", self.pcm.delay()?),
             "prepare" => self.pcm.prepare()?,
             "start" => self.pcm.start()?,
             "pause" => self.pcm.pause(true)?,
             "release" => self.pcm.pause(false)?,
             "drop" => self.pcm.drop()?,
+            "drain" if env::var_os(LENIENT_DRAIN).is_some() => self.drain_leniently()?,
             "drain" => self.pcm.drain()?,
             "rewind" => self.ioctl(IOCTL_REWIND, &mut [rest.parse()?])?,
             "advance" => self.advance(rest.parse()?)?,
@@ -202,6 +214,30 @@ impl Stream {
         })?)
     }
 
+    fn poke(&self, frames: usize) -> Result<()> {
+        let mut data = vec![0; self.bytes(frames as Frames)];
+        self.file()?.read_exact(&mut data)?;
+        self.pcm.avail_update()?;
+        self.pcm.io_bytes().mmap(frames, |ring| {
+            ring.copy_from_slice(&data);
+            0
+        })?;
+        Ok(())
+    }
+
+    fn drain_leniently(&self) -> Result<()> {
+        let period = self.pcm.get_params()?.1 as Frames;
+        let written: Frames = self.field("appl_ptr")?.parse()?;
+        if written > 0 && matches!(self.pcm.state(), State::Prepared | State::Running) {
+            self.transfer(&mut vec![0; self.bytes((-written).rem_euclid(period))])?;
+            if self.pcm.state() == State::Prepared {
+                self.pcm.start()?;
+            }
+            wait(|| Ok(self.field("state")? == "XRUN"))?;
+        }
+        Ok(self.pcm.drain()?)
+    }
+
     /// Moves the application pointer in any state, which alsa-lib would not do.
     fn advance(&self, frames: u64) -> Result<()> {
         const FLAGS: usize = 0;
@@ -280,6 +316,14 @@ impl Stream {
         let (fewest, most) = (offer.get_channels_min()?, offer.get_channels_max()?);
         println!("{label}.channels={fewest},{most}");
         Ok(())
+    }
+}
+
+/// A plugin such as `plug:dmix` has another as its argument.
+fn pcm_name(plugin: &str, device: u32) -> String {
+    match plugin.split_once(':') {
+        Some((outer, inner)) => format!("{outer}:'{inner}:0,{device}'"),
+        None => format!("{plugin}:0,{device}"),
     }
 }
 

@@ -156,6 +156,8 @@ pub struct Sink {
     has_played: bool,
     /// When audio last arrived, unless the stream has ended or paused since.
     fed_at: Option<Duration>,
+    /// The frames that it has lacked since then, however patient the clock is.
+    gap: Option<usize>,
 }
 
 impl Sink {
@@ -164,6 +166,7 @@ impl Sink {
             port: Port::new(interface),
             has_played: false,
             fed_at: None,
+            gap: None,
         }
     }
 
@@ -172,14 +175,22 @@ impl Sink {
             cx.first_sample();
         }
         self.fed_at = Some(cx.now());
+        if let Some(frames @ 1..) = self.gap.replace(0) {
+            cx.dsp.recorder.gap(&self.port.name, frames);
+        }
         self.port.count(cx, "frames", pcm.frames());
         cx.dsp.recorder.record(&self.port.name, pcm);
     }
 
+    fn rest(&mut self) {
+        (self.fed_at, self.gap) = (None, None);
+    }
+
     fn starve(&mut self, cx: &mut Context, silence: Pcm) {
         if !cx.inputs().iter().any(|&port| cx.input_is_live(port)) {
-            self.fed_at = None;
+            self.rest();
         }
+        self.gap = self.gap.map(|frames| frames + silence.frames());
         if self
             .fed_at
             .take_if(|fed_at| cx.now() - *fed_at >= cx.clock().patience())
@@ -200,7 +211,8 @@ impl Module for Sink {
 
     fn start(&mut self, cx: &mut Context) -> Outcome {
         self.port.start(cx)?;
-        (self.has_played, self.fed_at) = (false, None);
+        self.has_played = false;
+        self.rest();
         if let Some(format) = self.port.format {
             cx.dsp
                 .recorder
@@ -233,10 +245,10 @@ impl Module for Sink {
                     }
                 }
                 Item::Eos(eos) => {
-                    self.fed_at = None;
+                    self.rest();
                     eos.render(cx.iid());
                 }
-                Item::Gap => self.fed_at = None,
+                Item::Gap => self.rest(),
                 Item::Format(_) | Item::Encoded(_) => {
                     return cx.violation(
                         Kind::FormatMismatch,
