@@ -47,6 +47,7 @@ fn bench(rounds: usize) {
 }
 
 fn main() -> ExitCode {
+    harness::speak_plainly();
     let rounds = env::args().nth(1).and_then(|rounds| rounds.parse().ok());
     let Some(rounds @ 1..) = rounds else {
         eprintln!("error: ROUNDS is not a number above zero");

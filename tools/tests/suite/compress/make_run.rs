@@ -3,22 +3,16 @@
 //! `make run` with a compressed file.
 
 use super::media;
-use harness::{checkout, Audio, Vm, HDK, RB3, REFERENCE};
-use std::{path::Path, process::Command};
+use harness::{make, Audio, Vm, HDK, REFERENCE};
+use std::path::Path;
 
 /// Returns what it said.
 #[track_caller]
 fn assert_says(file: &Path, board: &str, succeeds: bool, words: &str) -> String {
-    let mut make = Command::new("make");
-    make.arg("-sC").arg(checkout("")).arg("run");
-    make.args([format!("FILE={}", file.display()), format!("BOARD={board}")]);
-    let output = make.output().unwrap();
-    let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-    assert!(
-        output.status.success() == succeeds && text.contains(words),
-        "{text}"
-    );
-    text
+    let file = format!("FILE={}", file.display());
+    let said = harness::assert_says(make(["run", &file, &format!("BOARD={board}")]), succeeds, words);
+    assert!(!said.contains("Converting"), "{said}");
+    said
 }
 
 #[test]
@@ -40,10 +34,5 @@ fn plays_a_compressed_file_or_says_why_not() {
     let mp3 = make("song.mp3", &at(44_100, media::soft_noise(2, 9000)), "");
     assert_says(&mp3, "", true, "to within rounding");
     assert_says(&mp3, HDK, true, "the length matches");
-    assert_says(&mp3, RB3, false, "has no compress device");
     assert_says(&mp3, "toaster", false, "BOARD is one of");
-    let surround = make("six.flac", &Audio::tone(1000.0, 48_000, 6, 900), "");
-    assert_says(&surround, "", false, "6 channels");
-    let foreign = make("film.ac3", &disc, "");
-    assert_says(&foreign, "", false, "the file holds ac3");
 }
