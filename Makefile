@@ -11,15 +11,17 @@ override ROUNDS := $(value ROUNDS)
 override CONFIG := $(value CONFIG)
 override OUT := $(value OUT)
 override KDIR := $(value KDIR)
-export FILE BOARD TEST CASE ROUNDS CONFIG OUT KDIR AUDIOREACH_KERNEL AUDIOREACH_STACK
+override BIN := $(value BIN)
+override REVOCATION := $(value REVOCATION)
+export FILE BOARD TEST CASE ROUNDS CONFIG OUT KDIR BIN REVOCATION AUDIOREACH_KERNEL AUDIOREACH_STACK
 
 # Kbuild and cargo choose their own parallelism.
 .NOTPARALLEL:
-.PHONY: help run test test-failures test-long bench build lint install uninstall deb patches
+.PHONY: help run test test-failures test-long test-recipes bench build lint install uninstall deb patches
 
 help:
 	@echo 'make run              play a clip through the drivers, under QEMU'
-	@echo '     FILE=song.wav    play this file instead'
+	@echo '     FILE=song.wav    play this file instead, or any other that ffmpeg decodes'
 	@echo '     BOARD=NAME       on qcs6490-rb3gen2, sm8550-hdk or reference'
 	@echo 'make test             run every test'
 	@echo '     TEST=WORD        only those with WORD in their name'
@@ -28,11 +30,13 @@ help:
 	@echo 'make test-failures    run every failure case of the manual on the debug kernel'
 	@echo '     STACK=c          with the C drivers'
 	@echo 'make test-long        run the tests that take long; TEST selects among them'
+	@echo 'make test-recipes BIN=DIR  run the recipes of the manual with your arm64 programs'
 	@echo 'make bench            measure the C and the Rust drivers, and compare them'
 	@echo '     ROUNDS=N         this many times; 3 by default'
 	@echo 'make build            build the kernel, the drivers and the rig'
 	@echo 'make lint             check formatting and style'
 	@echo 'make install KDIR=PATH    graft the drivers into your Linux 7.3 tree'
+	@echo '     REVOCATION=no        without the patch that revokes open files'
 	@echo 'make uninstall KDIR=PATH  take them out again'
 	@echo 'make deb              make an arm64 kernel package, in out/ or in OUT=DIR'
 	@echo '     CONFIG=FILE      from your configuration, not that of the rig'
@@ -51,6 +55,9 @@ test-failures:
 
 test-long:
 	@scripts/test --long "$$TEST" "$$CASE"
+
+test-recipes:
+	@scripts/test-recipes "$$BIN"
 
 bench:
 	@scripts/bench "$$ROUNDS"
