@@ -109,44 +109,90 @@ fn add_rerouting(vm: &mut Vm) {
     );
 }
 
-/// Adds cases in which `second` finds no free port, since `first` has taken it.
-fn add_refusals(vm: &mut Vm, name: &str, first: Route<'static>, second: Route<'static>) {
-    let mut join = format!("try switch set {second} = 1");
-    if first.device != second.device {
-        join += &format!(
-            "; try open open {}; use {}",
-            second.stream(),
-            first.stream()
-        );
-    }
+/// Pull mode goes round its ring until it is stopped.
+fn began_whole(case: &Case, port: &str) {
+    let sink = case.sink(port).trimmed();
+    sink.slice(0..FRAMES).assert_same(&noise());
+}
+
+/// Adds cases in which a front end with no splitter has two routes on.
+fn add_lack_of_a_splitter(vm: &mut Vm, first: Route<'static>, second: Route<'static>) {
+    let open = format!("{} {NOISE}", first.open());
     vm.case(
-        &format!("{name}-while-playing"),
-        &format!(
-            "pcmctl '{} {NOISE}; write 24000; {join}; write; drain'",
-            first.open()
-        ),
+        "split-while-playing",
+        &format!("pcmctl '{open}; write 24000; set {second} = 1; write; drain'"),
         move |case| {
-            assert!(case.output().contains("=EBUSY"), "nothing was refused");
-            assert!(!case.complaints().is_empty(), "the log does not say why");
-            let sink = case.sink(first.port).trimmed();
-            // Pull mode goes round its ring until it is stopped.
-            sink.slice(0..FRAMES).assert_same(&noise());
+            began_whole(case, first.port);
+            assert!(!case.sounded(second.port));
         },
     );
-    if first.device == second.device {
+    for (name, switches) in [("latest", vec![second]), ("again", vec![first, second])] {
+        let switches: String = switches.iter().map(|it| format!("set {it} = 1; ")).collect();
         vm.case(
-            &format!("{name}-at-open"),
-            &format!(
-                "pcmctl 'set {first} = 1; try switch set {second} = 1; try open open {}
-                    close; sh dspctl state >after'",
-                first.stream()
-            ),
-            |case| {
-                assert!(case.output().contains("=EBUSY"), "nothing was refused");
+            &format!("split-at-open-{name}"),
+            &format!("pcmctl '{switches}{open}; write; drain; close; sh dspctl state >after'"),
+            move |case| {
+                began_whole(case, first.port);
+                assert!(!case.sounded(second.port));
                 case.state("after").assert_no_graph();
             },
         );
     }
+    vm.case(
+        "split-then-first-off",
+        &format!("pcmctl '{open}; write 28800; set {second} = 1; set {first} = 0; write; drain'"),
+        move |case| {
+            let [before, after] =
+                [first, second].map(|it| case.sink(it.port).trimmed().assert_run_of(&noise()));
+            assert_eq!((before.start, before.end, after.end), (0, after.start, FRAMES));
+        },
+    );
+}
+
+/// Adds cases in which two front ends are routed to a back end with no mixer.
+fn add_lack_of_a_mixer(vm: &mut Vm, first: Route<'static>, second: Route<'static>) {
+    let [open_first, open_second] = [first, second].map(|it| format!("{} {NOISE}", it.open()));
+    let (port, [first, second]) = (first.port, [first, second].map(|it| it.stream()));
+    vm.case(
+        "mix-while-playing",
+        &format!(
+            "pcmctl '{open_first} periods=10; write 24000; start; {open_second} manual; write 4800
+                try second start; use {first}; write; drain
+                sh dspctl mark $CASE.then; use {second}; start; drain'"
+        ),
+        move |case| {
+            assert_eq!(case.value("second"), "EBUSY");
+            assert!(case.log().contains("no mixer with a free input"));
+            played_whole(case, port);
+            let then = case.phase("then").sink(port).trimmed();
+            then.assert_same(&noise().slice(0..4800));
+        },
+    );
+    vm.case(
+        "mix-taken-in-turn",
+        &format!(
+            "pcmctl '{open_first}; {open_second}; write; drain
+                sh dspctl mark $CASE.first; use {first}; write; drain; close
+                sh dspctl mark $CASE.again; use {second}; prepare; file /in/data/noise; write; drain'"
+        ),
+        move |case| {
+            for phase in [case, &case.phase("first"), &case.phase("again")] {
+                played_whole(phase, port);
+            }
+            assert_eq!(case.complaints(), [""; 0]);
+        },
+    );
+    vm.case(
+        "mix-old-link-stays",
+        &format!(
+            "pcmctl '{open_first}; {open_second} manual; write 4800; sh dspctl fault refuse close
+                try refused start; start; write; drain'"
+        ),
+        move |case| {
+            assert_eq!(case.value("refused"), "EIO");
+            played_whole(case, port);
+        },
+    );
 }
 
 #[test]
@@ -154,8 +200,8 @@ fn on_a_shipped_topology() {
     let mut vm = boot(HDK);
     add_rerouting(&mut vm);
     let speaker = Route::playback(0, SPEAKER);
-    add_refusals(&mut vm, "split", speaker, Route::playback(0, HEADPHONES));
-    add_refusals(&mut vm, "mix", speaker, Route::playback(1, SPEAKER));
+    add_lack_of_a_splitter(&mut vm, speaker, Route::playback(0, HEADPHONES));
+    add_lack_of_a_mixer(&mut vm, speaker, Route::playback(1, SPEAKER));
     vm.run();
 }
 
@@ -163,13 +209,6 @@ fn on_a_shipped_topology() {
 fn channel(audio: &Audio, index: usize) -> Audio {
     Audio::from_fn(audio.rate, 2, audio.frames(), |frame, _| {
         audio.samples[2 * frame + index]
-    })
-}
-
-/// Stereo with one channel silenced.
-fn only(audio: &Audio, index: usize) -> Audio {
-    Audio::from_fn(audio.rate, 2, audio.frames(), |frame, channel| {
-        i32::from(channel == index) * audio.samples[2 * frame + index]
     })
 }
 
@@ -200,8 +239,8 @@ fn with_splitters_and_mixers() {
         },
     );
 
-    vm.raw("left", &only(&noise(), 0));
-    vm.raw("right", &only(&noise(), 1).slice(0..9600));
+    vm.raw("left", &noise().only(0));
+    vm.raw("right", &noise().only(1).slice(0..9600));
     let second = Route::playback(1, SPEAKER).open();
     let mix = |options: &str| {
         format!(
@@ -216,7 +255,7 @@ fn with_splitters_and_mixers() {
         let right = channel(&both, 1).trimmed();
         right.assert_same(&channel(&noise(), 1).slice(0..9600));
     });
-    vm.raw("tone", &only(&Audio::tone(1000.0, 44_100, 2, 8820), 1));
+    vm.raw("tone", &Audio::tone(1000.0, 44_100, 2, 8820).only(1));
     let options = "file=/in/data/tone manual rate=44100";
     vm.case("mix-two-rates", &mix(options), |case| {
         let both = case.sink(SPEAKER).trimmed();
@@ -245,9 +284,9 @@ fn with_splitters_and_mixers() {
     );
 
     let pull = |port| Route::playback(3, port);
-    add_refusals(&mut vm, "split", pull(SPEAKER), pull(HEADPHONES));
+    add_lack_of_a_splitter(&mut vm, pull(SPEAKER), pull(HEADPHONES));
     let i2s = |device| Route::playback(device, "PRIMARY_MI2S_RX");
-    add_refusals(&mut vm, "mix", i2s(0), i2s(1));
+    add_lack_of_a_mixer(&mut vm, i2s(0), i2s(1));
     vm.run();
 }
 
@@ -272,6 +311,7 @@ fn beside_display_ports_and_speaker_protection() {
                 use playback 0; try end drain'"
         ),
         move |case| {
+            assert_eq!(case.value("end"), "ok");
             played_whole(case, routes[0].port);
             played_whole(case, routes[2].port);
             let stopped = case.sink(routes[1].port).trimmed().assert_run_of(&noise());

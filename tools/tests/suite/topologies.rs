@@ -2,6 +2,8 @@
 
 //! Shipped topologies under both stacks, and the routes that alsa-ucm-conf names in them.
 
+#[path = "topologies/sound_servers.rs"]
+mod sound_servers;
 #[path = "topologies/ucm.rs"]
 mod ucm;
 

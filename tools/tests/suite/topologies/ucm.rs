@@ -2,7 +2,7 @@
 
 //! What alsa-ucm-conf asks of the DSP's side of a card. Its other controls belong to codecs.
 
-use std::{fs, path::Path};
+use std::{fs, path::{Path, PathBuf}};
 
 use harness::{path_from, read_text, shipped_topology, Route, Topology};
 
@@ -12,7 +12,9 @@ const SOCS: [&str; 3] = ["qcs6490", "qcm6490", "sm8550"];
 
 /// A verb or a device.
 #[derive(Default)]
-struct Section {
+pub struct Section {
+    pub name: String,
+    pub has_jack: bool,
     enable: Vec<(String, String)>,
     disable: Vec<(String, String)>,
     /// Whether it records, and the PCM's number.
@@ -24,12 +26,15 @@ fn quoted(line: &str, quote: char) -> &str {
 }
 
 /// Reads a verb's file: the verb, then its devices.
-fn sections(file: &Path) -> Vec<Section> {
+pub fn sections(file: &Path) -> Vec<Section> {
     let (mut sections, mut enabling) = (Vec::<Section>::new(), true);
     for line in read_text(file).lines().map(str::trim) {
         let keyword = line.split([' ', '.', '\t']).next().unwrap();
         if let "SectionVerb" | "SectionDevice" = keyword {
-            sections.push(Section::default());
+            sections.push(Section {
+                name: line.split('"').nth(1).unwrap_or_default().into(),
+                ..Section::default()
+            });
         }
         let Some(section) = sections.last_mut() else {
             continue;
@@ -44,6 +49,7 @@ fn sections(file: &Path) -> Vec<Section> {
                     false => section.disable.push(setting),
                 }
             }
+            "JackControl" => section.has_jack = true,
             "PlaybackPCM" | "CapturePCM" => {
                 let (_, device) = quoted(line, '"').split_once(',').unwrap();
                 section.pcm = Some((keyword == "CapturePCM", device.parse().unwrap()));
@@ -62,7 +68,7 @@ fn apply(settings: &[(String, String)]) -> String {
 }
 
 /// The route that a device's PCM has once the verb and the device are enabled.
-fn route_of<'a>(verb: &'a Section, device: &'a Section) -> Route<'a> {
+pub fn route_of<'a>(verb: &'a Section, device: &'a Section) -> Route<'a> {
     let settings: std::collections::BTreeMap<_, _> = verb
         .enable
         .iter()
@@ -75,8 +81,8 @@ fn route_of<'a>(verb: &'a Section, device: &'a Section) -> Route<'a> {
     route.expect("a device has no route")
 }
 
-#[test]
-fn every_device_works() {
+/// A card's name, and the file of its verb.
+pub fn profiles() -> Vec<(String, PathBuf)> {
     let root = path_from("scripts/test-input", "ucm");
     let mut boards = Vec::new();
     for soc in SOCS {
@@ -85,12 +91,18 @@ fn every_device_works() {
             let file = fs::canonicalize(entry.unwrap().path()).unwrap();
             let name = file.file_stem().unwrap().to_string_lossy().into_owned();
             if boards.iter().all(|(other, _)| *other != name) {
-                boards.push((name, sections(&file.with_file_name("HiFi.conf"))));
+                boards.push((name, file.with_file_name("HiFi.conf")));
             }
         }
     }
     assert!(boards.len() >= 5, "only {} boards", boards.len());
+    boards
+}
 
+#[test]
+fn every_device_works() {
+    let boards = profiles().into_iter();
+    let boards: Vec<_> = boards.map(|(name, file)| (name, sections(&file))).collect();
     let mut vm: harness::Vm = many_ports("rust");
     vm.input(&noise());
     for (board, sections) in &boards {

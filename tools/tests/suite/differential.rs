@@ -1,0 +1,159 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Random alsa-lib programs under both stacks. Ours must grant every call that the C drivers do.
+
+#[path = "differential/generator.rs"]
+mod generator;
+
+use std::{cell::RefCell, collections::BTreeMap};
+
+use generator::{Program, Stream, FRAMES};
+use harness::{shipped_topology, Audio, Case, Format, Topology, Vm, HDK, RB3};
+
+const HERTZ: f64 = 1000.0;
+/// dmix can lose a period at the start, and a resampler one at the end.
+const MARGIN: usize = FRAMES / 4;
+
+/// Noise if nothing resamples it, and otherwise a tone, between silences.
+fn played(rate: u32) -> Audio {
+    let [margin, frames] = [MARGIN, 2 * (FRAMES - MARGIN)].map(|it| it * rate as usize / 48_000 + 1);
+    let sound = match rate {
+        48_000 => Audio::noise(1, frames),
+        _ => Audio::tone(HERTZ, rate, 2, frames),
+    };
+    let silence = sound.slice(0..margin).map16(|_| 0);
+    silence.followed_by(&sound).followed_by(&silence)
+}
+
+/// A tone for resamplers to keep, with a little noise by which each frame is known.
+fn input() -> Audio {
+    let (tone, noise) = (Audio::tone(HERTZ, 48_000, 2, 480_000), Audio::noise(2, 480_000));
+    Audio::from_fn(48_000, 2, tone.frames(), |frame, channel| {
+        let index = 2 * frame + channel;
+        ((tone.samples[index] >> 16) + (noise.samples[index] >> 24)) << 16
+    })
+}
+
+/// A frame that is lost or repeated shifts the tone, which then no longer adds up.
+#[track_caller]
+fn assert_unbroken_tone(audio: &Audio) {
+    let middle = audio.slice(audio.frames() / 10..audio.frames() * 9 / 10);
+    // alsa-lib's resampler keeps whole periods, and so is off the rate by up to a frame in each.
+    let shares = (-100..=100).map(|off| middle.tone_in(0, HERTZ + f64::from(off) / 10.0).1);
+    let share = shares.fold(0.0, f64::max);
+    assert!(share > 0.99, "the tone has {share} of the energy");
+}
+
+fn assert_audio(case: &Case, index: usize, stream: &Stream) {
+    let Stream { route, rate, .. } = *stream;
+    if route.capture {
+        let raw = case.bytes(&format!("recorded{index}"));
+        let recorded = Audio::from_raw(&raw, Format::S16, rate, 2);
+        assert_eq!(recorded.frames(), stream.frames());
+        return match rate {
+            48_000 => drop(recorded.assert_run_of(&input())),
+            _ => assert_unbroken_tone(&recorded),
+        };
+    }
+    let heard = case.phase(&index.to_string()).sink(route.port).trimmed();
+    if rate == 48_000 {
+        return heard.assert_same(&played(rate).trimmed());
+    }
+    let expected = 2 * (FRAMES - MARGIN);
+    assert!(heard.frames().abs_diff(expected) < expected / 20, "{} frames", heard.frames());
+    assert_unbroken_tone(&heard);
+}
+
+/// The answer to each call that was made.
+fn answers(case: &Case) -> BTreeMap<usize, String> {
+    let output = case.output();
+    let pairs = output.lines().filter_map(|line| line.split_once('='));
+    pairs.filter_map(|(call, answer)| Some((call.parse().ok()?, answer.into()))).collect()
+}
+
+fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
+    let file = shipped_topology(card);
+    let topology = Topology::read(&file);
+    let is_plain = |device| {
+        let offer = topology.offer(device);
+        !offer.compressed && offer.formats.contains(&Format::S16) && offer.channels.contains(&2)
+    };
+    let routes: Vec<_> = topology.routes().filter(|route| is_plain(route.device)).collect();
+    let mut programs = BTreeMap::new();
+    for (seed, capture) in seeds.clone().zip([false, true]) {
+        let route = *routes.iter().find(|route| route.capture == capture).unwrap();
+        programs.insert(format!("rings-{seed}"), Program::negotiating(seed, route, 120));
+    }
+    for seed in seeds {
+        programs.insert(format!("streams-{seed}"), Program::streaming(seed, &routes));
+    }
+
+    let granted = RefCell::new(BTreeMap::new());
+    for stack in ["c", "rust"] {
+        let mut vm = Vm::labelled(stack, board);
+        vm.option("--stack", stack).option("--topology", &file).input(&input());
+        for (name, program) in &programs {
+            for stream in &program.streams {
+                vm.raw(&format!("played-{}", stream.rate), &played(stream.rate));
+            }
+            let pcmctl = format!("pcmctl \"{}\"", program.steps.join("\n"));
+            let granted = &granted;
+            if stack == "c" {
+                // Their switches cannot be trusted to read as they are.
+                let off: String = program.switches.iter().map(|it| format!("set {it} = 0;")).collect();
+                // They stand still under dmix, and on a route that was not the last to be turned on.
+                let seconds = if program.streams.is_empty() { 120 } else { 3 };
+                let script = format!("timeout -s KILL {seconds} {pcmctl} || true; pcmctl '{off}'");
+                vm.case(name, &script, move |case| {
+                    let mut answers = answers(case);
+                    answers.retain(|_, answer| answer == "ok");
+                    granted.borrow_mut().insert(name, answers);
+                });
+                continue;
+            }
+            vm.case(name, &format!("timeout -s KILL 120 {pcmctl}"), move |case| {
+                let ours = answers(case);
+                for call in granted.borrow()[name].keys() {
+                    let is_it = |step: &&String| step.starts_with(&format!("try {call} "));
+                    assert_eq!(ours[call], "ok", "{:?}", program.steps.iter().find(is_it));
+                }
+                for (index, stream) in program.streams.iter().enumerate() {
+                    assert_audio(case, index, stream);
+                }
+            });
+        }
+        if stack == "c" {
+            // They link to the last front end that was switched on, open or not.
+            vm.option("--dspctl", "allow dropped-link");
+        }
+        vm.run();
+    }
+    let granted = granted.take();
+    for kind in ["rings", "streams"] {
+        let of_kind = granted.iter().filter(|(name, _)| name.starts_with(kind));
+        let counts = of_kind.map(|(name, answers)| (answers.len(), programs[*name].calls));
+        let (granted, all) = counts.fold((0, 0), |a, b| (a.0 + b.0, a.1 + b.1));
+        assert!(3 * granted >= all, "the C drivers granted {granted} of {all} calls");
+    }
+}
+
+#[test]
+fn rb3gen2() {
+    compare(RB3, "QCS6490-RB3Gen2", 0..12);
+}
+
+#[test]
+fn sm8550_hdk() {
+    compare(HDK, "SM8550-HDK", 100..116);
+}
+
+#[test]
+fn dragon_q6a() {
+    compare(RB3, "QCS6490-Radxa-Dragon-Q6A", 200..216);
+}
+
+#[test]
+#[ignore = "long"]
+fn many_programs() {
+    compare(HDK, "SM8550-HDK", 1000..1150);
+}
