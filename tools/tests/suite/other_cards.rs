@@ -1,0 +1,126 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Cards that are not ours, on kernels with and without the series.
+
+use std::{cell::RefCell, collections::BTreeMap};
+
+use harness::{path_from, topology, Audio, Case, Vm, REFERENCE};
+
+/// A boot with a USB device that no driver has taken yet.
+fn boot<'a>(kernel: &str) -> Vm<'a> {
+    let mut vm = Vm::labelled(kernel, REFERENCE);
+    vm.option("--kernel", kernel).option("--stack", "c");
+    vm.option("--topology", topology("reference"));
+    for module in ["snd_usb_audio", "snd_usb_audio_qmi"] {
+        vm.option("--hold", module);
+    }
+    vm.file("song.wav", &Audio::noise(1, 48_000).to_wav(16));
+    vm.prelude(include_str!("other_cards/functions.sh"));
+    vm
+}
+
+/// What the rig's compress card was asked to do.
+fn calls(case: &Case) -> Vec<String> {
+    let log = case.log();
+    let calls = log.lines().filter_map(|line| line.split_once("call: "));
+    calls.map(|(_, call)| call.into()).collect()
+}
+
+/// Each test's verdict. Whether two seconds took two seconds depends on the host.
+fn verdicts(case: &Case) -> Vec<String> {
+    let output = case.output();
+    assert_eq!(output.matches("# Totals:").count(), 2, "they did not finish");
+    let (mut verdicts, mut lines) = (Vec::new(), output.lines().peekable());
+    while let Some(line) = lines.next() {
+        let mistimed = lines.peek().is_some_and(|next| next.starts_with("# time mismatch"));
+        let (passed, rest) = match (line.strip_prefix("ok "), line.strip_prefix("not ok ")) {
+            (Some(rest), _) => (true, rest),
+            (_, Some(rest)) => (mistimed, rest),
+            _ => continue,
+        };
+        let (_number, name) = rest.split_once(' ').unwrap();
+        verdicts.push(format!("{name} {passed}"));
+    }
+    // The cards are tested side by side.
+    verdicts.sort();
+    verdicts
+}
+
+type Observations = BTreeMap<String, Vec<String>>;
+
+fn observe(kernel: &str) -> Observations {
+    let seen = RefCell::new(Observations::new());
+    let note = |name: &str, lines| _ = seen.borrow_mut().insert(name.into(), lines);
+    let mut vm = boot(kernel);
+    // Without a DSP, there is no AudioReach card.
+    vm.option("--hold", "rig_bridge");
+    vm.option("--add", path_from("scripts/test-input", "selftests"));
+    vm.case("selftests", "selftests_on_three_cards", |case| {
+        note("selftests", verdicts(case))
+    });
+    let script = "attempt patched grep -q snd_soc_copy_dai_name /proc/kallsyms";
+    let is_patched = kernel != "stock";
+    vm.case("patches", &format!("modprobe snd_soc_core; {script}"), move |case| {
+        assert_eq!(case.number("patched") == 0, is_patched)
+    });
+    for (name, device) in [("triggers-pre", 0), ("triggers-post", 1)] {
+        let steps = "start pause resume metadata next params pause stop fill start close";
+        let script = format!("compress {device} {steps}");
+        vm.case(name, &script, move |case| note(name, calls(case)));
+    }
+    vm.case("broken-drain", "with break_drain compress 0 start drain", |case| {
+        note("broken-drain", calls(case))
+    });
+    let script = format!("with refuse_start compress 0 {}", "'start!EIO' ".repeat(30));
+    vm.case("errors", &script, |case| {
+        assert_eq!(case.log().matches("ASoC error").count(), 30);
+        note("errors", calls(case));
+    });
+    vm.run();
+    seen.take()
+}
+
+#[test]
+fn are_the_same_with_and_without_the_series() {
+    let [stock, patched] = ["stock", "release"].map(observe);
+    for (name, lines) in &stock {
+        let only = |a: &[String], b: &[String]| {
+            let lines = a.iter().filter(|line| !b.contains(line));
+            lines.cloned().collect::<Vec<_>>()
+        };
+        assert_eq!(only(lines, &patched[name]), only(&patched[name], lines), "{name}");
+        assert_eq!(lines, &patched[name], "{name}");
+    }
+    if let Some(verdicts) = stock.get("selftests") {
+        for card in ["Dummy", "Loopback", "UAC2"] {
+            for test in ["get_value.", "default.time"] {
+                let ran = |line: &String| line.starts_with(test) && line.contains(card) && !line.contains("SKIP");
+                assert!(verdicts.iter().any(ran), "no {test} on {card}");
+            }
+        }
+    }
+    if let Some(calls) = stock.get("triggers-post") {
+        let pause = ["front end trigger 3", "back end trigger 3"];
+        assert!(calls.windows(2).any(|pair| pair == pause), "{calls:?}");
+    }
+}
+
+/// Without the series, each of these uses memory that has been freed.
+#[test]
+fn outlive_their_hardware() {
+    let mut vm = boot("debug");
+    for (name, steps) in [
+        ("drain", "start begin-drain run:touch\\ waiting 'end-drain!ENODEV'"),
+        ("poll", "start run:touch\\ waiting poll:600000 'avail!ENODEV'"),
+    ] {
+        let script = format!("unbind_during compress 0 {steps}; compress 0 start stop");
+        vm.case(&format!("unbound-in-a-{name}"), &script, |case| {
+            assert_eq!(calls(case).iter().filter(|it| *it == "front end free").count(), 2);
+        });
+    }
+    vm.case("interrupter-kept-over-a-reset", "take_sideband_around system-sleep", |case| {
+        assert!(case.log().contains("root hub lost power or was reset"));
+        assert_eq!((case.number("before"), case.number("after")), (0, 0));
+    });
+    vm.run();
+}

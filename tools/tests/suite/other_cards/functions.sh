@@ -1,0 +1,56 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=sh
+# Drives the cards that are not ours.
+
+COMPRESS_DRIVER=/sys/bus/platform/drivers/rig-compress
+
+selftests_on_three_cards() {
+	modprobe snd_dummy pcm_substreams=1
+	modprobe snd_aloop pcm_substreams=1
+	modprobe snd_usb_audio
+	eventually grep -q USB-Audio /proc/asound/cards
+	cd /in/selftests || return
+	./mixer-test || true
+	./pcm-test || true
+	rmmod snd_dummy snd_aloop
+}
+
+# compress DEVICE STEP...: fills a stream of the rig's compress card, and takes it through the steps.
+compress() {
+	device=$1
+	shift
+	modprobe rig_compress
+	ALSA_CARD=$(readlink /proc/asound/Compress | tr -d card) timeout -s KILL 60 \
+		offload script "$device" open load:/in/data/song.wav params fill "$@"
+}
+
+# with PARAMETER COMMAND...: turns a parameter of that card on meanwhile.
+with() {
+	parameter=/sys/module/rig_compress/parameters/$1
+	shift
+	modprobe rig_compress
+	echo Y >"$parameter"
+	"$@"
+	echo N >"$parameter"
+}
+
+# unbind_during COMMAND...: rebinds that card, once the command has made the file "waiting".
+unbind_during() {
+	"$@" &
+	eventually test -e waiting
+	sleep 1
+	echo rig-compress >$COMPRESS_DRIVER/unbind
+	wait $!
+	echo rig-compress >$COMPRESS_DRIVER/bind
+}
+
+# take_sideband_around COMMAND: asks for an endpoint and an interrupter before and after it.
+take_sideband_around() {
+	modprobe rig_sideband
+	eventually test -e /sys/bus/usb/devices/1-1:1.0/take
+	echo 1 >/sys/bus/usb/devices/1-1/power/persist
+	attempt before sh -c 'echo >/sys/bus/usb/devices/1-1:1.0/take'
+	"$1"
+	attempt after sh -c 'echo >/sys/bus/usb/devices/1-1:1.0/take'
+	rmmod rig_sideband
+}
