@@ -5,8 +5,8 @@
 use harness::{output_of, Audio, Case, RoundTrips, Route, Vm, MICROPHONE, RB3, REFERENCE, SPEAKER};
 use std::process::Command;
 
-/// A frame of the front end's graph, and one of the back end's.
-const LATENCY: usize = 2 * 48;
+/// The mock holds no audio in flight. The firmware holds 2 ms of it on these routes.
+const IN_FLIGHT: usize = 96;
 
 fn input() -> Audio {
     Audio::noise(2, 10 * 48_000)
@@ -62,7 +62,7 @@ fn a_shipped_topology_is_cheap() {
 /// Checks what a timer-driven client read each time it woke, and returns the hardware positions.
 fn positions(case: &Case, capture: bool) -> Vec<usize> {
     let (output, buffer) = (case.output(), case.number("buffer"));
-    let (mut positions, mut last) = (Vec::new(), (0, 0));
+    let (mut positions, mut last, mut beyond_ring) = (Vec::new(), (0, 0), None);
     for line in output
         .lines()
         .filter_map(|line| line.strip_prefix("reading="))
@@ -75,7 +75,8 @@ fn positions(case: &Case, capture: bool) -> Vec<usize> {
             true => (moved + available, available),
             false => (moved + available - buffer, buffer - available),
         };
-        assert_eq!(delay, in_ring + LATENCY, "{line}");
+        assert!(delay >= in_ring, "{line}");
+        assert_eq!(*beyond_ring.get_or_insert(delay - in_ring), delay - in_ring);
         assert_eq!(audio_time, position * 1_000_000 / 48_000, "{line}");
         // The timestamp is that of the position, so the two move together or not at all.
         assert!(
@@ -86,6 +87,28 @@ fn positions(case: &Case, capture: bool) -> Vec<usize> {
         positions.push(position);
     }
     positions
+}
+
+/// A pause holds both still, so that the delay can be set against what the sink has yet to play.
+#[test]
+fn the_delay_is_what_the_sink_has_not_played() {
+    const WRITTEN: usize = 24_000;
+    let mut vm = Vm::new(REFERENCE);
+    vm.raw("noise", &Audio::noise(1, WRITTEN));
+    // A write endpoint tells of whole periods alone.
+    for (name, device, step) in [("pull", 3, 0), ("write", 1, 960)] {
+        let script = format!(
+            "pcmctl '{} file=/in/data/noise period=960 periods=32; write; start; until 2400; pause
+                sleep 100; delay delay; sh dspctl mark $CASE.later'",
+            Route::playback(device, SPEAKER).open()
+        );
+        vm.case(name, &script, move |case| {
+            let unplayed = WRITTEN - case.sink(SPEAKER).trimmed().frames() + IN_FLIGHT;
+            let (delay, near) = (case.number("delay"), unplayed - 48..=unplayed + step + 48);
+            assert!(near.contains(&delay), "{delay} is not in {near:?}");
+        });
+    }
+    vm.run();
 }
 
 #[test]

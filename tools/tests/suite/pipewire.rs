@@ -4,8 +4,6 @@
 
 use harness::{Audio, Route, Vm, MICROPHONE, RB3, SPEAKER};
 
-const BLOCK: usize = 512;
-
 /// Runs `steps` beside a daemon. `client` is `pw-cat` with ports, and `link` joins two nodes.
 fn session(steps: &str) -> String {
     let (play, record) = (Route::playback(0, SPEAKER), Route::capture(1, MICROPHONE));
@@ -22,29 +20,19 @@ fn session(steps: &str) -> String {
     )
 }
 
-/// How many blocks of `audio` are in `original`, which they must follow in order. PipeWire drops
-/// a cycle for which it is late, so a busy host may lose some.
-fn intact_blocks(audio: &Audio, original: &Audio) -> usize {
-    let audio = audio.without_silence();
-    let blocks = (0..audio.frames() / BLOCK).map(|i| audio.slice(i * BLOCK..(i + 1) * BLOCK));
-    let places: Vec<_> = blocks.filter_map(|block| original.find(&block)).collect();
-    assert!(places.is_sorted_by(|a, b| a + BLOCK <= *b), "{places:?}");
-    places.len()
-}
-
 #[test]
 fn plays_and_records() {
     let (played, input) = (Audio::noise(1, 3 * 48_000), Audio::noise(2, 20 * 48_000));
     let mut vm = Vm::new(RB3);
     vm.file("daemon.conf", include_bytes!("pipewire/daemon.conf"));
-    vm.file("noise.wav", &played.to_wav(16)).input(&input);
+    // The silence keeps the ends from being cut off.
+    let silence = played.slice(0..24_000).map16(|_| 0);
+    let padded = silence.followed_by(&played).followed_by(&silence);
+    vm.file("noise.wav", &padded.to_wav(16)).input(&input);
     vm.case(
         "play",
         &session("$client --playback /in/data/noise.wav & link client speaker; wait $!"),
-        move |case| {
-            let intact = intact_blocks(&case.sink(SPEAKER), &played);
-            assert!(intact > played.frames() / BLOCK / 2, "{intact}");
-        },
+        move |case| case.sink(SPEAKER).trimmed().assert_same(&played),
     );
     vm.case(
         "record",
@@ -55,8 +43,8 @@ fn plays_and_records() {
             eventually recorded; kill $!",
         ),
         move |case| {
-            let intact = intact_blocks(&case.recording("all"), &input);
-            assert!(intact > 3 * 48_000 / BLOCK / 2, "{intact}");
+            let all = case.recording("all").slice(0..3 * 48_000).trimmed();
+            assert!(all.assert_run_of(&input).len() > 2 * 48_000);
         },
     );
     vm.run();

@@ -18,6 +18,17 @@ identity() {
 	amixer -c 0 controls
 }
 
+# The C drivers lose the card in any restart. That is one case's subject: the others bind it anew.
+if [ -n "${C_DRIVERS:-}" ] && [ "$CASE" != fifty-restarts ]; then
+	dspctl() {
+		if [ "$1" = wait ] && ! timeout 15 dspctl wait; then
+			echo sound >"$(card_driver)/unbind" || true
+			echo sound >"$(card_driver)/bind" || true
+		fi
+		command dspctl "$@"
+	}
+fi
+
 # restart [pd]
 restart() {
 	dspctl crash "$@"

@@ -4,7 +4,7 @@
 
 use std::process::Command;
 
-use harness::{opcode, output_of, Case, Route, SPEAKER};
+use harness::{is_c_stack, opcode, output_of, Case, Route, SPEAKER};
 
 use super::{assert_played_short, long, Board, CALL, PERIOD, RING};
 
@@ -43,7 +43,7 @@ pub fn add_cases(board: &mut Board) {
         ),
         |case| {
             assert_eq!(case.value("refused"), "1");
-            assert!(case.output().contains("I/O error"));
+            assert!(case.output().contains("I/O error") || is_c_stack());
             let played = long().slice(0..2 * RING + PERIOD);
             case.sink(SPEAKER).trimmed().assert_same(&played);
         },

@@ -18,6 +18,7 @@ pub fn add_cases(board: &mut Board) {
             board.speaker.stream()
         ),
         |case| {
+            assert_eq!(case.value("drained"), "ok");
             assert_eq!(case.number("prepared.hw_ptr"), 0);
             assert_eq!(case.value("prepared.state"), "PREPARED");
             assert_eq!(case.count(opcode::WRITE_DONE), case.count(opcode::WRITE));

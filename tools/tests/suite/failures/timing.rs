@@ -2,12 +2,15 @@
 
 //! Sound servers, period sizes, frozen programs and system sleep.
 
-use harness::{Audio, Case, SPEAKER};
+use harness::{is_c_stack, Audio, Case, SPEAKER};
 
 use super::{assert_played_short, long, Board, CALL, PERIOD, RING};
 
 /// ALSA's answer to a program whose stream was suspended.
 const ESTRPIPE: &str = "errno 86";
+
+/// The elastic clock makes up 20 ms at twice the speed, which a server with a timer cannot foresee.
+const CATCHING_UP: usize = 960;
 
 pub fn add_cases(board: &mut Board) {
     add_sound_servers(board);
@@ -24,6 +27,16 @@ pub fn add_cases(board: &mut Board) {
             assert_heard_once(case, &long());
         },
     );
+    board.case(
+        "a-gap-is-seen",
+        &format!(
+            "dspctl fault delay write ms=1000 count=all
+            pcmctl '{}; thresholds stop=never; write {}; drain'",
+            board.play(),
+            2 * RING
+        ),
+        |case| assert!(starvation(case) > CATCHING_UP),
+    );
     add_sleep(board);
 }
 
@@ -31,6 +44,21 @@ pub fn add_cases(board: &mut Board) {
 fn assert_heard_once(case: &Case, sound: &Audio) {
     let heard = case.sink(SPEAKER).without_silence();
     heard.assert_same(&sound.without_silence());
+}
+
+/// How many frames the sink lacked in the middle of the sound. The recording leaves those out.
+fn starvation(case: &Case) -> usize {
+    let sink = case.sink(SPEAKER);
+    let sound = sink.trimmed();
+    let start = sink.find(&sound).unwrap();
+    let mut gaps = case.gaps(SPEAKER);
+    gaps.retain(|(at, _)| (start + 1..start + sound.frames()).contains(at));
+    gaps.iter().map(|(_, frames)| frames).sum()
+}
+
+#[track_caller]
+fn assert_not_starved(case: &Case) {
+    assert!(starvation(case) <= CATCHING_UP, "{:?}", case.gaps(SPEAKER));
 }
 
 fn add_sound_servers(board: &mut Board) {
@@ -42,43 +70,39 @@ fn add_sound_servers(board: &mut Board) {
     let padded = silence.followed_by(&sound).followed_by(&silence);
     board.vm.file("padded.wav", &padded.to_wav(16));
     let load = r#"route "$SPEAKER"; in_background recorder"#;
-    let underruns = format!("dspctl stats | grep '^underruns {SPEAKER}' >");
-    let not_starved = |case: &Case| {
-        assert_eq!(case.text("starved-before"), case.text("starved-after"));
-    };
 
     // PipeWire itself drops a cycle for which a client is late, so ALSA copies what it writes.
     for quantum in [256, 512, 1024, 2048] {
         board.case(
             &format!("pipewire-{quantum}"),
             &format!(
-                "{load}; {underruns}starved-before || true
+                "{load}
                 start_pipewire {quantum} \"tee:'hw:0,0',written,raw\"
                 play_through_pipewire /in/data/padded.wav; wait $client
-                {underruns}starved-after || true; end_server; end_background"
+                end_server; end_background"
             ),
             move |case| {
                 let written = case.recording("written");
                 assert!(written.without_silence().frames() > RING);
                 assert_heard_once(case, &written);
-                not_starved(case);
+                assert_not_starved(case);
             },
         );
     }
     board.case(
         "pulseaudio",
         &format!(
-            r#"{load}; {underruns}starved-before || true
+            r#"{load}
             export XDG_RUNTIME_DIR=/tmp/pulse; mkdir -m 700 $XDG_RUNTIME_DIR
             pulseaudio -n --exit-idle-time=-1 -L module-native-protocol-unix \
                 -L "module-alsa-sink device=hw:0,$PLAYBACK" 2>server-log &
             server=$!; trap 'kill $server' EXIT
             eventually test -S $XDG_RUNTIME_DIR/pulse/native; paplay /in/data/padded.wav
-            {underruns}starved-after || true; end_server; end_background"#
+            end_server; end_background"#
         ),
         move |case| {
             assert_heard_once(case, &sound);
-            not_starved(case);
+            assert_not_starved(case);
         },
     );
 }
@@ -104,7 +128,8 @@ pub fn add_periods(board: &mut Board, name: &str, sizes: impl IntoIterator<Item 
     board.case(name, &script, move |case| {
         for size in sizes {
             let period = case.number(&format!("{size}.period"));
-            assert!(period == size || size == 0, "{size} became {period}");
+            // The C drivers have multiples of 10 ms alone.
+            assert!(period == size || size == 0 || is_c_stack(), "{size} became {period}");
             let expected = long().slice(0..frames(size));
             let heard = case.phase(&size.to_string()).sink(SPEAKER);
             heard.trimmed().assert_same(&expected);
