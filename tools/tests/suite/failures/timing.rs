@@ -2,6 +2,8 @@
 
 //! Sound servers, period sizes, frozen programs and system sleep.
 
+use std::ops::Range;
+
 use harness::{is_c_stack, Audio, Case, SPEAKER};
 
 use super::{assert_played_short, long, Board, CALL, PERIOD, RING};
@@ -46,19 +48,30 @@ fn assert_heard_once(case: &Case, sound: &Audio) {
     heard.assert_same(&sound.without_silence());
 }
 
-/// How many frames the sink lacked in the middle of the sound. The recording leaves those out.
-fn starvation(case: &Case) -> usize {
+/// The frames of the sink's recording that have sound both before them and from them on.
+fn sounding(case: &Case) -> Range<usize> {
     let sink = case.sink(SPEAKER);
     let sound = sink.trimmed();
     let start = sink.find(&sound).unwrap();
-    let mut gaps = case.gaps(SPEAKER);
-    gaps.retain(|(at, _)| (start + 1..start + sound.frames()).contains(at));
+    start + 1..start + sound.frames()
+}
+
+/// How many frames the sink lacked in the middle of the sound. The recording leaves those out.
+fn starvation(case: &Case) -> usize {
+    let (sound, mut gaps) = (sounding(case), case.gaps(SPEAKER));
+    gaps.retain(|(at, _)| sound.contains(at));
     gaps.iter().map(|(_, frames)| frames).sum()
 }
 
 #[track_caller]
 fn assert_not_starved(case: &Case) {
     assert!(starvation(case) <= CATCHING_UP, "{:?}", case.gaps(SPEAKER));
+    // An xrun stops the stream, and leaves no gap.
+    let runs = case.text("runs.txt");
+    let starts = runs.lines().filter_map(|run| run.split(' ').nth(1));
+    let sound = sounding(case);
+    let mut restarts = starts.map(|start| start.parse().unwrap());
+    assert!(!restarts.any(|at| sound.contains(&at)), "{runs}");
 }
 
 fn add_sound_servers(board: &mut Board) {
