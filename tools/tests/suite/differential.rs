@@ -44,7 +44,7 @@ fn assert_unbroken_tone(audio: &Audio) {
     assert!(share > 0.99, "the tone has {share} of the energy");
 }
 
-fn assert_audio(case: &Case, index: usize, stream: &Stream) {
+fn assert_audio(case: &Case, program: &Program, index: usize, stream: &Stream) {
     let Stream { route, rate, .. } = *stream;
     if route.capture {
         let raw = case.bytes(&format!("recorded{index}"));
@@ -55,7 +55,10 @@ fn assert_audio(case: &Case, index: usize, stream: &Stream) {
             _ => assert_unbroken_tone(&recorded),
         };
     }
-    let heard = case.phase(&index.to_string()).sink(route.port).trimmed();
+    let phase = case.phase(&index.to_string());
+    let mut ports = program.ports_of(stream);
+    let port = ports.find(|port| phase.sounded(port));
+    let heard = phase.sink(port.expect("nothing was heard")).trimmed();
     if rate == 48_000 {
         return heard.assert_same(&played(rate).trimmed());
     }
@@ -118,13 +121,15 @@ fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
                     assert_eq!(ours[call], "ok", "{:?}", program.steps.iter().find(is_it));
                 }
                 for (index, stream) in program.streams.iter().enumerate() {
-                    assert_audio(case, index, stream);
+                    assert_audio(case, program, index, stream);
                 }
             });
         }
         if stack == "c" {
             // They link to the last front end that was switched on, open or not.
             vm.option("--dspctl", "allow dropped-link");
+            // And they prepare a back end again for each stream that joins it.
+            vm.option("--dspctl", "allow skipped-command");
         }
         vm.run();
     }

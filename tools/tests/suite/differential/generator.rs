@@ -61,6 +61,15 @@ impl<'a> Program<'a> {
         self.call(format!("set {route} = 1"));
     }
 
+    /// Where a stream may play. If both are due the same port, one can be left with another route.
+    pub fn ports_of(&self, stream: &Stream<'a>) -> impl Iterator<Item = &str> {
+        let due = stream.route;
+        let is_shared = self.streams.iter().all(|it| it.route.port == due.port);
+        let may_yield = is_shared && self.streams.len() > 1;
+        let fits = move |it: &&Route| **it == due || may_yield && it.device == due.device;
+        self.switches.iter().filter(fits).map(|route| route.port)
+    }
+
     /// Asks for many rings in turn, and moves no audio.
     pub fn negotiating(seed: u64, route: Route<'a>, count: usize) -> Self {
         let (mut random, mut program) = (Rng::with_seed(seed), Self::default());

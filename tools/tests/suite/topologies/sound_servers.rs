@@ -92,14 +92,25 @@ fn probe(stack: &str) -> BTreeMap<String, String> {
     found.take()
 }
 
+/// The C drivers offer neither 32-bit samples, which one HDMI needs, nor mono, which two mics do.
+fn is_beyond_c(case: &str, profile: &str) -> bool {
+    let profiles = [
+        ("RubikPi3", "HiFi"),
+        ("SM8550-HDK", "Mic1"),
+        ("SM8550-HDK", "Mic3"),
+    ];
+    profiles
+        .iter()
+        .any(|(card, word)| case.contains(card) && profile.contains(word))
+}
+
 #[test]
 fn find_the_same_profiles_and_every_device_works() {
     let [ours, theirs] = ["rust", "c"].map(probe);
     for (name, profiles) in ours {
         assert!(profiles.contains("HiFi"), "{name} has only {profiles}");
         let mut comparable = profiles.lines().collect::<Vec<_>>();
-        // Its HDMI takes only 32-bit samples, which the C drivers do not offer.
-        comparable.retain(|it| *it != "HiFi" || !name.contains("RubikPi3"));
+        comparable.retain(|profile| !is_beyond_c(&name, profile));
         let found: Vec<_> = theirs[&name].lines().collect();
         let loads_no_card = found.is_empty() && comparable == ["off"];
         assert!(found == comparable || loads_no_card, "{name}: {found:?} under C");
