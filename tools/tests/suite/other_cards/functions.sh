@@ -46,8 +46,12 @@ unbind_during() {
 
 # take_sideband_around COMMAND: asks for an endpoint and an interrupter before and after it.
 take_sideband_around() {
+	# The guest's output needs the bridge to survive sleep. The card's drivers load the USB one.
+	modprobe -a rig_bridge snd_usb_audio
+	eventually grep -q USB-Audio /proc/asound/cards
 	modprobe rig_sideband
-	eventually test -e /sys/bus/usb/devices/1-1:1.0/take
+	echo 1-1:1.0 >/sys/bus/usb/drivers/snd-usb-audio/unbind
+	echo 1-1:1.0 >/sys/bus/usb/drivers/rig-sideband/bind
 	echo 1 >/sys/bus/usb/devices/1-1/power/persist
 	attempt before sh -c 'echo >/sys/bus/usb/devices/1-1:1.0/take'
 	"$1"
