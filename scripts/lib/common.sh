@@ -66,17 +66,17 @@ is_current() {
 # step NAME KEY MESSAGE RESULT... -- COMMAND...: runs COMMAND unless the step is current.
 # The stamp is written last, so an interrupted step runs again.
 step() {
-	local name=$1 key=$2 message=$3 results=()
+	local name=$1 key=$2 message=$3 outputs=()
 	shift 3
 	until [[ $1 == -- ]]; do
-		results+=("$1")
+		outputs+=("$1")
 		shift
 	done
 	shift
-	is_current "$name" "$key" "${results[@]}" && return
+	is_current "$name" "$key" "${outputs[@]}" && return
 	(
 		lock "$name"
-		is_current "$name" "$key" "${results[@]}" && exit
+		is_current "$name" "$key" "${outputs[@]}" && exit
 		progress "$message"
 		mkdir -p "$CACHE/stamps"
 		rm -f "$CACHE/stamps/$name"

@@ -19,8 +19,10 @@ fetch_source() {
 			--output "$archive" --url "$RELEASE_URL" ||
 			die "Debian's mirror has no linux-source-$SERIES, and $RELEASE_URL failed too. $advice"
 	fi
-	tar -x --no-same-owner --strip-components=1 -C "$tree" -f "$archive" && [[ $(series_of "$tree") == "$SERIES" ]] ||
+	if ! tar -x --no-same-owner --strip-components=1 -C "$tree" -f "$archive" ||
+		[[ $(series_of "$tree") != "$SERIES" ]]; then
 		die "what was fetched is not an archive of Linux $SERIES. $advice"
+	fi
 	rm -rf "$package"
 }
 

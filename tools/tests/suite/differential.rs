@@ -16,7 +16,8 @@ const MARGIN: usize = FRAMES / 4;
 
 /// Noise if nothing resamples it, and otherwise a tone, between silences.
 fn played(rate: u32) -> Audio {
-    let [margin, frames] = [MARGIN, 2 * (FRAMES - MARGIN)].map(|it| it * rate as usize / 48_000 + 1);
+    let [margin, frames] =
+        [MARGIN, 2 * (FRAMES - MARGIN)].map(|it| it * rate as usize / 48_000 + 1);
     let sound = match rate {
         48_000 => Audio::noise(1, frames),
         _ => Audio::tone(HERTZ, rate, 2, frames),
@@ -27,7 +28,10 @@ fn played(rate: u32) -> Audio {
 
 /// A tone for resamplers to keep, with a little noise by which each frame is known.
 fn input() -> Audio {
-    let (tone, noise) = (Audio::tone(HERTZ, 48_000, 2, 480_000), Audio::noise(2, 480_000));
+    let (tone, noise) = (
+        Audio::tone(HERTZ, 48_000, 2, 480_000),
+        Audio::noise(2, 480_000),
+    );
     Audio::from_fn(48_000, 2, tone.frames(), |frame, channel| {
         let index = 2 * frame + channel;
         ((tone.samples[index] >> 16) + (noise.samples[index] >> 24)) << 16
@@ -63,7 +67,11 @@ fn assert_audio(case: &Case, program: &Program, index: usize, stream: &Stream) {
         return heard.assert_same(&played(rate).trimmed());
     }
     let expected = 2 * (FRAMES - MARGIN);
-    assert!(heard.frames().abs_diff(expected) < expected / 20, "{} frames", heard.frames());
+    assert!(
+        heard.frames().abs_diff(expected) < expected / 20,
+        "{} frames",
+        heard.frames()
+    );
     assert_unbroken_tone(&heard);
 }
 
@@ -71,7 +79,9 @@ fn assert_audio(case: &Case, program: &Program, index: usize, stream: &Stream) {
 fn answers(case: &Case) -> BTreeMap<usize, String> {
     let output = case.output();
     let pairs = output.lines().filter_map(|line| line.split_once('='));
-    pairs.filter_map(|(call, answer)| Some((call.parse().ok()?, answer.into()))).collect()
+    pairs
+        .filter_map(|(call, answer)| Some((call.parse().ok()?, answer.into())))
+        .collect()
 }
 
 fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
@@ -81,11 +91,20 @@ fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
         let offer = topology.offer(device);
         !offer.compressed && offer.formats.contains(&Format::S16) && offer.channels.contains(&2)
     };
-    let routes: Vec<_> = topology.routes().filter(|route| is_plain(route.device)).collect();
+    let routes: Vec<_> = topology
+        .routes()
+        .filter(|route| is_plain(route.device))
+        .collect();
     let mut programs = BTreeMap::new();
     for (seed, capture) in seeds.clone().zip([false, true]) {
-        let route = *routes.iter().find(|route| route.capture == capture).unwrap();
-        programs.insert(format!("rings-{seed}"), Program::negotiating(seed, route, 120));
+        let route = *routes
+            .iter()
+            .find(|route| route.capture == capture)
+            .unwrap();
+        programs.insert(
+            format!("rings-{seed}"),
+            Program::negotiating(seed, route, 120),
+        );
     }
     for seed in seeds {
         programs.insert(format!("streams-{seed}"), Program::streaming(seed, &routes));
@@ -94,7 +113,9 @@ fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
     let granted = RefCell::new(BTreeMap::new());
     for stack in ["c", "rust"] {
         let mut vm = Vm::labelled(stack, board);
-        vm.option("--stack", stack).option("--topology", &file).input(&input());
+        vm.option("--stack", stack)
+            .option("--topology", &file)
+            .input(&input());
         for (name, program) in &programs {
             for stream in &program.streams {
                 vm.raw(&format!("played-{}", stream.rate), &played(stream.rate));
@@ -103,7 +124,8 @@ fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
             let granted = &granted;
             if stack == "c" {
                 // Their switches cannot be trusted to read as they are.
-                let off: String = program.switches.iter().map(|it| format!("set {it} = 0;")).collect();
+                let off = program.switches.iter().map(|it| format!("set {it} = 0"));
+                let off = off.collect::<Vec<_>>().join("; ");
                 // They stand still under dmix, and on a route that was not the last to be turned on.
                 let seconds = if program.streams.is_empty() { 120 } else { 3 };
                 let script = format!("timeout -s KILL {seconds} {pcmctl} || true; pcmctl '{off}'");
@@ -114,16 +136,20 @@ fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
                 });
                 continue;
             }
-            vm.case(name, &format!("timeout -s KILL 120 {pcmctl}"), move |case| {
-                let ours = answers(case);
-                for call in granted.borrow()[name].keys() {
-                    let is_it = |step: &&String| step.starts_with(&format!("try {call} "));
-                    assert_eq!(ours[call], "ok", "{:?}", program.steps.iter().find(is_it));
-                }
-                for (index, stream) in program.streams.iter().enumerate() {
-                    assert_audio(case, program, index, stream);
-                }
-            });
+            vm.case(
+                name,
+                &format!("timeout -s KILL 120 {pcmctl}"),
+                move |case| {
+                    let ours = answers(case);
+                    for call in granted.borrow()[name].keys() {
+                        let is_it = |step: &&String| step.starts_with(&format!("try {call} "));
+                        assert_eq!(ours[call], "ok", "{:?}", program.steps.iter().find(is_it));
+                    }
+                    for (index, stream) in program.streams.iter().enumerate() {
+                        assert_audio(case, program, index, stream);
+                    }
+                },
+            );
         }
         if stack == "c" {
             // They link to the last front end that was switched on, open or not.
@@ -138,7 +164,10 @@ fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
         let of_kind = granted.iter().filter(|(name, _)| name.starts_with(kind));
         let counts = of_kind.map(|(name, answers)| (answers.len(), programs[*name].calls));
         let (granted, all) = counts.fold((0, 0), |a, b| (a.0 + b.0, a.1 + b.1));
-        assert!(3 * granted >= all, "the C drivers granted {granted} of {all} calls");
+        assert!(
+            3 * granted >= all,
+            "the C drivers granted {granted} of {all} calls"
+        );
     }
 }
 

@@ -21,7 +21,10 @@ struct Step(&'static str, &'static [&'static str]);
 
 const FIRMWARE: Step = Step("firmware", &["firmware"]);
 const GUEST_ROOT: Step = Step("guest-root", &["guest"]);
-const TOOLS: Step = Step("tools", &["cargo-target/debug/{vm,demo,bench,inspect,recipes}"]);
+const TOOLS: Step = Step(
+    "tools",
+    &["cargo-target/debug/{vm,demo,bench,inspect,recipes}"],
+);
 const GUEST_TOOLS: Step = Step("tools", &["cargo-target/aarch64-*/debug/{dspctl,pcmctl}"]);
 const TOPOLOGIES: Step = Step("", &["topologies"]);
 const KERNEL: Step = Step("linux-release", &["linux*/release-installed"]);
@@ -30,9 +33,14 @@ const SELFTESTS: Step = Step("selftests", &["selftests"]);
 
 /// Runs a command over the cache, in a layer that lacks the steps' results and takes all writes.
 fn without(steps: &[Step], keeps_stamps: bool, command: &[&str]) -> (bool, String) {
-    let stamps = steps.iter().filter(|step| !keeps_stamps && !step.0.is_empty());
+    let stamps = steps
+        .iter()
+        .filter(|step| !keeps_stamps && !step.0.is_empty());
     let stamps = stamps.map(|step| format!("stamps/{}", step.0));
-    let results = steps.iter().flat_map(|step| step.1).map(|path| path.to_string());
+    let results = steps
+        .iter()
+        .flat_map(|step| step.1)
+        .map(|path| path.to_string());
     let gone: Vec<_> = results.chain(stamps).collect();
     let script = format!(
         "layer=$(mktemp -d); mount -t tmpfs layer $layer; mkdir $layer/upper $layer/work
@@ -43,7 +51,14 @@ fn without(steps: &[Step], keeps_stamps: bool, command: &[&str]) -> (bool, Strin
         gone.join(" ")
     );
     let mut unshare = Command::new("unshare");
-    unshare.args(["--mount", "--propagation=unchanged", "bash", "-ec", &script, "without"]);
+    unshare.args([
+        "--mount",
+        "--propagation=unchanged",
+        "bash",
+        "-ec",
+        &script,
+        "without",
+    ]);
     for setting in ["VM_BUILT", "CASE", "KERNEL", "STACK"] {
         unshare.env_remove(format!("AUDIOREACH_{setting}"));
     }
@@ -60,7 +75,11 @@ fn outside(name: &str) -> PathBuf {
 #[test]
 fn make_run_remakes_each_result_in_turn() {
     for step in [FIRMWARE, GUEST_ROOT, TOOLS, GUEST_TOOLS, KERNEL] {
-        assert_says(without(&[step], true, &["make", "run"]), true, "bit for bit");
+        assert_says(
+            without(&[step], true, &["make", "run"]),
+            true,
+            "bit for bit",
+        );
     }
 }
 
@@ -72,24 +91,54 @@ fn every_other_command_makes_what_it_reads() {
     output_of(Command::new("flac").args(["--silent", &path("song.wav")]));
     fs::create_dir(path("bin")).unwrap();
     for program in ["tinyplay", "tinycap", "tinymix", "cplay", "crecord"] {
-        fs::copy("/cache/guest/root/usr/bin/busybox", dir.join("bin").join(program)).unwrap();
+        fs::copy(
+            "/cache/guest/root/usr/bin/busybox",
+            dir.join("bin").join(program),
+        )
+        .unwrap();
     }
     let topology = path("reference.bin");
-    let (flac, bin) = (format!("FILE={}", path("song.flac")), format!("BIN={}", path("bin")));
-    let (out, author) = (format!("OUT={}", path("patches")), "AUDIOREACH_AUTHOR=T <t@example.org>");
+    let (flac, bin) = (
+        format!("FILE={}", path("song.flac")),
+        format!("BIN={}", path("bin")),
+    );
+    let (out, author) = (
+        format!("OUT={}", path("patches")),
+        "AUDIOREACH_AUTHOR=T <t@example.org>",
+    );
 
     let cheap = [FIRMWARE, TOOLS, GUEST_TOOLS, TOPOLOGIES, UCM, SELFTESTS];
     let commands: [(&[&str], bool, &str); 12] = [
         (&["make", "help"], true, "make run"),
         (&["make", "run", &flac], true, "bit for bit"),
         (&["make", "build"], true, "topology files"),
-        (&["make", "test", "TEST=ucm::every_device", "CASE=IDP-0"], true, "1 passed"),
-        (&["make", "bench", "ROUNDS=0"], false, "ROUNDS is not a number above zero"),
+        (
+            &["make", "test", "TEST=ucm::every_device", "CASE=IDP-0"],
+            true,
+            "1 passed",
+        ),
+        (
+            &["make", "bench", "ROUNDS=0"],
+            false,
+            "ROUNDS is not a number above zero",
+        ),
         // These programs are not what they are called, which the recipes have to notice.
-        (&["make", "test-recipes", &bin], false, "case tinyplay failed"),
+        (
+            &["make", "test-recipes", &bin],
+            false,
+            "case tinyplay failed",
+        ),
         (&["make", "patches", &out, author], true, "Wrote"),
-        (&["scripts/vm", "--board", "reference", "--", "aplay -l"], true, "MultiMedia1"),
-        (&["scripts/topology", "reference", &topology], true, "reference.bin"),
+        (
+            &["scripts/vm", "--board", "reference", "--", "aplay -l"],
+            true,
+            "MultiMedia1",
+        ),
+        (
+            &["scripts/topology", "reference", &topology],
+            true,
+            "reference.bin",
+        ),
         (&["scripts/inspect", "draw", &topology], true, "digraph"),
         (&["scripts/test-input", "selftests"], true, "/selftests"),
         (&["scripts/lint", "spdx", "docs"], true, "lint: docs"),
@@ -113,7 +162,9 @@ fn serve(name: &'static str, contents: Vec<u8>) -> String {
                 false => ("404 Not Found", &b""[..]),
             };
             let length = body.len();
-            let head = format!("HTTP/1.1 {status}\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n");
+            let head = format!(
+                "HTTP/1.1 {status}\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n"
+            );
             let _ = client.write_all(&[head.as_bytes(), body].concat());
         }
     });
@@ -126,21 +177,44 @@ fn linux_comes_from_its_own_archive_once_debian_has_dropped_it() {
     let _ = fs::remove_dir_all(scratch);
     fs::create_dir_all(scratch.join("linux-7.3")).unwrap();
     let files = [".graft/pristine/.", "Makefile"].map(|it| source.join(it));
-    output_of(Command::new("cp").arg("-r").args(files).arg(scratch.join("linux-7.3")));
-    output_of(Command::new("tar").current_dir(scratch).args(["-cJf", "archive", "linux-7.3"]));
+    output_of(
+        Command::new("cp")
+            .arg("-r")
+            .args(files)
+            .arg(scratch.join("linux-7.3")),
+    );
+    output_of(
+        Command::new("tar")
+            .current_dir(scratch)
+            .args(["-cJf", "archive", "linux-7.3"]),
+    );
     let server = serve("/linux.tar.xz ", read(&scratch.join("archive")));
     let portal = serve("/", b"<html>Please log in".into());
 
     let fetch = |url: String| {
         let mut kernel = Command::new(checkout("scripts/kernel"));
-        kernel.arg("--source").env_remove("KDIR").env("no_proxy", "127.0.0.1");
+        kernel
+            .arg("--source")
+            .env_remove("KDIR")
+            .env("no_proxy", "127.0.0.1");
         kernel.env("AUDIOREACH_CACHE", scratch.join("cache"));
-        said_by(kernel.env("AUDIOREACH_MIRROR", &server).env("AUDIOREACH_LINUX_URL", url))
+        said_by(
+            kernel
+                .env("AUDIOREACH_MIRROR", &server)
+                .env("AUDIOREACH_LINUX_URL", url),
+        )
     };
-    for url in [format!("{server}/gone.tar.xz"), format!("{portal}/linux.tar.xz")] {
+    for url in [
+        format!("{server}/gone.tar.xz"),
+        format!("{portal}/linux.tar.xz"),
+    ] {
         assert_says(fetch(url), false, "name it with KDIR=PATH");
     }
-    assert_says(fetch(format!("{server}/linux.tar.xz")), true, "/linux/source");
+    assert_says(
+        fetch(format!("{server}/linux.tar.xz")),
+        true,
+        "/linux/source",
+    );
     let grafted = scratch.join("cache/linux/source/sound/core/init.c");
     assert!(read_text(&grafted).contains("snd_card_revoke"));
 }

@@ -116,7 +116,10 @@ fn the_series_gives_the_same_files() {
     installed.make("install").unwrap();
 
     let out = patched.0.with_file_name("series");
-    let (author, folder) = ("AUDIOREACH_AUTHOR=Test <test@example.org>", format!("OUT={}", out.display()));
+    let (author, folder) = (
+        "AUDIOREACH_AUTHOR=Test <test@example.org>",
+        format!("OUT={}", out.display()),
+    );
     assert_says(make(["patches", author, &folder]), true, "Wrote");
     let files = fs::read_dir(out).unwrap().map(|it| it.unwrap().path());
     let mut files: Vec<_> = files.map(|it| it.display().to_string()).collect();

@@ -17,7 +17,9 @@ fn file(name: &str, contents: &[u8]) -> String {
 fn encoded(name: &str, audio: &Audio, options: &str) -> String {
     file("source.wav", &audio.to_wav(16));
     let mut ffmpeg = Command::new("ffmpeg");
-    ffmpeg.current_dir(FILES).args(["-nostdin", "-y", "-i", "source.wav"]);
+    ffmpeg
+        .current_dir(FILES)
+        .args(["-nostdin", "-y", "-i", "source.wav"]);
     output_of(ffmpeg.args(options.split_whitespace()).arg(name));
     format!("FILE={FILES}/{name}")
 }
@@ -42,7 +44,10 @@ fn assert_tone_was_heard() {
 #[track_caller]
 fn assert_converts(arguments: &[&str], reason: &str) {
     let said = assert_says(make([&["run"], arguments].concat()), true, reason);
-    let lines: Vec<_> = said.lines().filter(|it| it.starts_with("Converting")).collect();
+    let lines: Vec<_> = said
+        .lines()
+        .filter(|it| it.starts_with("Converting"))
+        .collect();
     assert!(lines.len() == 1 && lines[0].contains(reason), "{said}");
     assert_tone_was_heard();
 }
@@ -70,14 +75,32 @@ fn plays_or_says_why_not() {
     assert_converts(&[&mp3, rb3], "has no compress device");
 
     for (name, rate, channels, options, reason) in [
-        ("float.wav", 48_000, 2, "-c:a pcm_f32le", "does not take pcm_f32le"),
+        (
+            "float.wav",
+            48_000,
+            2,
+            "-c:a pcm_f32le",
+            "does not take pcm_f32le",
+        ),
         ("old.wav", 8000, 1, "-c:a pcm_u8", "does not take pcm_u8"),
         ("xa.wav", 37_800, 2, "", "standard rates, not 37800 Hz"),
         ("fast.wav", 384_000, 2, "", "192000 Hz, not 384000"),
         ("array.wav", 48_000, 10, "", "8 channels, not 10"),
         ("six.flac", 48_000, 6, "", "not 6 channels"),
-        ("clip.webm", 48_000, 2, "-c:a libopus", "opus out of matroska"),
-        ("ltp.m4a", 48_000, 2, "-profile:a aac_ltp -strict -2", "did not play it"),
+        (
+            "clip.webm",
+            48_000,
+            2,
+            "-c:a libopus",
+            "opus out of matroska",
+        ),
+        (
+            "ltp.m4a",
+            48_000,
+            2,
+            "-profile:a aac_ltp -strict -2",
+            "did not play it",
+        ),
     ] {
         assert_converts(&[&encoded(name, &tone(rate, channels), options)], reason);
     }
@@ -86,7 +109,10 @@ fn plays_or_says_why_not() {
     assert_says(make(["run", &silence]), true, "bit for bit");
     for (argument, words) in [
         (file("notes.wav", b"la la"), "not an audio file"),
-        (file("empty.wav", &noise.slice(0..0).to_wav(16)), "has no samples"),
+        (
+            file("empty.wav", &noise.slice(0..0).to_wav(16)),
+            "has no samples",
+        ),
         (format!("FILE={FILES}/absent"), "absent"),
         ("BOARD=toaster".into(), "BOARD is one of"),
     ] {

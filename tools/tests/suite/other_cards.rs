@@ -29,10 +29,16 @@ fn calls(case: &Case) -> Vec<String> {
 /// Each test's verdict. Whether two seconds took two seconds depends on the host.
 fn verdicts(case: &Case) -> Vec<String> {
     let output = case.output();
-    assert_eq!(output.matches("# Totals:").count(), 2, "they did not finish");
+    assert_eq!(
+        output.matches("# Totals:").count(),
+        2,
+        "they did not finish"
+    );
     let (mut verdicts, mut lines) = (Vec::new(), output.lines().peekable());
     while let Some(line) = lines.next() {
-        let mistimed = lines.peek().is_some_and(|next| next.starts_with("# time mismatch"));
+        let mistimed = lines
+            .peek()
+            .is_some_and(|next| next.starts_with("# time mismatch"));
         let (passed, rest) = match (line.strip_prefix("ok "), line.strip_prefix("not ok ")) {
             (Some(rest), _) => (true, rest),
             (_, Some(rest)) => (mistimed, rest),
@@ -60,17 +66,21 @@ fn observe(kernel: &str) -> Observations {
     });
     let script = "attempt patched grep -q snd_soc_copy_dai_name /proc/kallsyms";
     let is_patched = kernel != "stock";
-    vm.case("patches", &format!("modprobe snd_soc_core; {script}"), move |case| {
-        assert_eq!(case.number("patched") == 0, is_patched)
-    });
+    vm.case(
+        "patches",
+        &format!("modprobe snd_soc_core; {script}"),
+        move |case| assert_eq!(case.number("patched") == 0, is_patched),
+    );
     for (name, device) in [("triggers-pre", 0), ("triggers-post", 1)] {
         let steps = "start pause resume metadata next params pause stop fill start close";
         let script = format!("compress {device} {steps}");
         vm.case(name, &script, move |case| note(name, calls(case)));
     }
-    vm.case("broken-drain", "with break_drain compress 0 start drain", |case| {
-        note("broken-drain", calls(case))
-    });
+    vm.case(
+        "broken-drain",
+        "with break_drain compress 0 start drain",
+        |case| note("broken-drain", calls(case)),
+    );
     let script = format!("with refuse_start compress 0 {}", "'start!EIO' ".repeat(30));
     vm.case("errors", &script, |case| {
         assert_eq!(case.log().matches("ASoC error").count(), 30);
@@ -88,13 +98,19 @@ fn are_the_same_with_and_without_the_series() {
             let lines = a.iter().filter(|line| !b.contains(line));
             lines.cloned().collect::<Vec<_>>()
         };
-        assert_eq!(only(lines, &patched[name]), only(&patched[name], lines), "{name}");
+        assert_eq!(
+            only(lines, &patched[name]),
+            only(&patched[name], lines),
+            "{name}"
+        );
         assert_eq!(lines, &patched[name], "{name}");
     }
     if let Some(verdicts) = stock.get("selftests") {
         for card in ["Dummy", "Loopback", "UAC2"] {
             for test in ["get_value.", "default.time"] {
-                let ran = |line: &String| line.starts_with(test) && line.contains(card) && !line.contains("SKIP");
+                let ran = |line: &String| {
+                    line.starts_with(test) && line.contains(card) && !line.contains("SKIP")
+                };
                 assert!(verdicts.iter().any(ran), "no {test} on {card}");
             }
         }
@@ -110,17 +126,33 @@ fn are_the_same_with_and_without_the_series() {
 fn outlive_their_hardware() {
     let mut vm = boot("debug");
     for (name, steps) in [
-        ("drain", "start begin-drain run:touch\\ waiting 'end-drain!ENODEV'"),
-        ("poll", "start run:touch\\ waiting poll:600000 'avail!ENODEV'"),
+        (
+            "drain",
+            "start begin-drain run:touch\\ waiting 'end-drain!ENODEV'",
+        ),
+        (
+            "poll",
+            "start run:touch\\ waiting poll:600000 'avail!ENODEV'",
+        ),
     ] {
         let script = format!("unbind_during compress 0 {steps}; compress 0 start stop");
         vm.case(&format!("unbound-in-a-{name}"), &script, |case| {
-            assert_eq!(calls(case).iter().filter(|it| *it == "front end free").count(), 2);
+            assert_eq!(
+                calls(case)
+                    .iter()
+                    .filter(|it| *it == "front end free")
+                    .count(),
+                2
+            );
         });
     }
-    vm.case("interrupter-kept-over-a-reset", "take_sideband_around system-sleep", |case| {
-        assert!(case.log().contains("root hub lost power or was reset"));
-        assert_eq!((case.number("before"), case.number("after")), (0, 0));
-    });
+    vm.case(
+        "interrupter-kept-over-a-reset",
+        "take_sideband_around system-sleep",
+        |case| {
+            assert!(case.log().contains("root hub lost power or was reset"));
+            assert_eq!((case.number("before"), case.number("after")), (0, 0));
+        },
+    );
     vm.run();
 }

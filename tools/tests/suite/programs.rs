@@ -9,7 +9,7 @@ const RING: usize = 4 * PERIOD;
 const FRAMES: usize = 48_007;
 
 fn noise() -> Audio {
-    Audio::noise(1, FRAMES).map16(|sample| sample / 2 | 1)
+    Audio::noise(1, FRAMES).map16(|sample| (sample / 2) | 1)
 }
 
 fn input() -> Audio {
@@ -18,7 +18,9 @@ fn input() -> Audio {
 
 fn boot(board: &str) -> Vm<'static> {
     let mut vm = Vm::new(board);
-    vm.raw("noise", &noise()).raw("long", &input()).input(&input());
+    vm.raw("noise", &noise())
+        .raw("long", &input())
+        .input(&input());
     vm.file("noise.wav", &noise().to_wav(16));
     vm.prelude(include_str!("programs/functions.sh"));
     vm
@@ -103,7 +105,9 @@ fn add_playback(vm: &mut Vm, device: u32) {
         ),
         move |case| {
             assert_eq!(case.value("late"), "EPIPE");
-            case.sink(SPEAKER).trimmed().assert_same(&noise().slice(0..first));
+            case.sink(SPEAKER)
+                .trimmed()
+                .assert_same(&noise().slice(0..first));
             assert!(case.sink(SPEAKER).frames() >= first + 2 * RING);
         },
     );
@@ -119,14 +123,19 @@ fn add_playback(vm: &mut Vm, device: u32) {
                 .map(|phase| phase.sink(SPEAKER).trimmed().assert_run_of(&input()));
             assert_eq!((before.start, after.end), (0, 4 * RING + PERIOD));
             let lost = after.start.checked_sub(before.end);
-            assert!(lost.is_some_and(|lost| lost <= PERIOD), "{before:?}, then {after:?}");
+            assert!(
+                lost.is_some_and(|lost| lost <= PERIOD),
+                "{before:?}, then {after:?}"
+            );
         },
     );
 }
 
 fn add_capture(vm: &mut Vm, device: u32) {
     let route = Route::capture(device, MICROPHONE);
-    let arecord = format!("patiently arecord --fatal-errors -D \"plug:'dsnoop:0,{device}'\" -f dat -t raw -d 2");
+    let arecord = format!(
+        "patiently arecord --fatal-errors -D \"plug:'dsnoop:0,{device}'\" -f dat -t raw -d 2"
+    );
     vm.case(
         &format!("dsnoop-{device}"),
         &format!("route '{route}'; {arecord} first & {arecord} second; wait $!"),
@@ -148,7 +157,10 @@ fn add_capture(vm: &mut Vm, device: u32) {
         ),
         |case| {
             assert_eq!(case.value("late.state"), "RUNNING");
-            assert_eq!(case.recording("raw").assert_run_of(&input()).start, 6 * RING);
+            assert_eq!(
+                case.recording("raw").assert_run_of(&input()).start,
+                6 * RING
+            );
         },
     );
     vm.case(
@@ -178,7 +190,10 @@ fn add_jack(vm: &mut Vm) {
             let played = case.sink(SPEAKER).find_roughly(&noise(), ROUNDING);
             let second = case.recording("raw").slice(48_000..96_000);
             assert!(played.is_some(), "the sound is not whole");
-            assert!(input().find_roughly(&second, ROUNDING).is_some(), "the recording is broken");
+            assert!(
+                input().find_roughly(&second, ROUNDING).is_some(),
+                "the recording is broken"
+            );
         },
     );
 }
@@ -242,7 +257,9 @@ fn in_pull_push_and_hostless_mode() {
         ),
         |case| {
             assert_eq!(case.number("back.appl_ptr"), 2 * RING);
-            let expected = input().slice(0..2 * RING).followed_by(&noise().slice(0..PERIOD));
+            let expected = input()
+                .slice(0..2 * RING)
+                .followed_by(&noise().slice(0..PERIOD));
             case.sink(SPEAKER).trimmed().assert_same(&expected);
         },
     );
@@ -258,7 +275,9 @@ fn in_pull_push_and_hostless_mode() {
         |case| {
             let read = case.number("back.hw_ptr");
             assert_eq!(case.number("back.appl_ptr"), read);
-            let expected = input().slice(0..read).followed_by(&noise().slice(0..PERIOD));
+            let expected = input()
+                .slice(0..read)
+                .followed_by(&noise().slice(0..PERIOD));
             case.sink(SPEAKER).trimmed().assert_same(&expected);
         },
     );

@@ -127,7 +127,8 @@ fn add_lack_of_a_splitter(vm: &mut Vm, first: Route<'static>, second: Route<'sta
         },
     );
     for (name, switches) in [("latest", vec![second]), ("again", vec![first, second])] {
-        let switches: String = switches.iter().map(|it| format!("set {it} = 1; ")).collect();
+        let switches = switches.iter().map(|it| format!("set {it} = 1; "));
+        let switches = switches.collect::<Vec<_>>().concat();
         vm.case(
             &format!("split-at-open-{name}"),
             &format!("pcmctl '{switches}{open}; write; drain; close; sh dspctl state >after'"),
@@ -144,7 +145,10 @@ fn add_lack_of_a_splitter(vm: &mut Vm, first: Route<'static>, second: Route<'sta
         move |case| {
             let [before, after] =
                 [first, second].map(|it| case.sink(it.port).trimmed().assert_run_of(&noise()));
-            assert_eq!((before.start, before.end, after.end), (0, after.start, FRAMES));
+            assert_eq!(
+                (before.start, before.end, after.end),
+                (0, after.start, FRAMES)
+            );
         },
     );
 }

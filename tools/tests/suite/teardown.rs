@@ -21,7 +21,10 @@ fn boot(kernel: &str) -> Vm<'static> {
 }
 
 fn played(case: &Case) {
-    case.phase("after").sink(SPEAKER).trimmed().assert_same(&noise());
+    case.phase("after")
+        .sink(SPEAKER)
+        .trimmed()
+        .assert_same(&noise());
 }
 
 #[test]
@@ -82,14 +85,24 @@ fn a_failed_compress_open_pins_nothing() {
 fn without_revocation_a_restart_waits_for_open_files() {
     let mut vm = boot("no-revocation");
     vm.file("noise.wav", &Audio::noise(1, 96_000).to_wav(16));
-    vm.case("plays", "attempt revokes grep -q snd_card_revoke /proc/kallsyms; play", |case| {
-        assert_eq!(case.number("revokes"), 1);
-        played(case);
-    });
+    vm.case(
+        "plays",
+        "attempt revokes grep -q snd_card_revoke /proc/kallsyms; play",
+        |case| {
+            assert_eq!(case.number("revokes"), 1);
+            played(case);
+        },
+    );
     let (compress, restart) = (Route::playback(4, SPEAKER), "dspctl crash && sleep 2");
     let look = "echo early=$(ls /dev/snd | grep -c controlC0)";
     for (name, program) in [
-        ("pcm", format!("pcmctl '{}; sh {restart} && {look}; try gone prepare'", ROUTE.open())),
+        (
+            "pcm",
+            format!(
+                "pcmctl '{}; sh {restart} && {look}; try gone prepare'",
+                ROUTE.open()
+            ),
+        ),
         (
             "compress",
             format!(

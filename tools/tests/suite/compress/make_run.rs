@@ -10,7 +10,11 @@ use std::path::Path;
 #[track_caller]
 fn assert_says(file: &Path, board: &str, succeeds: bool, words: &str) -> String {
     let file = format!("FILE={}", file.display());
-    let said = harness::assert_says(make(["run", &file, &format!("BOARD={board}")]), succeeds, words);
+    let said = harness::assert_says(
+        make(["run", &file, &format!("BOARD={board}")]),
+        succeeds,
+        words,
+    );
     assert!(!said.contains("Converting"), "{said}");
     said
 }

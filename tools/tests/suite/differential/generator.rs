@@ -8,7 +8,9 @@ use harness::Route;
 /// What a stream moves in one call, at 48 kHz. Playback makes two.
 pub const FRAMES: usize = 9600;
 const DSNOOP: &str = "plug:dsnoop";
-const RATES: [u32; 10] = [8000, 11_025, 16_000, 22_050, 32_000, 44_100, 44_100, 88_200, 96_000, 192_000];
+const RATES: [u32; 10] = [
+    8000, 11_025, 16_000, 22_050, 32_000, 44_100, 44_100, 88_200, 96_000, 192_000,
+];
 const MILLISECONDS: [u32; 10] = [10, 20, 25, 50, 100, 125, 250, 500, 1000, 2000];
 
 #[derive(Clone)]
@@ -36,12 +38,20 @@ fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
 /// The ways in which programs ask for a ring of this many frames, in this many periods.
 fn ring_request(random: &mut Rng, rate: u32, frames: u32, count: u32) -> String {
     let time = u64::from(frames) * 1_000_000 / u64::from(rate);
-    let (buffer, period) = (format!("buffer={frames}"), format!("period={}", frames / count));
+    let (buffer, period) = (
+        format!("buffer={frames}"),
+        format!("period={}", frames / count),
+    );
     let (buffer_time, periods) = (format!("buffer-time={time}"), format!("periods={count}"));
     let period_time = format!("period-time={}", time / u64::from(count));
     let (first, second) = pick(
         random,
-        &[(&buffer, &period), (&buffer_time, &period_time), (&period, &periods), (&buffer, &periods)],
+        &[
+            (&buffer, &period),
+            (&buffer_time, &period_time),
+            (&period, &periods),
+            (&buffer, &periods),
+        ],
     );
     match random.bool() {
         true => format!("rate={rate} {first} {second}"),
@@ -85,7 +95,11 @@ impl<'a> Program<'a> {
             program.call(format!("open {stream} bare plugin={plugin}"));
             program.call("ask format=S16_LE channels=2 rate=44100 buffer=4096 period=1024");
             for _ in 0..count / 2 {
-                let rate = if random.u8(..4) == 0 { 48_000 } else { pick(&mut random, &RATES) };
+                let rate = if random.u8(..4) == 0 {
+                    48_000
+                } else {
+                    pick(&mut random, &RATES)
+                };
                 let frames = match random.u8(..3) {
                     0 => 256 << random.u32(..9),
                     1 => rate / 100 * pick(&mut random, &MILLISECONDS) / 10,
@@ -136,27 +150,55 @@ impl<'a> Program<'a> {
     fn set_up(&mut self, random: &mut Rng, route: Route<'a>) {
         let shared = if route.capture { DSNOOP } else { "plug:dmix" };
         // dmix and dsnoop start the stream when they open it, and so would take a port out of turn.
-        let is_alone = self.switches.iter().all(|other| other.port != route.port || *other == route);
-        let plugin = pick(random, &["hw", "hw", "plughw", "plughw", if is_alone { shared } else { "hw" }]);
+        let is_alone = self
+            .switches
+            .iter()
+            .all(|other| other.port != route.port || *other == route);
+        let plugin = pick(
+            random,
+            &[
+                "hw",
+                "hw",
+                "plughw",
+                "plughw",
+                if is_alone { shared } else { "hw" },
+            ],
+        );
         let rate = match plugin != "hw" && random.bool() {
             true => pick(random, &RATES),
             false => 48_000,
         };
         let access = pick(random, &["", "mmap"]);
-        self.call(format!("open {} bare {access} plugin={plugin}", route.stream()));
+        self.call(format!(
+            "open {} bare {access} plugin={plugin}",
+            route.stream()
+        ));
         // A recording has room to wait for the other stream.
-        let milliseconds = if route.capture { 2000 } else { random.u32(100..300) };
+        let milliseconds = if route.capture {
+            2000
+        } else {
+            random.u32(100..300)
+        };
         let periods = if route.capture { 8 } else { random.u32(3..=8) };
         let ring = ring_request(random, rate, rate * milliseconds / 1000, periods);
         self.call(format!("ask format=S16_LE channels=2 {ring}"));
-        let start = if route.capture { "1" } else { pick(random, &["ring", "2400"]) };
+        let start = if route.capture {
+            "1"
+        } else {
+            pick(random, &["ring", "2400"])
+        };
         let stop = pick(random, &["ring", "ring", "never"]);
         self.call(format!("thresholds start={start} stop={stop}"));
         if random.bool() {
             self.call("prepare");
         }
         let pauses = plugin != shared && !route.capture && random.u8(..3) == 0;
-        self.streams.push(Stream { route, plugin, rate, pauses });
+        self.streams.push(Stream {
+            route,
+            plugin,
+            rate,
+            pauses,
+        });
     }
 
     fn begin(&mut self, index: usize, stream: &Stream) {
@@ -166,7 +208,8 @@ impl<'a> Program<'a> {
             return self.call("start");
         }
         self.steps.push(format!("sh dspctl mark $CASE.{index}"));
-        self.steps.push(format!("file /in/data/played-{}", stream.rate));
+        self.steps
+            .push(format!("file /in/data/played-{}", stream.rate));
         self.call(format!("write {}", stream.frames()));
         self.call("kick");
         if stream.pauses {

@@ -142,7 +142,10 @@ pub fn add_periods(board: &mut Board, name: &str, sizes: impl IntoIterator<Item 
         for size in sizes {
             let period = case.number(&format!("{size}.period"));
             // The C drivers have multiples of 10 ms alone.
-            assert!(period == size || size == 0 || is_c_stack(), "{size} became {period}");
+            assert!(
+                period == size || size == 0 || is_c_stack(),
+                "{size} became {period}"
+            );
             let expected = long().slice(0..frames(size));
             let heard = case.phase(&size.to_string()).sink(SPEAKER);
             heard.trimmed().assert_same(&expected);

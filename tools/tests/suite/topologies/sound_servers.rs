@@ -20,7 +20,9 @@ fn sound() -> Audio {
 /// The same on both channels, as a server may take a microphone for mono.
 fn input() -> Audio {
     let noise = Audio::noise(2, 30 * 48_000);
-    Audio::from_fn(48_000, 2, noise.frames(), |frame, _| noise.samples[2 * frame])
+    Audio::from_fn(48_000, 2, noise.frames(), |frame, _| {
+        noise.samples[2 * frame]
+    })
 }
 
 /// Gives the guest a card's verb, less what it asks of the codecs that the rig lacks.
@@ -45,7 +47,10 @@ fn add_profile(vm: &Vm, card: &str, verb: &Path) {
 fn assert_moved(case: &Case, device: &str, route: Route) {
     let found = match route.capture {
         true => input().find_roughly(&case.recording(device).trimmed().slice(4800..9600), 1),
-        false => case.phase(device).sink(route.port).find_roughly(&sound(), 1),
+        false => case
+            .phase(device)
+            .sink(route.port)
+            .find_roughly(&sound(), 1),
     };
     assert!(found.is_some(), "{device} did not move its audio whole");
 }
@@ -54,13 +59,18 @@ fn assert_moved(case: &Case, device: &str, route: Route) {
 fn probe(stack: &str) -> BTreeMap<String, String> {
     let found = RefCell::new(BTreeMap::new());
     let cards = profiles().into_iter();
-    let cards: Vec<_> = cards.map(|(card, verb)| (card, sections(&verb), verb)).collect();
+    let cards: Vec<_> = cards
+        .map(|(card, verb)| (card, sections(&verb), verb))
+        .collect();
     let mut vm: Vm = many_ports(stack);
     let silence = sound().map16(|_| 0);
     let padded = silence.followed_by(&sound()).followed_by(&silence);
     vm.option("--stack", stack).input(&input());
     vm.file("sound.wav", &padded.to_wav(16));
-    vm.prelude(concat!(include_str!("../programs/functions.sh"), include_str!("sound_servers.sh")));
+    vm.prelude(concat!(
+        include_str!("../programs/functions.sh"),
+        include_str!("sound_servers.sh")
+    ));
     for (card, sections, file) in &cards {
         add_profile(&vm, card, file);
         let (verb, devices) = sections.split_first().unwrap();
@@ -68,7 +78,8 @@ fn probe(stack: &str) -> BTreeMap<String, String> {
         let mut switch = switch_to(&mut vm, card, &shipped_topology(card));
         for server in SERVERS {
             let mut script = std::mem::take(&mut switch);
-            script += &format!("\nexport ALSA_CONFIG_UCM2=/in/data/{card}\n{server}_probes >profiles");
+            script +=
+                &format!("\nexport ALSA_CONFIG_UCM2=/in/data/{card}\n{server}_probes >profiles");
             for device in devices {
                 let route = route_of(verb, device);
                 let action = if route.capture { "records" } else { "plays" };
@@ -113,6 +124,9 @@ fn find_the_same_profiles_and_every_device_works() {
         comparable.retain(|profile| !is_beyond_c(&name, profile));
         let found: Vec<_> = theirs[&name].lines().collect();
         let loads_no_card = found.is_empty() && comparable == ["off"];
-        assert!(found == comparable || loads_no_card, "{name}: {found:?} under C");
+        assert!(
+            found == comparable || loads_no_card,
+            "{name}: {found:?} under C"
+        );
     }
 }

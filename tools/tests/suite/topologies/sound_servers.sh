@@ -75,6 +75,7 @@ pipewire_probes() {
 			hardware.bluetooth = disabled, hardware.video-capture = disabled } }' >"$settings/rig.conf"
 	pipewire -P '{ default.clock.quantum = 4096 default.clock.min-quantum = 4096
 		default.clock.max-quantum = 4096 }' 2>server-log &
+	# shellcheck disable=SC2034 # end_server reads it.
 	server=$!
 	trap end_server EXIT
 	eventually test -S "$XDG_RUNTIME_DIR/pipewire-0"

@@ -2,7 +2,10 @@
 
 //! What alsa-ucm-conf asks of the DSP's side of a card. Its other controls belong to codecs.
 
-use std::{fs, path::{Path, PathBuf}};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
 
 use harness::{path_from, read_text, shipped_topology, Route, Topology};
 

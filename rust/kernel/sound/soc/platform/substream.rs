@@ -264,7 +264,7 @@ impl<S: Stream> Substream<S> {
     }
 
     /// ALSA reads the position before a pause and not in it, so a rewind could undo what was read
-    /// in between. Returns whether to tell it now, which must not end in a stop within this trigger.
+    /// in between. Returns whether to tell it now, which must not end in a stop within the trigger.
     ///
     /// # Safety
     ///
