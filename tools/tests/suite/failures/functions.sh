@@ -18,13 +18,22 @@ identity() {
 	amixer -c 0 controls
 }
 
-# The C drivers lose the card in any restart. That is one case's subject: the others bind it anew.
+# The C drivers lose the card and the clocks in a restart. Cases with another subject get them back.
+mend_c_card() {
+	timeout 15 dspctl wait || true
+	if ! has_clock && [ "${CASE#clock-held}" = "$CASE" ]; then
+		for codec in $(devices_of "$CODECS"); do
+			echo "$codec" >"$CODECS/unbind" && echo "$codec" >"$CODECS/bind"
+		done
+	fi
+	[ ! -e /dev/snd/controlC0 ] || return 0
+	echo sound >"$(card_driver)/unbind" || true
+	echo sound >"$(card_driver)/bind"
+}
+
 if [ -n "${C_DRIVERS:-}" ] && [ "$CASE" != fifty-restarts ]; then
 	dspctl() {
-		if [ "$1" = wait ] && ! timeout 15 dspctl wait; then
-			echo sound >"$(card_driver)/unbind" || true
-			echo sound >"$(card_driver)/bind" || true
-		fi
+		[ "$1" != wait ] || mend_c_card || true
 		command dspctl "$@"
 	}
 fi
