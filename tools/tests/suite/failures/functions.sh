@@ -18,26 +18,6 @@ identity() {
 	amixer -c 0 controls
 }
 
-# The C drivers lose the card and the clocks in a restart. Cases with another subject get them back.
-mend_c_card() {
-	timeout 15 dspctl wait || true
-	if ! has_clock && [ "${CASE#clock-held}" = "$CASE" ]; then
-		for codec in $(devices_of "$CODECS"); do
-			echo "$codec" >"$CODECS/unbind" && echo "$codec" >"$CODECS/bind"
-		done
-	fi
-	[ ! -e /dev/snd/controlC0 ] || return 0
-	echo sound >"$(card_driver)/unbind" || true
-	echo sound >"$(card_driver)/bind"
-}
-
-if [ -n "${C_DRIVERS:-}" ] && [ "$CASE" != fifty-restarts ]; then
-	dspctl() {
-		[ "$1" != wait ] || mend_c_card || true
-		command dspctl "$@"
-	}
-fi
-
 # restart [pd]
 restart() {
 	dspctl crash "$@"
@@ -163,3 +143,21 @@ rebind() {
 	look_at_dsp
 	eventually card_comes_back
 }
+
+# The C drivers lose the card and the clocks in any restart, and each of those has its own case.
+# For the others, the card is kept away until their services have probed.
+if [ -n "${C_DRIVERS:-}" ] && [ "$CASE" != fifty-restarts ]; then
+	[ "${CASE#clock-held}" != "$CASE" ] || has_clock() { true; }
+	dspctl() {
+		case $1 in
+		crash) command dspctl down ${2:+"$2"} && dspctl up ;;
+		up)
+			echo sound >"$(card_driver)/unbind"
+			command dspctl up
+			sleep 12
+			echo sound >"$(card_driver)/bind"
+			;;
+		*) command dspctl "$@" ;;
+		esac
+	}
+fi
