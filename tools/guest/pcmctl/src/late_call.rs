@@ -4,12 +4,14 @@
 
 use std::{
     fs::File,
-    io::{self, Read},
+    io::Read,
     os::fd::{AsRawFd, FromRawFd},
     ptr, thread,
 };
 
 use anyhow::{anyhow, ensure, Result};
+
+use crate::syscall::ioctl;
 
 const ELEM_LOCK: libc::c_ulong = 0x4040_5514;
 const UFFDIO_API: libc::c_ulong = 0xc018_aa3f;
@@ -18,14 +20,6 @@ const UFFDIO_COPY: libc::c_ulong = 0xc028_aa03;
 const API_VERSION: u64 = 0xaa;
 const MISSING_PAGES: u64 = 1;
 const PAGE: usize = 4096;
-
-fn ioctl(file: &File, request: libc::c_ulong, argument: usize) -> io::Result<()> {
-    // SAFETY: Each caller passes the address of as much memory as its request names.
-    match unsafe { libc::ioctl(file.as_raw_fd(), request, argument) } {
-        0.. => Ok(()),
-        _ => Err(io::Error::last_os_error()),
-    }
-}
 
 /// Locks the first control. The call is in the kernel before `meanwhile`, and goes on after it.
 pub fn lock_control_around(meanwhile: impl FnOnce() -> Result<()>) -> Result<()> {
@@ -39,7 +33,8 @@ pub fn lock_control_around(meanwhile: impl FnOnce() -> Result<()>) -> Result<()>
         (File::from_raw_fd(descriptor), page as u64)
     };
     let tell = |faults: &File, request, mut words: [u64; 5]| {
-        ioctl(faults, request, words.as_mut_ptr() as usize)
+        // SAFETY: No request below takes more than five words. They name only our own memory.
+        unsafe { ioctl(faults.as_raw_fd(), request, words.as_mut_ptr()) }
     };
     tell(&faults, UFFDIO_API, [API_VERSION, 0, 0, 0, 0])?;
     tell(
@@ -48,7 +43,9 @@ pub fn lock_control_around(meanwhile: impl FnOnce() -> Result<()>) -> Result<()>
         [page, PAGE as u64, MISSING_PAGES, 0, 0],
     )?;
 
-    let call = thread::spawn(move || ioctl(&card, ELEM_LOCK, page as usize));
+    // SAFETY: The page is never unmapped, and the request only reads from it.
+    let call =
+        thread::spawn(move || unsafe { ioctl(card.as_raw_fd(), ELEM_LOCK, page as *mut u8) });
     faults.read_exact(&mut [0; 32])?;
     meanwhile()?;
     let mut id = [0u32; PAGE / 4];

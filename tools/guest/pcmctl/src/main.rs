@@ -7,6 +7,7 @@ mod late_call;
 mod negotiation;
 mod oss;
 mod stream;
+mod syscall;
 
 use std::{collections::BTreeMap, env, fs, io, process::Command, thread, time::Duration};
 

@@ -12,6 +12,8 @@ use std::{
 
 use anyhow::{ensure, Result};
 
+use crate::syscall::ioctl;
+
 const SPEED: libc::c_ulong = 0xc004_5002;
 const GET_BLOCK_SIZE: libc::c_ulong = 0xc004_5004;
 const SET_FORMAT: libc::c_ulong = 0xc004_5005;
@@ -24,9 +26,7 @@ const OUTPUT: i32 = 2;
 fn request(device: &File, number: libc::c_ulong, value: i32) -> Result<[i32; 4]> {
     let mut argument = [value, 0, 0, 0];
     // SAFETY: No request of this file takes more than four integers.
-    if unsafe { libc::ioctl(device.as_raw_fd(), number, argument.as_mut_ptr()) } < 0 {
-        return Err(io::Error::last_os_error().into());
-    }
+    unsafe { ioctl(device.as_raw_fd(), number, argument.as_mut_ptr()) }?;
     Ok(argument)
 }
 

@@ -5,7 +5,7 @@
 use std::{
     env,
     fs::{self, File},
-    io::{self, Read, Write},
+    io::{Read, Write},
     thread,
     time::{Duration, Instant},
 };
@@ -16,7 +16,7 @@ use alsa::{
 };
 use anyhow::{bail, ensure, Context, Result};
 
-use crate::{first_word, negotiation};
+use crate::{first_word, negotiation, syscall::ioctl};
 
 /// How long a stream may stand still before a step gives up on it.
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -255,10 +255,7 @@ impl Stream {
         assert_eq!((request as usize >> 16) & 0x3fff, size_of_val(argument));
         let descriptor = self.pcm.get()?[0].fd;
         // SAFETY: The argument has the size that the request names, and holds no pointers.
-        if unsafe { libc::ioctl(descriptor, request, argument.as_mut_ptr()) } < 0 {
-            return Err(io::Error::last_os_error().into());
-        }
-        Ok(())
+        Ok(unsafe { ioctl(descriptor, request, argument.as_mut_ptr()) }?)
     }
 
     fn kernel_status(&self) -> Result<String> {
