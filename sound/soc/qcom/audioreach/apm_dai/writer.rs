@@ -39,7 +39,7 @@ const PLAY_OUT_POLL: Delta = Delta::from_millis(2);
 const PLAY_OUT_SLACK_MILLISECONDS: i64 = 500;
 
 /// How long a program that keeps writing is waited for. A sound server is late by less.
-const PATIENCE: Delta = Delta::from_millis(100);
+const LATE_WRITE_WAIT: Delta = Delta::from_millis(100);
 
 /// A buffer that comes back has entered the graph, but is not heard yet. Since ALSA stops a stream
 /// whose position reaches the end, the last frame is held back until it is.
@@ -137,7 +137,7 @@ impl Writer {
     ) -> Result<Option<Delta>> {
         let period = buffers.duration_of(buffers.geometry.period());
         let patience = match when_late {
-            WhenLate::Overtakes => period.max(PATIENCE),
+            WhenLate::Overtakes => period.max(LATE_WRITE_WAIT),
             _ => period,
         };
         self.race = match self.race {
