@@ -25,6 +25,20 @@ eventually() {
 	done
 }
 
+has_bytes() {
+	[ "$(wc -c <"$1")" -ge "$2" ]
+}
+
+# keep_recording FILE BYTES: ends the last background job once it has written so much, and moves
+# FILE here. It must not grow here: 9p can zero a page of a file whose size is asked for meanwhile.
+keep_recording() {
+	eventually has_bytes "$1" "$2"
+	kill $!
+	wait $! || true
+	cat "$1" >"${1##*/}"
+	rm "$1"
+}
+
 # The files through which the card's driver is bound and unbound.
 card_driver() {
 	for driver in /sys/bus/platform/drivers/audioreach_card /sys/bus/platform/drivers/snd-sc8280xp; do

@@ -37,10 +37,9 @@ fn plays_and_records() {
     vm.case(
         "record",
         &session(
-            "$client --record --raw --format s16 --rate 48000 --channels 2 - >all &
+            "$client --record --raw --format s16 --rate 48000 --channels 2 - >/tmp/all &
             link microphone client
-            recorded() { [ $(wc -c <all) -ge 576000 ]; }
-            eventually recorded; kill $!",
+            keep_recording /tmp/all 576000",
         ),
         move |case| {
             let all = case.recording("all").slice(0..3 * 48_000).trimmed();

@@ -21,19 +21,13 @@ is_on() {
 	[ "$(pcmctl "get on $1")" = on=1 ]
 }
 
-has_recorded() {
-	[ "$(wc -c <"$1")" -ge 96000 ]
-}
-
 # record_into FILE COMMAND...
 record_into() {
 	file=$1
 	shift
-	: >"$file"
-	"$@" >"$file" &
-	eventually has_recorded "$file"
-	kill $!
-	wait $! || true
+	: >"/tmp/$file"
+	"$@" >"/tmp/$file" &
+	keep_recording "/tmp/$file" 96000
 }
 
 pulseaudio_probes() {
