@@ -9,7 +9,7 @@ compile_tools() {
 
 # Brings them up to date, unless a script that runs this one has.
 build_tools() {
-	local sources manifest programs=("$CARGO_TARGET_DIR"/debug/{vm,demo,bench,inspect,recipes})
+	local sources manifest programs=("$CARGO_TARGET_DIR"/debug/{vm,demo,bench,inspect,recipes,mock-apm})
 	[[ -z ${AUDIOREACH_VM_BUILT:-} ]] || return 0
 	for manifest in "$CHECKOUT"/tools/guest/*/Cargo.toml; do
 		programs+=("$CARGO_TARGET_DIR/aarch64-unknown-linux-gnu/debug/$(basename "${manifest%/*}")")

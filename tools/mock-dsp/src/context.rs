@@ -2,12 +2,13 @@
 
 //! What a module can see and do.
 
+use crate::apm::Apm;
 use crate::audio::Item;
-use crate::dsp::{Clock, Dsp};
+use crate::chip::Chip;
 use crate::eos::Eos;
 use crate::graph::{Instance, Port, State};
 use crate::report::Kind;
-use crate::soc::Soc;
+use crate::rig::Rig;
 use crate::wire::{opcode, words, Outcome, Packet, Reader, Refusal};
 use std::fmt::Display;
 use std::time::Duration;
@@ -21,7 +22,7 @@ const MAX_QUEUED_ITEMS: usize = 256;
 
 pub struct Context<'a> {
     pub(crate) iid: u32,
-    pub(crate) dsp: &'a mut Dsp,
+    pub(crate) apm: &'a mut Apm,
 }
 
 impl Context<'_> {
@@ -30,32 +31,38 @@ impl Context<'_> {
     }
 
     fn instance(&self) -> &Instance {
-        &self.dsp.graph.modules[&self.iid]
+        &self.apm.graph.modules[&self.iid]
     }
 
     /// The time on the DSP's clock, which advances only in ticks.
     pub fn now(&self) -> Duration {
-        self.dsp.now
+        self.apm.now
     }
 
-    pub fn clock(&self) -> Clock {
-        self.dsp.config.clock
+    /// How long audio waits for something that the guest owes.
+    pub fn patience(&self) -> Duration {
+        self.apm.patience
     }
 
-    pub fn soc(&self) -> &Soc {
-        &self.dsp.soc
+    pub fn rig(&self) -> &dyn Rig {
+        &*self.apm.rig
+    }
+
+    pub fn chip(&self) -> Outcome<&Chip> {
+        let elsewhere = || Refusal::unsupported("it has to be built into the rig");
+        self.rig().chip().ok_or_else(elsewhere)
     }
 
     pub fn usb(&mut self) -> &mut crate::usb::State {
-        &mut self.dsp.usb
+        &mut self.apm.usb
     }
 
     pub fn is_started(&self) -> bool {
-        self.dsp.graph.is_started(self.iid)
+        self.apm.graph.is_started(self.iid)
     }
 
     pub fn is_stopped(&self) -> bool {
-        self.dsp.graph.state_of(self.iid) == Some(State::Stopped)
+        self.apm.graph.state_of(self.iid) == Some(State::Stopped)
     }
 
     /// Whether the module was opened without outputs.
@@ -71,19 +78,19 @@ impl Context<'_> {
     /// Like [`Context::param`], for the module that feeds this one.
     pub fn feeder_param(&self, id: u32) -> Option<&[u8]> {
         let link = self
-            .dsp
+            .apm
             .graph
             .links
             .iter()
             .find(|link| link.to.iid == self.iid)?;
-        self.dsp.graph.modules[&link.from.iid]
+        self.apm.graph.modules[&link.from.iid]
             .params
             .get(&id)
             .map(Vec::as_slice)
     }
 
     pub fn container_property(&self, id: u32) -> Option<&[u8]> {
-        self.dsp.graph.containers[&self.instance().container]
+        self.apm.graph.containers[&self.instance().container]
             .get(&id)
             .map(Vec::as_slice)
     }
@@ -97,7 +104,7 @@ impl Context<'_> {
         if let (Ok(1), Ok(micros)) = (size.u32(), size.u32()) {
             return micros;
         }
-        let subgraph = &self.dsp.graph.subgraphs[&self.instance().subgraph];
+        let subgraph = &self.apm.graph.subgraphs[&self.instance().subgraph];
         match subgraph
             .properties
             .get(&PROPERTY_PERFORMANCE_MODE)
@@ -110,7 +117,7 @@ impl Context<'_> {
 
     /// The linked input ports, lowest first.
     pub fn inputs(&self) -> Vec<u32> {
-        let links = self.dsp.graph.links.iter();
+        let links = self.apm.graph.links.iter();
         let mut ports: Vec<u32> = links
             .filter(|link| link.to.iid == self.iid)
             .map(|link| link.to.id)
@@ -121,18 +128,18 @@ impl Context<'_> {
 
     /// Whether started modules lead to this input from a source.
     pub fn input_is_live(&self, port: u32) -> bool {
-        let graph = &self.dsp.graph;
+        let graph = &self.apm.graph;
         self.input_link(port)
             .is_some_and(|index| graph.reaches_producer(graph.links[index].from.iid))
     }
 
     /// Whether started modules lead from this one to a sink.
     pub fn has_consumer(&self) -> bool {
-        self.dsp.graph.reaches_consumer(self.iid)
+        self.apm.graph.reaches_consumer(self.iid)
     }
 
     fn input_link(&self, id: u32) -> Option<usize> {
-        self.dsp
+        self.apm
             .graph
             .links
             .iter()
@@ -142,27 +149,27 @@ impl Context<'_> {
     /// Takes the next item from an input: at most `max` frames of PCM, or bytes of encoded data.
     pub fn pull(&mut self, port: u32, max: usize) -> Option<Item> {
         let index = self.input_link(port).filter(|_| max > 0)?;
-        let link = &self.dsp.graph.links[index];
+        let link = &self.apm.graph.links[index];
         let feeder = link.from.iid;
         if link.queue.is_empty()
-            && self.dsp.graph.is_started(feeder)
+            && self.apm.graph.is_started(feeder)
             && !self.is_held_back(feeder, max)
         {
-            self.dsp
+            self.apm
                 .with_module(feeder, |module, cx| module.process(cx, max));
         }
-        let link = &mut self.dsp.graph.links[index];
-        link.last_read = self.dsp.now;
+        let link = &mut self.apm.graph.links[index];
+        link.last_read = self.apm.now;
         link.take(max)
     }
 
     /// Keeps the readers of one module in step, for as long as the clock waits for the slower one.
     fn is_held_back(&self, feeder: u32, wanted: usize) -> bool {
-        self.dsp.graph.links.iter().any(|link| {
+        self.apm.graph.links.iter().any(|link| {
             link.from.iid == feeder
                 && link.queued_frames() >= wanted
-                && self.now() - link.last_read < self.clock().patience()
-                && self.dsp.graph.reaches_consumer(link.to.iid)
+                && self.now() - link.last_read < self.patience()
+                && self.apm.graph.reaches_consumer(link.to.iid)
         })
     }
 
@@ -178,7 +185,7 @@ impl Context<'_> {
         if matches!(&item, Item::Pcm(pcm) if pcm.samples.is_empty()) {
             return;
         }
-        let graph = &mut self.dsp.graph;
+        let graph = &mut self.apm.graph;
         let mut outputs: Vec<usize> = (0..graph.links.len())
             .filter(|&i| graph.links[i].from.iid == self.iid)
             .collect();
@@ -196,11 +203,11 @@ impl Context<'_> {
     }
 
     pub fn send(&mut self, packet: Packet) {
-        self.dsp.send(packet);
+        self.apm.send(packet);
     }
 
     pub(crate) fn new_eos(&self, command: Packet, policy: u32) -> Eos {
-        Eos::new(command, policy, self.dsp.outbox.clone())
+        Eos::new(command, policy, self.apm.outbox.clone())
     }
 
     /// Sends an event to every client that registered for it.
@@ -211,7 +218,7 @@ impl Context<'_> {
             .iter()
             .filter(|listener| listener.event == event)
         {
-            self.dsp.send(Packet {
+            self.apm.send(Packet {
                 source: self.iid,
                 destination: listener.port,
                 token: listener.token,
@@ -222,33 +229,26 @@ impl Context<'_> {
     }
 
     pub fn violation(&self, kind: Kind, text: impl Display) {
-        self.dsp
-            .soc
-            .report
-            .violation(kind, format!("module {:#x}: {text}", self.iid));
+        let text = format!("module {:#x}: {text}", self.iid);
+        self.rig().violation(kind, &text);
     }
 
     /// Logs a failure that is not answered with a basic response, and returns its status.
     pub fn log_refusal(&self, refusal: Refusal) -> u32 {
-        self.dsp
+        self.rig()
             .log_refusal(refusal.about(format!("module {:#x}", self.iid)))
     }
 
     /// Checks that a range lies in a mapping.
     pub fn check_mapped(&self, handle: u32, address: u64, size: usize) -> Outcome {
-        self.dsp.mappings.resolve(handle, address, size).map(drop)
+        self.apm.mappings.resolve(handle, address, size).map(drop)
     }
 
     pub fn read(&self, handle: u32, address: u64, size: usize) -> Outcome<Vec<u8>> {
-        self.dsp.read(handle, address, size)
+        self.apm.read(handle, address, size)
     }
 
     pub fn write(&self, handle: u32, address: u64, bytes: &[u8]) -> Outcome {
-        self.dsp.write(handle, address, bytes)
-    }
-
-    /// A sink calls this at the first frame after each start, to have the DSP's state saved.
-    pub fn first_sample(&mut self) {
-        self.dsp.take_snapshot();
+        self.apm.write(handle, address, bytes)
     }
 }

@@ -2,18 +2,19 @@
 
 //! The DSP: packets in, packets out, and a clock.
 
+use crate::apm::Apm;
 use crate::audio::Pcm;
-use crate::graph::{Graph, State};
-use crate::mappings::Mappings;
+use crate::chip::Chip;
+use crate::outside::Program;
 use crate::prm::Prm;
-use crate::recorder::Recorder;
-use crate::report::Kind;
+use crate::rig::{Processor, Rig};
 use crate::soc::Soc;
-use crate::wire::{opcode, Outcome, Packet, Refusal, APM_PORT, PRM_PORT};
-use crate::{usb, Context, Module};
-use std::collections::{BTreeMap, BTreeSet};
+use crate::wire::{Packet, PRM_PORT};
+use std::collections::BTreeMap;
+use std::io;
 use std::path::PathBuf;
-use std::sync::mpsc::{channel, Receiver, Sender};
+use std::process::Command;
+use std::rc::Rc;
 use std::time::Duration;
 
 pub const TICK: Duration = Duration::from_millis(1);
@@ -50,49 +51,35 @@ pub struct Config {
 }
 
 pub struct Dsp {
-    pub(crate) config: Config,
-    pub(crate) soc: Soc,
-    pub(crate) graph: Graph,
-    pub(crate) mappings: Mappings,
-    pub(crate) prm: Prm,
-    pub(crate) recorder: Recorder,
-    pub(crate) usb: usb::State,
-    pub(crate) now: Duration,
-    pub(crate) unplugged_displays: BTreeSet<u32>,
-    pub(crate) counters: BTreeMap<String, u64>,
-    /// The state when audio last began to reach a sink.
+    pub(crate) chip: Rc<Chip>,
+    processor: Box<dyn Processor>,
+    prm: Prm,
+    /// The state when audio last began to move at a port.
     pub(crate) snapshot: Option<String>,
-    pub(crate) outbox: Sender<Packet>,
-    sent: Receiver<Packet>,
 }
 
 impl Dsp {
-    pub fn new(config: Config, soc: Soc) -> Self {
-        let (outbox, sent) = channel();
-        Self {
-            recorder: Recorder::new(config.out.clone(), soc.report.clone()),
-            config,
-            soc,
-            graph: Graph::default(),
-            mappings: Mappings::default(),
+    /// With a `program`, that takes the place of the mock's APM.
+    pub fn new(config: Config, soc: Soc, program: Option<Command>) -> io::Result<Self> {
+        let chip = Rc::new(Chip::new(config, soc));
+        Ok(Self {
+            processor: match program {
+                Some(command) => Box::new(Program::start(command, chip.clone(), chip.clock)?),
+                None => Box::new(Apm::new(chip.clone(), chip.clock.patience(), 0)),
+            },
+            chip,
             prm: Prm::default(),
-            usb: usb::State::default(),
-            now: Duration::ZERO,
-            unplugged_displays: BTreeSet::new(),
-            counters: BTreeMap::new(),
             snapshot: None,
-            outbox,
-            sent,
-        }
+        })
     }
 
     pub fn soc(&self) -> &Soc {
-        &self.soc
+        &self.chip.soc
     }
 
     /// Replaces [`Config::port_names`], for a guest that changes its topology.
     pub fn name_ports(&mut self, names: BTreeMap<u32, String>) {
-        self.config.port_names = names;
+        self.chip.port_names.replace(names);
     }
 
     /// Handles a packet from the host.
@@ -100,135 +87,74 @@ impl Dsp {
         let packet = match Packet::parse(bytes) {
             Ok(packet) => packet,
             Err(refusal) => {
-                self.log_refusal(refusal);
+                self.chip.log_refusal(refusal);
                 return;
             }
         };
-        self.count(format!("commands {:#010x}", packet.opcode), 1);
-        let subject = || {
-            format!(
-                "opcode {:#010x} to port {:#x}",
-                packet.opcode, packet.destination
-            )
-        };
-        let outcome = match packet.destination {
-            APM_PORT => self.apm_command(&packet),
-            PRM_PORT => self.prm_command(&packet),
-            iid if self.graph.modules.contains_key(&iid) => self.module_command(&packet),
-            _ => return self.soc.report.violation(Kind::ClosedPort, subject()),
-        };
-        if let Err(refusal) = outcome {
-            let status = self.log_refusal(refusal.about(subject()));
-            self.send(packet.basic_reply(status));
+        let opcode = packet.opcode;
+        self.chip.count(&format!("commands {opcode:#010x}"), 1);
+        if packet.destination != PRM_PORT {
+            return self.processor.command(bytes);
         }
-    }
-
-    fn module_command(&mut self, packet: &Packet) -> Outcome {
-        match packet.opcode {
-            opcode::SET_CFG => self.set_config(packet),
-            opcode::GET_CFG => self.get_config(packet),
-            opcode::REGISTER_EVENTS => self.register_events(packet),
-            _ => self.try_module(packet.destination, |module, cx| {
-                module.data_command(cx, packet)
-            }),
-        }
+        let reply = self.prm.command(&packet, &*self.chip);
+        self.send(&reply.unwrap_or_else(|refusal| {
+            let refusal = refusal.about(format!("opcode {opcode:#010x} to port {PRM_PORT:#x}"));
+            packet.basic_reply(self.chip.log_refusal(refusal))
+        }));
     }
 
     /// Whether anything needs the clock.
     pub fn is_running(&self) -> bool {
-        self.graph
-            .subgraphs
-            .values()
-            .any(|subgraph| subgraph.state == State::Started)
+        self.processor.is_running()
     }
 
-    /// Lets a [`TICK`] pass. Sources run first, so audio crosses the graph within the tick.
+    /// Lets a [`TICK`] pass.
     pub fn tick(&mut self) {
-        self.now += TICK;
-        let mut started: Vec<u32> = self
-            .graph
-            .modules
-            .keys()
-            .copied()
-            .filter(|&iid| self.graph.is_started(iid))
-            .collect();
-        started.sort_by_key(|iid| self.graph.modules[iid].max_inputs != 0);
-        for iid in started {
-            self.with_module(iid, |module, cx| module.tick(cx));
+        self.processor.tick();
+        if self.chip.audio_began.take() {
+            let state = self.dump();
+            self.chip.recorder.borrow_mut().save_snapshot(&state);
+            self.snapshot = Some(state);
         }
     }
 
     /// The packets that are ready for the host.
     pub fn take_output(&mut self) -> Vec<Packet> {
-        self.sent.try_iter().collect()
+        let parse = |bytes: Vec<u8>| {
+            let about = |refusal: crate::wire::Refusal| refusal.about("a packet from the DSP");
+            let packet = Packet::parse_for_host(&bytes).map_err(about);
+            packet.map_err(|why| self.chip.log_refusal(why)).ok()
+        };
+        let sent = self.chip.outbox.take();
+        sent.into_iter().filter_map(parse).collect()
     }
 
     /// Forgets everything without a word, as a crash does.
     pub fn restart(&mut self) {
-        self.graph = Graph::default();
-        self.mappings.by_handle.clear();
+        self.processor.restart();
         self.prm = Prm::default();
-        self.recorder.end_all_runs();
-        self.take_output();
+        self.chip.stop_all_ports();
+        self.chip.outbox.take();
     }
 
-    pub(crate) fn send(&self, packet: Packet) {
-        self.outbox.send(packet).expect("the DSP owns the receiver");
+    pub(crate) fn send(&self, packet: &Packet) {
+        self.chip.send(packet.encode_for_host());
     }
 
-    pub(crate) fn with_module<T>(
-        &mut self,
-        iid: u32,
-        call: impl FnOnce(&mut dyn Module, &mut Context) -> T,
-    ) -> Option<T> {
-        let mut module = self.graph.modules.get_mut(&iid)?.behaviour.take()?;
-        let result = call(module.as_mut(), &mut Context { iid, dsp: self });
-        self.graph.modules.get_mut(&iid)?.behaviour = Some(module);
-        Some(result)
+    /// One sorted line for each thing that the DSP is known to hold.
+    pub fn dump(&mut self) -> String {
+        let graphs = self.processor.describe().unwrap_or_default();
+        let graphs = graphs.lines().map(|line| line.trim_end().to_owned());
+        let mut lines: Vec<_> = graphs.chain(self.prm.describe()).collect();
+        lines.sort();
+        lines.iter().flat_map(|line| [line, "\n"]).collect()
     }
 
-    pub(crate) fn try_module<T>(
-        &mut self,
-        iid: u32,
-        call: impl FnOnce(&mut dyn Module, &mut Context) -> Outcome<T>,
-    ) -> Outcome<T> {
-        self.with_module(iid, call)
-            .unwrap_or_else(|| Err(Refusal::bad_param("it is not open")))
-            .map_err(|refusal| refusal.about(format!("module {iid:#x}")))
-    }
-
-    pub(crate) fn log_refusal(&self, refusal: Refusal) -> u32 {
-        match refusal.violation {
-            Some(kind) => self.soc.report.violation(kind, refusal.reason),
-            None => self.soc.report.note(
-                "refused",
-                format!("{} (status {})", refusal.reason, refusal.status),
-            ),
-        }
-        refusal.status
-    }
-
-    pub(crate) fn count(&mut self, name: String, amount: usize) {
-        *self.counters.entry(name).or_default() += amount as u64;
-    }
-
-    pub(crate) fn read(&self, handle: u32, address: u64, size: usize) -> Outcome<Vec<u8>> {
-        let address = self.mappings.resolve(handle, address, size)?;
-        let mut bytes = vec![0; size];
-        self.soc.dma.read(address, &mut bytes)?;
-        Ok(bytes)
-    }
-
-    pub(crate) fn write(&self, handle: u32, address: u64, bytes: &[u8]) -> Outcome {
-        Ok(self
-            .soc
-            .dma
-            .write(self.mappings.resolve(handle, address, bytes.len())?, bytes)?)
-    }
-
-    pub(crate) fn take_snapshot(&mut self) {
-        let state = self.dump();
-        self.recorder.save_snapshot(&state);
-        self.snapshot = Some(state);
+    /// A line for each counter that has been counted.
+    pub fn statistics(&self) -> String {
+        let counters = self.chip.counters.borrow();
+        counters.iter().fold(String::new(), |text, (name, count)| {
+            text + &format!("{name} {count}\n")
+        })
     }
 }

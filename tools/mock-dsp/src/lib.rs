@@ -3,23 +3,25 @@
 //! A strict mock of the AudioReach DSP.
 //!
 //! [`Dsp`] turns GPR packets and clock ticks into GPR packets and audio. [`soc`] connects it to a
-//! guest, and [`runtime`] drives it.
+//! guest, and [`runtime`] drives it. Through [`outside`], another program can run its graphs.
 
 mod apm;
 pub mod audio;
+mod chip;
 pub mod compress;
 mod context;
 mod dsp;
-mod dump;
 pub mod eos;
 mod faults;
 mod graph;
 mod mappings;
 mod module;
 pub mod modules;
+pub mod outside;
 mod prm;
 mod recorder;
 pub mod report;
+mod rig;
 pub mod runtime;
 pub mod soc;
 pub mod usb;

@@ -45,7 +45,6 @@ impl Mapping {
     }
 }
 
-#[derive(Default)]
 pub struct Mappings {
     pub by_handle: BTreeMap<u32, Mapping>,
     /// Survives a restart, so that a stale handle is never valid.
@@ -53,9 +52,16 @@ pub struct Mappings {
 }
 
 impl Mappings {
+    pub fn after_restarts(restarts: u32) -> Self {
+        Self {
+            by_handle: BTreeMap::new(),
+            issued: restarts << 16,
+        }
+    }
+
     pub fn insert(&mut self, mapping: Mapping) -> u32 {
         self.issued += 1;
-        let handle = FIRST_HANDLE.wrapping_add(self.issued * 16);
+        let handle = FIRST_HANDLE.wrapping_add(self.issued.wrapping_mul(16));
         self.by_handle.insert(handle, mapping);
         handle
     }

@@ -3,8 +3,8 @@
 //! The proxy resource manager: clocks, and votes for hardware blocks.
 
 use crate::report::Kind;
+use crate::rig::Rig;
 use crate::wire::{opcode, status, words, Outcome, Packet, Param, Reader, Refusal, PRM_PORT};
-use crate::Dsp;
 use std::collections::BTreeMap;
 
 const PARAM_LPASS_CORE: u32 = 0x0800_102b;
@@ -89,30 +89,26 @@ impl Prm {
             format!("vote {param:#010x} block={block} count={count}")
         }))
     }
-}
 
-impl Dsp {
-    pub(crate) fn prm_command(&mut self, packet: &Packet) -> Outcome {
+    /// Returns the reply.
+    pub fn command(&mut self, packet: &Packet, rig: &dyn Rig) -> Outcome<Packet> {
         let reply = match packet.opcode {
             opcode::REQUEST_RESOURCE => opcode::REQUEST_RESOURCE_REPLY,
             opcode::RELEASE_RESOURCE => opcode::RELEASE_RESOURCE_REPLY,
             _ => return Err(Refusal::unknown_opcode()),
         };
-        let body = self.command_body(packet)?;
-        let params = Param::parse_list(&body.bytes)?;
+        let body = packet.in_band_body()?;
+        let body = body.ok_or_else(|| Refusal::unsupported("the PRM shares no memory"))?;
+        let params = Param::parse_list(body)?;
         let [param @ Param { iid: PRM_PORT, .. }] = params.as_slice() else {
             return Err(Refusal::malformed(
                 "a request has one parameter, addressed to the PRM",
             ));
         };
-        let status = match self
-            .prm
-            .apply(param, packet.opcode == opcode::REQUEST_RESOURCE)
-        {
+        let status = match self.apply(param, packet.opcode == opcode::REQUEST_RESOURCE) {
             Ok(()) => status::OK,
-            Err(refusal) => self.log_refusal(refusal.about(format!("resource {:#010x}", param.id))),
+            Err(refusal) => rig.log_refusal(refusal.about(format!("resource {:#010x}", param.id))),
         };
-        self.send(packet.reply(reply, words(&[param.id, status])));
-        Ok(())
+        Ok(packet.reply(reply, words(&[param.id, status])))
     }
 }

@@ -190,6 +190,14 @@ pub struct Packet {
 impl Packet {
     /// Parses a packet that travels towards the DSP.
     pub fn parse(bytes: &[u8]) -> Outcome<Self> {
+        Self::parse_between(bytes, [ADSP_DOMAIN, APPS_DOMAIN])
+    }
+
+    pub fn parse_for_host(bytes: &[u8]) -> Outcome<Self> {
+        Self::parse_between(bytes, [APPS_DOMAIN, ADSP_DOMAIN])
+    }
+
+    fn parse_between(bytes: &[u8], to_and_from: [u8; 2]) -> Outcome<Self> {
         let mut reader = Reader(bytes);
         let first = reader.u32()? as usize;
         let (version, header_size, size) = (first & 15, ((first >> 4) & 15) * 4, first >> 8);
@@ -204,7 +212,7 @@ impl Packet {
             )));
         }
         let domains = reader.bytes(4)?;
-        if domains[..2] != [ADSP_DOMAIN, APPS_DOMAIN] {
+        if domains[..2] != to_and_from {
             return Err(Refusal::malformed(format!(
                 "domain {} to {}",
                 domains[1], domains[0]
@@ -220,6 +228,15 @@ impl Packet {
             opcode,
             payload: reader.0.to_vec(),
         })
+    }
+
+    /// What follows the command header, unless that is in shared memory.
+    pub fn in_band_body(&self) -> Outcome<Option<&[u8]>> {
+        let mut reader = Reader(&self.payload);
+        let (_address, handle, size) = (reader.u64()?, reader.u32()?, reader.u32()?);
+        (handle == 0)
+            .then(|| reader.bytes(size as usize))
+            .transpose()
     }
 
     fn encode(&self, to: u8, from: u8) -> Vec<u8> {

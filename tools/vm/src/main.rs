@@ -15,17 +15,18 @@ mod verdict;
 
 use anyhow::{anyhow, bail, ensure, Context, Result};
 use mock_dsp::audio::{Pcm, PcmFormat};
+use mock_dsp::outside::Program;
 use mock_dsp::report::MAINLINE_VIOLATIONS;
 use mock_dsp::soc::memory::SharedMemory;
 use std::path::Path;
 use std::process::ExitCode;
 use std::{env, fs};
 
-use host::{read, script, shown, CACHE};
+use host::{read, script, shown, users_program, CACHE};
 use kernel::Kernel;
 use options::{Options, Stack, USAGE};
 use ports::{Names, Port};
-use session::Session;
+use session::{Session, NO_DSP};
 use usb::Usb;
 
 const TROUBLE: u8 = 125;
@@ -125,7 +126,11 @@ fn boot(options: &Options, kernel: &Kernel, scratch: &Path) -> Result<u8> {
         input,
         port_names: ports::by_endpoint(&ports),
     };
-    let mut session = Session::new(config, ram, names, usb, scratch)?;
+    let mut program = options.dsp.as_deref().map(users_program).transpose()?;
+    if let Some(program) = &mut program {
+        program.stderr(fs::File::create(out.join("dsp-program.log"))?);
+    }
+    let mut session = Session::new(config, program, ram, names, usb, scratch)?;
     let report = session.runtime.dsp().soc().report.clone();
     if options.stack == Stack::C {
         MAINLINE_VIOLATIONS
@@ -138,7 +143,7 @@ fn boot(options: &Options, kernel: &Kernel, scratch: &Path) -> Result<u8> {
 
     let in_time = session.run(qemu.spawn().context("cannot start QEMU")?, options)?;
     let status = session.status();
-    session.runtime.finish()?;
+    session.runtime.finish(&out)?;
     session.usb.map_or(Ok(()), Usb::finish)?;
 
     let log = String::from_utf8_lossy(&read(&out.join("dmesg"))?).replace('\r', "");
@@ -171,6 +176,11 @@ fn run() -> Result<u8> {
     let Some(scratch) = env::var_os("AUDIOREACH_SCRATCH") else {
         bail!("run this through scripts/vm");
     };
+    if options.abilities_only {
+        let program = users_program(options.dsp.as_deref().context("--abilities needs --dsp")?)?;
+        println!("{}", Program::abilities(program).context(NO_DSP)?);
+        return Ok(0);
+    }
     if options.profile {
         script("cargo", &["build", "--quiet", "-p", "qemu-profile"])?;
     }

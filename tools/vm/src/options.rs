@@ -26,6 +26,7 @@ Boots a board under QEMU with a mock DSP, and runs the command, or a shell, once
   --dts FILE                append this to the board's device tree source
   --add PATH                make a file or folder /in/<its name>
   --input WAV               what capture sources produce
+  --dsp PROGRAM             have this program run the DSP's graphs, in place of the mock
   --clock elastic|realtime  whether the DSP waits for a late guest
   --usb emulated|qemu|none  the device to plug at boot, if the topology has a USB port
   --dspctl 'COMMAND'        run a dspctl command before the guest boots
@@ -35,6 +36,7 @@ Boots a board under QEMU with a mock DSP, and runs the command, or a shell, once
   --timeout SECONDS         by default 600 for a command, and none for a shell
   --out DIR                 receives the guest's /out, dmesg, recordings and gpr.jsonl
   --count instructions      count those of the kernel while the guest's meter runs
+  --abilities               print what the program of --dsp can do, and do not boot
   --build                   build everything, and do not boot
 The exit status is the command's, or 125 after a kernel warning, a DSP violation or the timeout.";
 
@@ -65,6 +67,8 @@ pub struct Options {
     /// Each path, and the name that it has in the guest.
     pub added: Vec<(PathBuf, OsString)>,
     pub input: Option<PathBuf>,
+    pub dsp: Option<PathBuf>,
+    pub abilities_only: bool,
     pub clock: Clock,
     pub usb: UsbDevice,
     pub dspctl: Vec<String>,
@@ -102,6 +106,8 @@ impl Options {
             dts: Vec::new(),
             added: Vec::new(),
             input: None,
+            dsp: None,
+            abilities_only: false,
             clock: Clock::Elastic,
             usb: UsbDevice::Emulated,
             dspctl: Vec::new(),
@@ -149,6 +155,8 @@ impl Options {
                     options.added.push((path, name));
                 }
                 Long("input") => options.input = Some(parser.value()?.into()),
+                Long("dsp") => options.dsp = Some(parser.value()?.into()),
+                Long("abilities") => options.abilities_only = true,
                 Long("clock") => {
                     let clocks = [("elastic", Clock::Elastic), ("realtime", Clock::Realtime)];
                     options.clock = choose(parser, &clocks)?;

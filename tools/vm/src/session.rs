@@ -11,7 +11,7 @@ use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
-use std::process::Child;
+use std::process::{Child, Command};
 use std::sync::mpsc::{channel, Receiver, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -26,6 +26,8 @@ const CHORE_INTERVAL: Duration = Duration::from_millis(20);
 /// The low bits of the SMMU stream ids in `dsp.dts` and `usb.dts`.
 const AUDIO_STREAM: u32 = 0x1;
 const USB_STREAM: u32 = 0xf;
+
+pub const NO_DSP: &str = "cannot use the program of --dsp";
 
 enum Event {
     Packet(Vec<u8>),
@@ -55,6 +57,7 @@ impl Session {
     /// Listens on the sockets in `scratch` that QEMU is to connect to.
     pub fn new(
         config: Config,
+        program: Option<Command>,
         ram: SharedMemory,
         names: Names,
         usb: Option<Usb>,
@@ -84,8 +87,9 @@ impl Session {
         let results = scratch.join("results");
         fs::create_dir(&results)?;
         let output = |name| File::create_new(results.join(name));
+        let dsp = Dsp::new(config, soc, program).context(NO_DSP)?;
         Ok(Self {
-            runtime: Runtime::new(Dsp::new(config, soc), glink),
+            runtime: Runtime::new(dsp, glink),
             usb,
             names,
             events,

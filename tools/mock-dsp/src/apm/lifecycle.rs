@@ -3,14 +3,14 @@
 //! The commands that move subgraphs between states.
 
 use super::open::{parse_links, PARAM_LINKS};
+use super::Apm;
 use crate::graph::{Port, State};
 use crate::report::Kind;
 use crate::wire::{opcode, Outcome, Param, Reader, Refusal, APM_PORT};
-use crate::Dsp;
 
 const PARAM_SUBGRAPH_LIST: u32 = 0x0800_1005;
 
-impl Dsp {
+impl Apm {
     pub(super) fn manage(&mut self, command: u32, body: &[u8]) -> Outcome {
         let (mut ids, mut links) = (Vec::new(), Vec::new());
         for param in Param::parse_list(body)? {
@@ -66,9 +66,9 @@ impl Dsp {
             (opcode::GRAPH_SUSPEND, Started) => self.halt_subgraph(id, Suspended),
             (opcode::GRAPH_FLUSH, Started) => self.flush_subgraph(id),
             (opcode::GRAPH_CLOSE, _) => self.close_subgraph(id),
-            _ => self.soc.report.violation(
+            _ => self.rig.violation(
                 Kind::SkippedCommand,
-                format!("opcode {command:#010x} while subgraph {id:#x} is {state:?}"),
+                &format!("opcode {command:#010x} while subgraph {id:#x} is {state:?}"),
             ),
         }
         Ok(())
@@ -147,9 +147,9 @@ impl Dsp {
                 } else {
                     "does not exist"
                 };
-                self.soc.report.violation(
+                self.rig.violation(
                     Kind::SkippedCommand,
-                    format!("closing {from} to {to}, which {reason}"),
+                    &format!("closing {from} to {to}, which {reason}"),
                 );
             }
         }

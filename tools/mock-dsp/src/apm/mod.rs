@@ -1,116 +1,151 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The audio processing manager.
+//! The audio processing manager, with the graphs that it runs.
 
+mod commands;
+mod dump;
 mod lifecycle;
 mod open;
 mod params;
 
 pub(crate) use open::PARAM_LINKS;
 
-use crate::mappings::Mapping;
+use crate::graph::{Graph, State};
+use crate::mappings::Mappings;
 use crate::report::Kind;
-use crate::wire::{opcode, status, words, Outcome, Packet, Reader, Refusal};
-use crate::Dsp;
+use crate::rig::{Processor, Rig};
+use crate::wire::{opcode, status, Outcome, Packet, Refusal, APM_PORT};
+use crate::{usb, Context, Module, TICK};
+use std::rc::Rc;
+use std::sync::mpsc::{channel, Receiver, Sender};
+use std::time::Duration;
 
-const SPF_READY: u32 = 1;
-
-/// What follows a command header, in the packet or in shared memory.
-pub(crate) struct Body {
-    pub bytes: Vec<u8>,
-    /// The handle and the address, if it came out of band.
-    home: Option<(u32, u64)>,
+pub(crate) struct Apm {
+    pub rig: Rc<dyn Rig>,
+    /// How long audio waits for something that the guest owes.
+    pub patience: Duration,
+    pub graph: Graph,
+    pub mappings: Mappings,
+    pub usb: usb::State,
+    pub now: Duration,
+    /// Markers answer when they are dropped, so all packets take this way, in order.
+    pub outbox: Sender<Packet>,
+    sent: Receiver<Packet>,
 }
 
-impl Dsp {
-    pub(crate) fn apm_command(&mut self, packet: &Packet) -> Outcome {
-        match packet.opcode {
-            opcode::SET_CFG => return self.set_config(packet),
-            opcode::GET_CFG => return self.get_config(packet),
-            opcode::MAP_REGIONS => return self.map_regions(packet),
-            opcode::GET_SPF_STATE => {
-                self.send(packet.reply(opcode::SPF_STATE_REPLY, words(&[SPF_READY])));
-                return Ok(());
-            }
-            opcode::UNMAP_REGIONS => self.unmap_regions(Reader(&packet.payload).u32()?)?,
-            opcode::GRAPH_OPEN => self.open(&self.command_body(packet)?.bytes)?,
-            opcode::GRAPH_PREPARE
-            | opcode::GRAPH_START
-            | opcode::GRAPH_STOP
-            | opcode::GRAPH_SUSPEND
-            | opcode::GRAPH_FLUSH
-            | opcode::GRAPH_CLOSE => {
-                self.manage(packet.opcode, &self.command_body(packet)?.bytes)?
-            }
-            opcode::CLOSE_ALL => {
-                while let Some(&id) = self.graph.subgraphs.keys().next() {
-                    self.close_subgraph(id);
-                }
-                self.mappings.by_handle.clear();
-            }
-            _ => return Err(Refusal::unknown_opcode()),
+fn stopped_by_smmu() -> Refusal {
+    Refusal::new(status::FAILED, "the SMMU stopped an access")
+}
+
+impl Apm {
+    pub fn new(rig: Rc<dyn Rig>, patience: Duration, restarts: u32) -> Self {
+        let (outbox, sent) = channel();
+        Self {
+            rig,
+            patience,
+            graph: Graph::default(),
+            mappings: Mappings::after_restarts(restarts),
+            usb: usb::State::default(),
+            now: Duration::ZERO,
+            outbox,
+            sent,
         }
-        self.send(packet.basic_reply(status::OK));
-        Ok(())
     }
 
-    pub(crate) fn command_body(&self, packet: &Packet) -> Outcome<Body> {
-        let mut reader = Reader(&packet.payload);
-        let (address, handle, size) = (reader.u64()?, reader.u32()?, reader.u32()? as usize);
-        if handle == 0 {
-            return Ok(Body {
-                bytes: reader.bytes(size)?.to_vec(),
-                home: None,
-            });
-        }
-        if address % 8 != 0 {
-            return Err(
-                Refusal::bad_param(format!("a payload at {address:#x} is misaligned"))
-                    .violating(Kind::BadBuffer),
-            );
-        }
-        Ok(Body {
-            bytes: self.read(handle, address, size)?,
-            home: Some((handle, address)),
-        })
-    }
-
-    fn map_regions(&mut self, packet: &Packet) -> Outcome {
-        let mapping = Mapping::parse(&packet.payload)?;
-        for region in &mapping.regions {
-            self.soc.dma.check(region.clone())?;
-            let mut known = self
-                .mappings
-                .by_handle
-                .values()
-                .flat_map(|mapping| &mapping.regions);
-            if known.any(|other| other.start < region.end && region.start < other.end) {
-                return Err(Refusal::new(
-                    status::ALREADY,
-                    format!("{:#x} is mapped already", region.start),
-                ));
+    fn dispatch(&mut self, packet: &Packet) {
+        let (opcode, port) = (packet.opcode, packet.destination);
+        let subject = || format!("opcode {opcode:#010x} to port {port:#x}");
+        let outcome = match (port, opcode) {
+            (APM_PORT, _) => self.apm_command(packet),
+            _ if !self.graph.modules.contains_key(&port) => {
+                return self.rig.violation(Kind::ClosedPort, &subject())
             }
+            (_, opcode::SET_CFG) => self.set_config(packet),
+            (_, opcode::GET_CFG) => self.get_config(packet),
+            (_, opcode::REGISTER_EVENTS) => self.register_events(packet),
+            _ => self.try_module(port, |module, cx| module.data_command(cx, packet)),
+        };
+        if let Err(refusal) = outcome {
+            let status = self.rig.log_refusal(refusal.about(subject()));
+            self.send(packet.basic_reply(status));
         }
-        let handle = self.mappings.insert(mapping);
-        self.send(packet.reply(opcode::MAP_REGIONS_REPLY, words(&[handle])));
-        Ok(())
     }
 
-    fn unmap_regions(&mut self, handle: u32) -> Outcome {
-        let mut modules = self
-            .graph
-            .modules
-            .values()
-            .filter_map(|module| module.behaviour.as_ref());
-        if modules.any(|module| module.uses_mapping(handle)) {
-            return Err(Refusal::new(
-                status::NOT_READY,
-                format!("mapping {handle:#x} is in use"),
-            ));
+    fn pass_on_packets(&self) {
+        for packet in self.sent.try_iter() {
+            self.rig.send(packet.encode_for_host());
         }
-        let mapping = self.mappings.by_handle.remove(&handle);
-        mapping
-            .map(drop)
-            .ok_or_else(|| Refusal::bad_param(format!("there is no mapping {handle:#x}")))
+    }
+
+    pub fn send(&self, packet: Packet) {
+        self.outbox.send(packet).expect("the APM owns the receiver");
+    }
+
+    pub fn with_module<T>(
+        &mut self,
+        iid: u32,
+        call: impl FnOnce(&mut dyn Module, &mut Context) -> T,
+    ) -> Option<T> {
+        let mut module = self.graph.modules.get_mut(&iid)?.behaviour.take()?;
+        let result = call(module.as_mut(), &mut Context { iid, apm: self });
+        self.graph.modules.get_mut(&iid)?.behaviour = Some(module);
+        Some(result)
+    }
+
+    pub fn try_module<T>(
+        &mut self,
+        iid: u32,
+        call: impl FnOnce(&mut dyn Module, &mut Context) -> Outcome<T>,
+    ) -> Outcome<T> {
+        self.with_module(iid, call)
+            .unwrap_or_else(|| Err(Refusal::bad_param("it is not open")))
+            .map_err(|refusal| refusal.about(format!("module {iid:#x}")))
+    }
+
+    pub fn read(&self, handle: u32, address: u64, size: usize) -> Outcome<Vec<u8>> {
+        let address = self.mappings.resolve(handle, address, size)?;
+        self.rig.read(address, size).ok_or_else(stopped_by_smmu)
+    }
+
+    pub fn write(&self, handle: u32, address: u64, bytes: &[u8]) -> Outcome {
+        let address = self.mappings.resolve(handle, address, bytes.len())?;
+        self.rig.write(address, bytes).ok_or_else(stopped_by_smmu)
+    }
+}
+
+impl Processor for Apm {
+    fn command(&mut self, packet: &[u8]) {
+        match Packet::parse(packet) {
+            Ok(packet) => self.dispatch(&packet),
+            Err(refusal) => _ = self.rig.log_refusal(refusal),
+        }
+        self.pass_on_packets();
+    }
+
+    /// Sources run first, so audio crosses the graph within the tick.
+    fn tick(&mut self) {
+        self.now += TICK;
+        let all = self.graph.modules.keys().copied();
+        let mut started: Vec<u32> = all.filter(|&iid| self.graph.is_started(iid)).collect();
+        started.sort_by_key(|iid| self.graph.modules[iid].max_inputs != 0);
+        for iid in started {
+            self.with_module(iid, |module, cx| module.tick(cx));
+        }
+        self.pass_on_packets();
+    }
+
+    fn is_running(&self) -> bool {
+        let mut subgraphs = self.graph.subgraphs.values();
+        subgraphs.any(|subgraph| subgraph.state == State::Started)
+    }
+
+    fn describe(&mut self) -> Option<String> {
+        Some(self.dump())
+    }
+
+    fn restart(&mut self) {
+        self.graph = Graph::default();
+        self.mappings.by_handle.clear();
+        self.sent.try_iter().for_each(drop);
     }
 }

@@ -2,11 +2,11 @@
 
 //! GRAPH_OPEN.
 
+use super::Apm;
 use crate::graph::{Instance, Link, Port, Properties, State, Subgraph};
 use crate::modules;
 use crate::report::Kind;
 use crate::wire::{status, Outcome, Param, Reader, Refusal, APM_PORT};
-use crate::Dsp;
 
 const PARAM_CONTAINERS: u32 = 0x0800_1000;
 const PARAM_SUBGRAPHS: u32 = 0x0800_1001;
@@ -96,7 +96,7 @@ pub(super) fn parse_links(value: &[u8]) -> Outcome<Vec<(Port, Port)>> {
     })
 }
 
-impl Dsp {
+impl Apm {
     pub(super) fn open(&mut self, body: &[u8]) -> Outcome {
         let mut opened = Opened::default();
         let outcome = self.open_all(body, &mut opened);
@@ -232,9 +232,9 @@ impl Dsp {
             (Some(source), Some(sink)) => (source, sink),
             (None, None) => return Err(Refusal::new(status::FAILED, "neither end is open")),
             _ => {
-                self.soc.report.violation(
+                self.rig.violation(
                     Kind::DroppedLink,
-                    format!("one end of {from} to {to} is not open"),
+                    &format!("one end of {from} to {to} is not open"),
                 );
                 return Ok(());
             }

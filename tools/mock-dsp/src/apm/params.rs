@@ -2,17 +2,17 @@
 
 //! SET_CFG, GET_CFG and event registration.
 
-use super::Body;
+use super::commands::Body;
+use super::Apm;
 use crate::graph::Listener;
 use crate::report::Kind;
 use crate::wire::{opcode, status, words, Outcome, Packet, Param, Reader, Refusal, APM_PORT};
-use crate::Dsp;
 
 const SIZE_FIELD: usize = 8;
 const ERROR_FIELD: usize = 12;
 const MAX_LISTENERS: usize = 4;
 
-impl Dsp {
+impl Apm {
     /// Parses a list, and checks that every entry names a module that its port may speak for.
     fn addressed_params<'a>(&self, packet: &Packet, body: &'a Body) -> Outcome<Vec<Param<'a>>> {
         let params = Param::parse_list(&body.bytes)?;
@@ -55,7 +55,7 @@ impl Dsp {
         for param in self.addressed_params(packet, &body)? {
             let status = self
                 .set_param(&param)
-                .map_or_else(|e| self.log_refusal(e), |()| status::OK);
+                .map_or_else(|e| self.rig.log_refusal(e), |()| status::OK);
             if let Some((handle, address)) = body.home {
                 self.write(
                     handle,
@@ -91,7 +91,7 @@ impl Dsp {
                 entry[Param::HEADER_SIZE..][..value.len()].copy_from_slice(&value);
                 Ok(())
             });
-            let status = outcome.map_or_else(|e| self.log_refusal(e), |()| status::OK);
+            let status = outcome.map_or_else(|e| self.rig.log_refusal(e), |()| status::OK);
             entry[ERROR_FIELD..][..4].copy_from_slice(&status.to_le_bytes());
             overall |= status;
         }

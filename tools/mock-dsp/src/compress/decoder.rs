@@ -85,7 +85,7 @@ impl Decoder {
                     });
                 }
                 // A damaged file is not the driver's fault.
-                Some(Err(_)) => cx.dsp.count("undecodable-frames".to_owned(), 1),
+                Some(Err(_)) => cx.rig().count("undecodable-frames", 1),
                 None if ended => return None,
                 None => match cx.pull_any(if self.is_pcm() { PCM_FRAME } else { BITE })? {
                     Item::Format(format) if !self.is_pcm() => {

@@ -2,10 +2,11 @@
 
 //! Hardware endpoints: sinks go to WAV files, and sources play the rig's input.
 
-use crate::audio::{checked_rate, Item, Pcm, PcmFormat, FIXED_POINT, MAX_CHANNELS};
+use crate::audio::{checked_rate, Item, PcmFormat, FIXED_POINT, MAX_CHANNELS};
 use crate::report::Kind;
+use crate::rig::Endpoint;
 use crate::wire::{status, Outcome, Reader, Refusal};
-use crate::{Clock, Context, Module};
+use crate::{Context, Module};
 use std::time::Duration;
 
 pub const PARAM_ENDPOINT_FORMAT: u32 = 0x0800_1017;
@@ -87,7 +88,6 @@ pub fn parse_endpoint_format(value: &[u8]) -> Outcome<PcmFormat> {
 struct Port {
     interface: Interface,
     format: Option<PcmFormat>,
-    name: String,
     /// Thousandths of a frame that earlier ticks left over.
     remainder: u32,
 }
@@ -97,7 +97,6 @@ impl Port {
         Self {
             interface,
             format: None,
-            name: String::new(),
             remainder: 0,
         }
     }
@@ -113,7 +112,7 @@ impl Port {
         Ok(())
     }
 
-    fn start(&mut self, cx: &Context) -> Outcome {
+    fn start(&mut self, cx: &Context, is_source: bool) -> Outcome {
         let (Some(format), Some(config)) = (&self.format, cx.param(self.interface.param())) else {
             return Err(Refusal::new(
                 status::NOT_READY,
@@ -121,23 +120,15 @@ impl Port {
             ));
         };
         self.interface.check(config, format)?;
-        if self.interface == Interface::DisplayPort {
-            let display = Reader(&config[8..]).u32()?;
-            if cx.dsp.unplugged_displays.contains(&display) {
-                return Err(Refusal::new(
-                    status::FAILED,
-                    format!("DisplayPort {display} is unplugged"),
-                ));
-            }
-        }
-        self.name = cx
-            .dsp
-            .config
-            .port_names
-            .get(&cx.iid())
-            .cloned()
-            .unwrap_or_else(|| format!("{:#x}", cx.iid()));
-        Ok(())
+        let is_display = self.interface == Interface::DisplayPort;
+        let endpoint = Endpoint {
+            iid: cx.iid(),
+            is_source,
+            format: *format,
+            display: is_display.then(|| Reader(&config[8..]).u32()).transpose()?,
+        };
+        let unplugged = || Refusal::new(status::FAILED, "the DisplayPort is unplugged");
+        cx.rig().start(&endpoint).ok_or_else(unplugged)
     }
 
     fn frames_in_tick(&mut self, format: &PcmFormat) -> usize {
@@ -145,62 +136,25 @@ impl Port {
         self.remainder = thousandths % 1000;
         (thousandths / 1000) as usize
     }
-
-    fn count(&self, cx: &mut Context, what: &str, amount: usize) {
-        cx.dsp.count(format!("{what} {}", self.name), amount);
-    }
 }
 
 pub struct Sink {
     port: Port,
-    has_played: bool,
-    /// When audio last arrived, unless the stream has ended or paused since.
-    fed_at: Option<Duration>,
-    /// The frames that it has lacked since then, however patient the clock is.
-    gap: Option<usize>,
+    /// Whether audio has arrived, and its stream has not ended or paused since.
+    flowing: bool,
 }
 
 impl Sink {
     pub fn new(interface: Interface) -> Self {
         Self {
             port: Port::new(interface),
-            has_played: false,
-            fed_at: None,
-            gap: None,
+            flowing: false,
         }
     }
 
-    fn play(&mut self, cx: &mut Context, pcm: &Pcm) {
-        if !std::mem::replace(&mut self.has_played, true) {
-            cx.first_sample();
-        }
-        self.fed_at = Some(cx.now());
-        if let Some(frames @ 1..) = self.gap.replace(0) {
-            cx.dsp.recorder.gap(&self.port.name, frames);
-        }
-        self.port.count(cx, "frames", pcm.frames());
-        cx.dsp.recorder.record(&self.port.name, pcm);
-    }
-
-    fn rest(&mut self) {
-        (self.fed_at, self.gap) = (None, None);
-    }
-
-    fn starve(&mut self, cx: &mut Context, silence: Pcm) {
-        if !cx.inputs().iter().any(|&port| cx.input_is_live(port)) {
-            self.rest();
-        }
-        self.gap = self.gap.map(|frames| frames + silence.frames());
-        if self
-            .fed_at
-            .take_if(|fed_at| cx.now() - *fed_at >= cx.clock().patience())
-            .is_some()
-        {
-            self.port.count(cx, "underruns", 1);
-        }
-        if cx.clock() == Clock::Realtime && self.has_played {
-            cx.dsp.recorder.record(&self.port.name, &silence);
-        }
+    fn rest(&mut self, cx: &Context) {
+        self.flowing = false;
+        cx.rig().starve(cx.iid(), 0, false);
     }
 }
 
@@ -210,19 +164,12 @@ impl Module for Sink {
     }
 
     fn start(&mut self, cx: &mut Context) -> Outcome {
-        self.port.start(cx)?;
-        self.has_played = false;
-        self.rest();
-        if let Some(format) = self.port.format {
-            cx.dsp
-                .recorder
-                .record(&self.port.name, &Pcm::silence(format, 0));
-        }
-        Ok(())
+        self.flowing = false;
+        self.port.start(cx, false)
     }
 
     fn stop(&mut self, cx: &mut Context) {
-        cx.dsp.recorder.end_run(&self.port.name);
+        cx.rig().stop(cx.iid());
     }
 
     fn tick(&mut self, cx: &mut Context) {
@@ -235,30 +182,28 @@ impl Module for Sink {
                 Item::Pcm(pcm) => {
                     missing -= pcm.frames();
                     if pcm.format.is_like(&format) {
-                        self.play(cx, &pcm);
+                        self.flowing = true;
+                        cx.rig().play(cx.iid(), &pcm.samples);
                     } else {
-                        let name = &self.port.name;
                         cx.violation(
                             Kind::FormatMismatch,
-                            format!("{name} runs at {format} and got {}", pcm.format),
+                            format!("it runs at {format} and got {}", pcm.format),
                         );
                     }
                 }
                 Item::Eos(eos) => {
-                    self.rest();
+                    self.rest(cx);
                     eos.render(cx.iid());
                 }
-                Item::Gap => self.rest(),
+                Item::Gap => self.rest(cx),
                 Item::Format(_) | Item::Encoded(_) => {
-                    return cx.violation(
-                        Kind::FormatMismatch,
-                        format!("{} got encoded data", self.port.name),
-                    );
+                    return cx.violation(Kind::FormatMismatch, "it got encoded data");
                 }
             }
         }
         if missing > 0 {
-            self.starve(cx, Pcm::silence(format, missing));
+            self.flowing &= cx.inputs().iter().any(|&port| cx.input_is_live(port));
+            cx.rig().starve(cx.iid(), missing, self.flowing);
         }
     }
 }
@@ -281,26 +226,6 @@ impl Source {
             pulled_at: Duration::ZERO,
         }
     }
-
-    fn capture(&self, input: Option<&Pcm>, format: PcmFormat, frames: usize) -> Pcm {
-        let mut pcm = Pcm::silence(format, frames);
-        if let Some(input) = input {
-            let originals = input
-                .samples
-                .chunks_exact(input.format.channels())
-                .skip(self.position);
-            for (frame, original) in pcm
-                .samples
-                .chunks_exact_mut(format.channels())
-                .zip(originals)
-            {
-                for (sample, value) in frame.iter_mut().zip(original.iter().cycle()) {
-                    *sample = format.layout.fit((*value).into());
-                }
-            }
-        }
-        pcm
-    }
 }
 
 impl Module for Source {
@@ -309,7 +234,11 @@ impl Module for Source {
     }
 
     fn start(&mut self, cx: &mut Context) -> Outcome {
-        self.port.start(cx)
+        self.port.start(cx, true)
+    }
+
+    fn stop(&mut self, cx: &mut Context) {
+        cx.rig().stop(cx.iid());
     }
 
     fn tick(&mut self, cx: &mut Context) {
@@ -317,16 +246,15 @@ impl Module for Source {
             return;
         };
         // The input waits for its first reader. Later it waits for any that is late, if the clock does.
-        if !cx.has_consumer() && (self.position == 0 || cx.clock() == Clock::Elastic) {
+        if !cx.has_consumer() && (self.position == 0 || !cx.patience().is_zero()) {
             self.pulled_at = cx.now();
             return;
         }
         let frames = self.port.frames_in_tick(&format);
         let excess = (self.available + frames).saturating_sub(2 * frames + 2);
         self.available += frames - excess.min(frames);
-        if excess > 0 && self.position > 0 && cx.now() - self.pulled_at > cx.clock().patience() {
+        if excess > 0 && self.position > 0 && cx.now() - self.pulled_at > cx.patience() {
             self.position += excess;
-            self.port.count(cx, "lost-frames", excess);
         }
     }
 
@@ -335,11 +263,12 @@ impl Module for Source {
             return;
         };
         let frames = wanted.min(self.available);
-        let pcm = self.capture(cx.dsp.config.input.as_ref(), format, frames);
+        let pcm = cx
+            .rig()
+            .capture_pcm(cx.iid(), format, self.position, frames);
         self.available -= frames;
         self.position += frames;
         self.pulled_at = cx.now();
-        self.port.count(cx, "frames", frames);
         cx.push_all(Item::Pcm(pcm));
     }
 

@@ -52,7 +52,7 @@ impl Input {
 
     fn is_awaited(&self, cx: &Context) -> bool {
         self.fed_at
-            .is_some_and(|fed_at| cx.now() - fed_at < cx.clock().patience())
+            .is_some_and(|fed_at| cx.now() - fed_at < cx.patience())
     }
 
     fn take(&mut self, frames: usize) -> Option<Pcm> {

@@ -35,7 +35,6 @@ pub struct ReadEndpoint {
     ready: VecDeque<Vec<u8>>,
     /// Whether every frame has the size of the first.
     fixed_frames: bool,
-    flowing: bool,
 }
 
 /// The sample frames in one DSP frame.
@@ -162,9 +161,6 @@ impl Module for ReadEndpoint {
     fn tick(&mut self, cx: &mut Context) {
         while !self.queue.is_empty() {
             if !self.ready.is_empty() {
-                if !std::mem::replace(&mut self.flowing, true) {
-                    cx.first_sample();
-                }
                 match self.store_frame(cx) {
                     Ok(false) => {}
                     Ok(true) => self.release(cx, status::OK),

@@ -123,7 +123,6 @@ pub struct RingEndpoint {
     pushes: bool,
     ring: Option<Ring>,
     format: Option<PcmFormat>,
-    flowing: bool,
 }
 
 impl RingEndpoint {
@@ -132,7 +131,6 @@ impl RingEndpoint {
             pushes: false,
             ring: None,
             format: None,
-            flowing: false,
         }
     }
 
@@ -208,9 +206,6 @@ impl Module for RingEndpoint {
         };
         match cx.pull_any(2 * MAX_FRAMES_PER_TICK) {
             Some(Item::Pcm(pcm)) => {
-                if !std::mem::replace(&mut self.flowing, true) {
-                    cx.first_sample();
-                }
                 let outcome = ring.write(cx, &pcm);
                 log_failure(cx, outcome);
             }
@@ -223,7 +218,6 @@ impl Module for RingEndpoint {
     }
 
     fn reset(&mut self, cx: &mut Context) {
-        self.flowing = false;
         if let Some(ring) = &mut self.ring {
             log_failure(cx, ring.rewind(cx));
         }

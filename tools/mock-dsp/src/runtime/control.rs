@@ -74,7 +74,9 @@ impl Runtime {
             ["frames", port] => Ok(format!(
                 "{}\n",
                 self.dsp
+                    .chip
                     .counters
+                    .borrow()
                     .get(&format!("frames {port}"))
                     .unwrap_or(&0)
             )),
@@ -99,12 +101,22 @@ impl Runtime {
                 .outage
                 .iter_mut()
                 .for_each(|outage| outage.until = Some(Instant::now())),
-            ["mark", name] => self.dsp.recorder.mark(name)?,
+            ["mark", name] => self.dsp.chip.recorder.borrow_mut().mark(name)?,
             ["display", index, "plug"] => {
-                _ = self.dsp.unplugged_displays.remove(&parse_number(index)?)
+                _ = self
+                    .dsp
+                    .chip
+                    .unplugged_displays
+                    .borrow_mut()
+                    .remove(&parse_number(index)?)
             }
             ["display", index, "unplug"] => {
-                _ = self.dsp.unplugged_displays.insert(parse_number(index)?)
+                _ = self
+                    .dsp
+                    .chip
+                    .unplugged_displays
+                    .borrow_mut()
+                    .insert(parse_number(index)?)
             }
             ["fault", "clear"] => {
                 (self.faults, self.reply_delay) = (Faults::default(), Duration::ZERO);
@@ -132,7 +144,7 @@ impl Runtime {
             ["allow", kind] => {
                 let kind = Kind::from_name(kind)
                     .ok_or_else(|| format!("'{kind}' is no kind of violation"))?;
-                self.dsp.soc.report.allow(kind);
+                self.dsp.soc().report.allow(kind);
             }
             _ => return Err(USAGE.into()),
         }

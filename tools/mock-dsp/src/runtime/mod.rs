@@ -9,11 +9,13 @@ pub use control::USAGE;
 
 use crate::faults::{opcode_and_token, CommandFault, Faults, ReplyFault};
 use crate::report::Kind;
+use crate::rig::Rig;
 use crate::soc::glink::{ChannelId, Glink};
 use crate::soc::servreg::ProtectionDomain;
 use crate::wire::{hex, Packet, APM_PORT};
 use crate::{Dsp, TICK};
 use pacer::Pacer;
+use std::path::Path;
 use std::time::{Duration, Instant};
 use std::{fs, io};
 
@@ -59,8 +61,8 @@ impl Runtime {
     pub fn new(dsp: Dsp, glink: Glink) -> Self {
         glink.set_up(true);
         Self {
-            domain: ProtectionDomain::serve(&dsp.soc.qrtr),
-            pacer: Pacer::new(dsp.config.clock.patience()),
+            domain: ProtectionDomain::serve(&dsp.soc().qrtr),
+            pacer: Pacer::new(dsp.chip.clock.patience()),
             dsp,
             glink,
             faults: Faults::default(),
@@ -82,7 +84,7 @@ impl Runtime {
     fn trace(&mut self, direction: &str, bytes: &[u8]) {
         let (seconds, (opcode, token)) =
             (self.began.elapsed().as_secs_f64(), opcode_and_token(bytes));
-        self.dsp.recorder.trace(&format!(
+        self.dsp.chip.recorder.borrow_mut().trace(&format!(
             r#"{{"t":{seconds:.6},"dir":"{direction}","opcode":{opcode},"token":{token},"hex":"{}"}}"#,
             hex(bytes)
         ));
@@ -90,7 +92,7 @@ impl Runtime {
 
     /// A driver that was misled cannot know the DSP's state, so it may send what no longer applies.
     fn note_fault(&mut self, fault: impl std::fmt::Debug, packet: &Packet, misleads: bool) {
-        let report = &self.dsp.soc.report;
+        let report = &self.dsp.soc().report;
         report.note(
             "fault",
             format!("{fault:?} for opcode {:#010x}", packet.opcode),
@@ -98,7 +100,7 @@ impl Runtime {
         if misleads {
             report.allow(Kind::SkippedCommand);
         }
-        self.dsp.count("faults".into(), 1);
+        self.dsp.chip.count("faults", 1);
     }
 
     /// Handles a packet from the guest's GPR channel.
@@ -125,7 +127,7 @@ impl Runtime {
             matches!(fault, CommandFault::Refuse(_) | CommandFault::Ignore),
         );
         match fault {
-            CommandFault::Refuse(status) => self.dsp.send(packet.basic_reply(status)),
+            CommandFault::Refuse(status) => self.dsp.send(&packet.basic_reply(status)),
             CommandFault::Ignore => {}
             CommandFault::Crash => self.crash(Scope::Channel, Some(DOWN_TIME)),
             _ => self.dsp.receive(&fault.corrupt(packet).encode_for_dsp()),
@@ -168,13 +170,13 @@ impl Runtime {
         self.delayed.clear();
         self.apm_has_called = false;
         self.dsp.restart();
-        self.dsp.count("crashes".into(), 1);
+        self.dsp.chip.count("crashes", 1);
     }
 
     fn set_up(&mut self, scope: Scope, up: bool) {
         match scope {
             Scope::Channel => {
-                self.dsp.soc.qrtr.disconnect();
+                self.dsp.soc().qrtr.disconnect();
                 self.glink.set_up(up);
             }
             Scope::Domain => self.domain.set_up(up),
@@ -229,19 +231,16 @@ impl Runtime {
     }
 
     /// Completes the files in the output directory.
-    pub fn finish(mut self) -> io::Result<()> {
-        self.dsp.recorder.end_all_runs();
-        if let Some(out) = &self.dsp.config.out {
-            fs::write(out.join("dsp-state.txt"), self.dsp.dump())?;
-            fs::write(out.join("dsp-stats.txt"), self.dsp.statistics())?;
-            fs::write(out.join("dsp.log"), self.log())?;
-        }
-        Ok(())
+    pub fn finish(mut self, out: &Path) -> io::Result<()> {
+        self.dsp.chip.stop_all_ports();
+        fs::write(out.join("dsp-state.txt"), self.dsp.dump())?;
+        fs::write(out.join("dsp-stats.txt"), self.dsp.statistics())?;
+        fs::write(out.join("dsp.log"), self.log())
     }
 
     fn log(&self) -> String {
         self.dsp
-            .soc
+            .soc()
             .report
             .lines()
             .into_iter()

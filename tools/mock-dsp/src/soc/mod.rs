@@ -11,7 +11,6 @@ pub mod qtest;
 pub mod servreg;
 
 use crate::report::{Kind, Report};
-use std::io;
 
 /// Where guest RAM starts on QEMU's `virt` machine.
 pub const RAM_BASE: u64 = 0x4000_0000;
@@ -33,15 +32,5 @@ impl Soc {
         if let Err(refusal) = self.qrtr.receive(packet) {
             self.report.violation(Kind::Malformed, refusal.reason);
         }
-    }
-
-    /// A chip with no guest, for tests: bus addresses are physical, from [`RAM_BASE`] on.
-    pub fn detached(ram_size: usize) -> io::Result<Self> {
-        Ok(Self {
-            dma: dma::Dma::without_smmu(memory::SharedMemory::new("ram", ram_size)?),
-            qtest: qtest::Qtest::default(),
-            qrtr: qrtr::Qrtr::new(|_| {}),
-            report: Report::default(),
-        })
     }
 }

@@ -13,7 +13,7 @@ use crate::modules::hardware::{parse_endpoint_format, PARAM_ENDPOINT_FORMAT};
 use crate::modules::require_generic_container;
 use crate::report::Kind;
 use crate::wire::{Outcome, Refusal};
-use crate::{Clock, Context, Module};
+use crate::{Context, Module};
 
 /// A started module.
 struct Running {
@@ -57,7 +57,7 @@ impl Running {
     /// DSP's, so it gets one more, and holds the module back by itself.
     fn tick(&mut self, cx: &mut Context) -> usize {
         if self.with_link(cx, Link::tick) == Some(false) {
-            cx.dsp.count("recalls USB".into(), 1);
+            cx.rig().count("recalls USB", 1);
             self.end_link(cx);
         }
         let thousandths = self.remainder + self.format.rate;
@@ -92,10 +92,10 @@ impl Sink {
             match item {
                 Item::Pcm(pcm) if pcm.format.is_like(&running.format) => {
                     if !std::mem::replace(&mut self.has_played, true) {
-                        cx.first_sample();
+                        cx.chip().iter().for_each(|chip| chip.audio_began.set(true));
                     }
                     frames -= pcm.frames();
-                    cx.dsp.count("frames USB_RX".into(), pcm.frames());
+                    cx.rig().count("frames USB_RX", pcm.frames());
                     running.with_link(cx, |link, _| link.play(pcm));
                 }
                 Item::Eos(eos) => {
@@ -123,7 +123,7 @@ impl Sink {
             }
         } else if running.link.as_ref().is_none_or(Link::wants_audio) {
             let missing = self.pull(cx, running, frames);
-            if missing > 0 && self.has_played && cx.clock() == Clock::Realtime {
+            if missing > 0 && self.has_played && cx.patience().is_zero() {
                 let silence = Pcm::silence(running.format, missing);
                 running.with_link(cx, |link, _| link.play(silence));
             }
@@ -203,7 +203,7 @@ impl Module for Source {
         let recorded = running.with_link(cx, |link, _| link.record(frames));
         let pcm = recorded.unwrap_or_else(|| Pcm::silence(running.format, frames));
         self.allowance -= pcm.frames();
-        cx.dsp.count("frames USB_TX".into(), pcm.frames());
+        cx.rig().count("frames USB_TX", pcm.frames());
         cx.push_all(Item::Pcm(pcm));
     }
 }

@@ -86,7 +86,7 @@ impl Link {
             interval_us,
         };
 
-        let soc = cx.soc().clone();
+        let soc = cx.chip()?.soc.clone();
         let idle = cx.usb().idle_client.take();
         let mut client = idle.unwrap_or_else(|| Client::new(&soc.qrtr));
         let granted = client.enable(&request).and_then(|grant| {
@@ -136,7 +136,7 @@ impl Link {
 
     fn service(&mut self, cx: &mut Context) -> Outcome {
         let events = self.controller.consume_events(&self.soc)?;
-        cx.dsp.count("events USB".into(), events);
+        cx.rig().count("events USB", events);
         let is_playing = !self.controller.data.is_idle();
         if let Some(feedback) = &mut self.controller.feedback {
             for packet in feedback.received.drain(..) {

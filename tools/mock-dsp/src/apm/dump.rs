@@ -2,12 +2,12 @@
 
 //! The DSP's state as text that does not depend on how commands were ordered or batched.
 
+use super::Apm;
 use crate::wire::hex;
-use crate::Dsp;
 
-impl Dsp {
-    /// One sorted line for each thing that the DSP holds.
-    pub fn dump(&self) -> String {
+impl Apm {
+    /// A line for each thing that the APM holds.
+    pub(super) fn dump(&self) -> String {
         let mut lines = Vec::new();
         for (id, subgraph) in &self.graph.subgraphs {
             lines.push(format!("subgraph {id:#x} {:?}", subgraph.state).to_lowercase());
@@ -60,20 +60,6 @@ impl Dsp {
                 )
             }));
         }
-        lines.extend(self.prm.describe());
-        lines.sort();
-        lines
-            .iter()
-            .flat_map(|line| [line.trim_end(), "\n"])
-            .collect()
-    }
-
-    /// A line for each counter that is not zero.
-    pub fn statistics(&self) -> String {
-        self.counters
-            .iter()
-            .fold(String::new(), |text, (name, count)| {
-                text + &format!("{name} {count}\n")
-            })
+        lines.join("\n")
     }
 }
