@@ -7,13 +7,15 @@ override TEST := $(value TEST)
 override CASE := $(value CASE)
 override AUDIOREACH_KERNEL := $(value KERNEL)
 override AUDIOREACH_STACK := $(value STACK)
+override AUDIOREACH_DSP := $(value DSP)
 override ROUNDS := $(value ROUNDS)
 override CONFIG := $(value CONFIG)
 override OUT := $(value OUT)
 override KDIR := $(value KDIR)
 override BIN := $(value BIN)
 override REVOCATION := $(value REVOCATION)
-export FILE BOARD TEST CASE ROUNDS CONFIG OUT KDIR BIN REVOCATION AUDIOREACH_KERNEL AUDIOREACH_STACK
+export FILE BOARD TEST CASE ROUNDS CONFIG OUT KDIR BIN REVOCATION
+export AUDIOREACH_KERNEL AUDIOREACH_STACK AUDIOREACH_DSP
 
 # Kbuild and cargo choose their own parallelism.
 .NOTPARALLEL:
@@ -27,6 +29,7 @@ help:
 	@echo '     TEST=WORD        only those with WORD in their name'
 	@echo '     CASE=WORD        and of their cases, only those with WORD in theirs'
 	@echo '     KERNEL=NAME      all on one kernel: release, debug, faults or builtin'
+	@echo '     DSP=PROGRAM      with this program in the place of the mock DSP'
 	@echo 'make test-failures    run every failure case of the manual on the debug kernel'
 	@echo '     STACK=c          with the C drivers'
 	@echo 'make test-long        run the tests that take long; TEST selects among them'

@@ -14,15 +14,25 @@ use std::{
     thread,
 };
 
-use crate::{checkout, Audio, Case, Format};
+use crate::{checkout, needs, Audio, Case, Format, Need};
 
 type Check<'a> = Box<dyn FnOnce(&Case) + 'a>;
+
+struct Planned<'a> {
+    name: String,
+    needs: Vec<Need>,
+    check: Check<'a>,
+}
 
 /// A boot that is being planned. Booting is slow, so a test gives it many cases.
 pub struct Vm<'a> {
     dir: PathBuf,
     options: Vec<OsString>,
-    cases: Vec<(String, Check<'a>)>,
+    cases: Vec<Planned<'a>>,
+    /// What all cases need.
+    needs: Vec<Need>,
+    /// The program that runs the DSP's graphs, if not the mock.
+    dsp: Option<String>,
 }
 
 /// How `scripts/vm` ended.
@@ -43,8 +53,9 @@ impl<'a> Vm<'a> {
     /// The same, for a test that boots one board several times.
     pub fn labelled(label: &str, board: &str) -> Self {
         let test = thread::current().name().unwrap_or("").replace("::", ".");
-        let results = match setting("STACK") {
-            Some(stack) => format!("/cache/results-{stack}"),
+        let variant = setting("STACK").or(setting("DSP").map(|_| "dsp".into()));
+        let results = match variant {
+            Some(variant) => format!("/cache/results-{variant}"),
             None => "/cache/results".into(),
         };
         let dir = Path::new(&results).join(test).join(label);
@@ -56,6 +67,8 @@ impl<'a> Vm<'a> {
             dir,
             options: Vec::new(),
             cases: Vec::new(),
+            needs: Vec::new(),
+            dsp: setting("DSP"),
         };
         let is_slow = setting("KERNEL").is_some_and(|kernel| kernel == "debug");
         let timeout = if is_slow { "7200" } else { "900" };
@@ -91,6 +104,7 @@ impl<'a> Vm<'a> {
 
     /// Sets what the guest runs before the script of each case.
     pub fn prelude(&mut self, script: &str) -> &mut Self {
+        self.needs.extend(Need::of_script(script));
         self.file("prelude", format!("{script}\n").as_bytes())
     }
 
@@ -121,14 +135,36 @@ impl<'a> Vm<'a> {
     pub fn case(&mut self, name: &str, script: &str, check: impl FnOnce(&Case) + 'a) -> &mut Self {
         let plain = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
         assert!(name.chars().all(plain), "bad case name '{name}'");
-        assert!(self.cases.iter().all(|(other, _)| other != name), "{name}");
-        self.cases.push((name.into(), Box::new(check)));
+        assert!(self.cases.iter().all(|other| other.name != name), "{name}");
+        self.cases.push(Planned {
+            name: name.into(),
+            needs: Need::of_script(script).into_iter().collect(),
+            check: Box::new(check),
+        });
         self.file(&format!("{name}.sh"), script.as_bytes())
+    }
+
+    /// Declares what the case that was added last needs of the DSP.
+    pub fn needing(&mut self, needs: &[Need]) -> &mut Self {
+        self.cases.last_mut().expect("no case").needs.extend(needs);
+        self
+    }
+
+    /// Declares what every case needs of the DSP.
+    pub fn all_need(&mut self, needs: &[Need]) -> &mut Self {
+        self.needs.extend(needs);
+        self
+    }
+
+    /// Has this program run the DSP's graphs, whichever the user has chosen.
+    pub fn dsp(&mut self, program: &str) -> &mut Self {
+        self.dsp = Some(program.into());
+        self
     }
 
     /// Drops all cases but those with these names.
     pub fn keep_only(&mut self, names: &[&str]) -> &mut Self {
-        self.cases.retain(|(name, _)| names.contains(&&**name));
+        self.cases.retain(|case| names.contains(&&*case.name));
         assert_eq!(self.cases.len(), names.len(), "a case is missing");
         self
     }
@@ -143,6 +179,7 @@ impl<'a> Vm<'a> {
         let file = fs::File::create(&log).unwrap();
         let mut vm = Command::new(checkout("scripts/vm"));
         vm.args(&self.options);
+        vm.args(self.dsp.iter().flat_map(|program| ["--dsp", program]));
         if let Some(kernel) = setting("KERNEL") {
             vm.args(["--kernel", &kernel]);
         }
@@ -167,18 +204,26 @@ impl<'a> Vm<'a> {
     /// Boots, runs the cases in order, and panics if any of them or the rig itself fails.
     ///
     /// `AUDIOREACH_CASE` narrows the cases to those whose name contains one of its words, which
-    /// have commas between them. Each case gets a line in the file `verdicts`.
+    /// have commas between them. Each case gets a line in the file `verdicts`, also one that is
+    /// not run since the DSP lacks what it needs.
     pub fn run(mut self) {
         let mut cases = std::mem::take(&mut self.cases);
         let filter = setting("CASE").unwrap_or_default();
-        cases.retain(|(name, _)| filter.split(',').any(|word| name.contains(word)));
+        cases.retain(|case| filter.split(',').any(|word| case.name.contains(word)));
         assert!(!cases.is_empty(), "no case has '{filter}' in its name");
 
         // What a failure does to the C drivers is not to be blamed on the cases after it.
         let reboots = is_c_stack();
         let (mut verdicts, mut trouble) = (String::new(), String::new());
+        if let Some(abilities) = self.dsp.as_deref().map(needs::abilities_of) {
+            cases.retain(|case| {
+                let lack = needs::lack(&abilities, &[&self.needs[..], &case.needs].concat());
+                let note = |why: &String| verdicts += &format!("{} {why}\n", case.name);
+                lack.inspect(note).is_none()
+            });
+        }
         while !cases.is_empty() {
-            let names: Vec<_> = cases.iter().map(|(name, _)| name.as_str()).collect();
+            let names: Vec<_> = cases.iter().map(|case| case.name.as_str()).collect();
             let guest = format!("STOP_AT_FAILURE={reboots} sh /in/data/guest.sh");
             let outcome = self.boot(&format!("{guest} {}", names.join(" ")));
             let began = |name: &&&str| outcome.dir.join(name).join("script").exists();
@@ -186,7 +231,7 @@ impl<'a> Vm<'a> {
                 true => names.iter().take_while(began).count().max(1),
                 false => cases.len(),
             };
-            for (index, (name, check)) in cases.drain(..count).enumerate() {
+            for (index, Planned { name, check, .. }) in cases.drain(..count).enumerate() {
                 let dir = outcome.dir.join(&name);
                 let blamed = outcome.status != Some(0) && (!reboots || index + 1 == count);
                 if !passes(&name, &Case { dir }, check) {
@@ -204,6 +249,10 @@ impl<'a> Vm<'a> {
                 trouble += &tail(&outcome.output);
             }
         }
+        let label = self.dir.file_name().unwrap_or_default().to_string_lossy();
+        for (case, verdict) in verdicts.lines().filter_map(|line| line.split_once(' ')) {
+            needs::tally(&format!("{label}/{case}"), verdict);
+        }
         fs::write(self.dir.join("verdicts"), verdicts).unwrap();
         let dir = crate::on_host(&self.dir);
         assert!(trouble.is_empty(), "\n{trouble}see {}", dir.display());
@@ -216,7 +265,7 @@ pub fn is_c_stack() -> bool {
 }
 
 /// What the user has set `AUDIOREACH_<name>` to.
-fn setting(name: &str) -> Option<String> {
+pub(crate) fn setting(name: &str) -> Option<String> {
     let value = env::var(format!("AUDIOREACH_{name}")).ok();
     value.filter(|value| !value.is_empty())
 }

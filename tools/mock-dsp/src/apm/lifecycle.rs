@@ -8,7 +8,7 @@ use crate::graph::{Port, State};
 use crate::report::Kind;
 use crate::wire::{opcode, Outcome, Param, Reader, Refusal, APM_PORT};
 
-const PARAM_SUBGRAPH_LIST: u32 = 0x0800_1005;
+pub(crate) const PARAM_SUBGRAPH_LIST: u32 = 0x0800_1005;
 
 impl Apm {
     pub(super) fn manage(&mut self, command: u32, body: &[u8]) -> Outcome {

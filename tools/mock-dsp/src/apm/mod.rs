@@ -8,7 +8,8 @@ mod lifecycle;
 mod open;
 mod params;
 
-pub(crate) use open::PARAM_LINKS;
+pub(crate) use lifecycle::PARAM_SUBGRAPH_LIST;
+pub(crate) use open::{parse_links, PARAM_LINKS};
 
 use crate::graph::{Graph, State};
 use crate::mappings::Mappings;

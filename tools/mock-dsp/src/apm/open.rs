@@ -81,7 +81,7 @@ fn check_property(key: u32, value: &[u8]) -> Outcome {
         .ok_or_else(|| Refusal::bad_param("the value is not valid"))
 }
 
-pub(super) fn parse_links(value: &[u8]) -> Outcome<Vec<(Port, Port)>> {
+pub(crate) fn parse_links(value: &[u8]) -> Outcome<Vec<(Port, Port)>> {
     Reader(value).list(|r| {
         Ok((
             Port {

@@ -2,6 +2,7 @@
 
 //! The commands of `dspctl`.
 
+use super::temperament::{Trait, SMALL_INTENT};
 use super::{Runtime, Scope, DOWN_TIME};
 use crate::faults::{parse_number, Faults};
 use crate::report::Kind;
@@ -23,6 +24,7 @@ usage: dspctl COMMAND
   display N plug|unplug   connect or disconnect a DisplayPort monitor
   fault ACTION OPCODE [count=N|all] [after=N] [naming=ID] [status=N] [ms=N] [bytes=N]
   fault clear             remove all faults and delays
+  temperament TRAIT...    behave as older firmware might; also none, or all
   reply-delay MS          delay everything that the DSP sends
   deaf MS                 ignore all packets for MS, counted from the next one
   intents withhold [MS]   take away the guest's buffers for sending
@@ -37,7 +39,9 @@ usage: dspctl COMMAND
 ACTION: refuse ignore crash drop delay duplicate truncate long-header bad-status bad-address
         bad-token wrong-opcode wrong-address lose-links
 OPCODE: a number, any, open prepare start stop close flush suspend set-cfg get-cfg map unmap
-        register request release ready event format eos write read";
+        register request release ready event format eos write read
+TRAIT:  bare-open late-real-module interface-first source-first prepare-first stop-first slow-unmap
+        no-close-all small-intents whole-periods long-capture-periods prm-token-zero";
 
 fn parse_millis(text: &str) -> Result<Duration, String> {
     Ok(Duration::from_millis(parse_number(text)?.into()))
@@ -124,6 +128,11 @@ impl Runtime {
             }
             ["fault", action, opcode, ref options @ ..] => {
                 self.faults.add(action, opcode, options)?
+            }
+            ["temperament", ref names @ ..] => {
+                self.temperament.set(names)?;
+                let is_small = self.temperament.has(Trait::SmallIntents);
+                self.glink.limit_intents(is_small.then_some(SMALL_INTENT));
             }
             ["reply-delay", millis] => self.reply_delay = parse_millis(millis)?,
             ["deaf", millis] => self.deafness = Some(parse_millis(millis)?),

@@ -4,6 +4,7 @@
 
 mod control;
 mod pacer;
+mod temperament;
 
 pub use control::USAGE;
 
@@ -18,6 +19,7 @@ use pacer::Pacer;
 use std::path::Path;
 use std::time::{Duration, Instant};
 use std::{fs, io};
+use temperament::Temperament;
 
 /// The least time that a crashed DSP stays down.
 const DOWN_TIME: Duration = Duration::from_millis(50);
@@ -44,6 +46,7 @@ pub struct Runtime {
     domain: ProtectionDomain,
     pacer: Pacer,
     faults: Faults,
+    temperament: Temperament,
     outage: Option<Outage>,
     reply_delay: Duration,
     /// Packets for the guest, and when each is due.
@@ -66,6 +69,7 @@ impl Runtime {
             dsp,
             glink,
             faults: Faults::default(),
+            temperament: Temperament::default(),
             outage: None,
             reply_delay: Duration::ZERO,
             delayed: Vec::new(),
@@ -116,6 +120,12 @@ impl Runtime {
         self.apm_has_called |= packet
             .as_ref()
             .is_some_and(|packet| packet.source == APM_PORT);
+        if let Some(packet) = &packet {
+            if let Err(refusal) = self.temperament.admit(packet, &mut self.dsp) {
+                let status = self.dsp.chip.log_refusal(refusal);
+                return self.dsp.send(&packet.basic_reply(status));
+            }
+        }
         let Some((fault, packet)) =
             packet.and_then(|packet| Some((self.faults.for_command(&packet)?, packet)))
         else {
@@ -136,8 +146,8 @@ impl Runtime {
 
     fn send_output(&mut self) {
         let now = Instant::now();
-        for packet in self.dsp.take_output() {
-            let due = now + self.reply_delay;
+        for mut packet in self.dsp.take_output() {
+            let due = self.temperament.release(&mut packet).unwrap_or(now) + self.reply_delay;
             let Some(fault) = self.faults.for_reply(&packet) else {
                 self.delayed.push((due, packet.encode_for_host()));
                 continue;

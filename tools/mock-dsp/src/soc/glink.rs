@@ -77,6 +77,7 @@ struct Channel {
     own_intents: BTreeSet<u32>,
     next_intent: u32,
     withholding: bool,
+    largest_intent: u32,
     guest_awaits_intent: bool,
 }
 
@@ -92,6 +93,7 @@ impl Channel {
             own_intents: BTreeSet::new(),
             next_intent: 1,
             withholding: false,
+            largest_intent: MAX_PACKET_SIZE as u32,
             guest_awaits_intent: false,
         }
     }
@@ -104,11 +106,13 @@ impl Channel {
     fn forget_guest(&mut self) {
         *self = Self {
             withholding: self.withholding,
+            largest_intent: self.largest_intent,
             ..Self::new(self.id)
         };
     }
 
     fn offer(&mut self, commands: &mut Commands, size: u32, count: u32) {
+        let size = size.min(self.largest_intent);
         let ids = self.next_intent..self.next_intent + count;
         self.next_intent = ids.end;
         self.own_intents.extend(ids.clone());
@@ -404,6 +408,19 @@ impl Glink {
             let [gpr, _] = &mut edge.channels;
             gpr.withholding = withhold;
             gpr.update_intents(&mut edge.commands);
+        });
+    }
+
+    /// Replaces the guest's buffers for GPR packets with ones of at most this size.
+    pub fn limit_intents(&self, size: Option<u32>) {
+        self.update(|edge| {
+            let ([gpr, _], size) = (&mut edge.channels, size.unwrap_or(MAX_PACKET_SIZE as u32));
+            if std::mem::replace(&mut gpr.largest_intent, size) != size {
+                for withholding in [true, gpr.withholding] {
+                    gpr.withholding = withholding;
+                    gpr.update_intents(&mut edge.commands);
+                }
+            }
         });
     }
 

@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What cases need of the DSP, which matters when `make test DSP=` puts another behind the rig.
+
+use std::{fs::File, io::Write, process::Command, sync::OnceLock, thread};
+
+use crate::{checkout, output_of, vm::setting};
+
+/// An ability of the DSP. The manual says what each means.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Need {
+    Codecs,
+    Resampler,
+    SoftPause,
+    State,
+    Parameters,
+    Judgement,
+    Patience,
+    Usb,
+}
+
+impl Need {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Codecs => "codecs",
+            Self::Resampler => "resampler",
+            Self::SoftPause => "soft-pause",
+            Self::State => "state",
+            Self::Parameters => "parameters",
+            Self::Judgement => "judgement",
+            Self::Patience => "patience",
+            Self::Usb => "usb",
+        }
+    }
+
+    /// What a script needs by its own words.
+    pub(crate) fn of_script(script: &str) -> Option<Self> {
+        let asks = |command| script.contains(command);
+        (asks("dspctl state") || asks("dspctl snapshot")).then_some(Self::State)
+    }
+
+    /// Whether the DSP that the user has chosen has it.
+    pub fn is_met(self) -> bool {
+        static ABILITIES: OnceLock<Option<String>> = OnceLock::new();
+        let abilities = ABILITIES.get_or_init(|| setting("DSP").map(|it| abilities_of(&it)));
+        abilities.as_ref().is_none_or(|all| has(all, self))
+    }
+}
+
+fn has(abilities: &str, need: Need) -> bool {
+    abilities.split_whitespace().any(|it| it == need.name())
+}
+
+pub(crate) fn abilities_of(program: &str) -> String {
+    let mut vm = Command::new(checkout("scripts/vm"));
+    String::from_utf8_lossy(&output_of(vm.args(["--abilities", "--dsp", program]))).into()
+}
+
+/// Says why a case does not apply to a DSP with these abilities, if it does not.
+pub(crate) fn lack(abilities: &str, needs: &[Need]) -> Option<String> {
+    let unmet = needs.iter().filter(|need| !has(abilities, **need));
+    let names: Vec<_> = unmet.map(|need| need.name()).collect();
+    (!names.is_empty()).then(|| format!("needs {}", names.join(", ")))
+}
+
+/// Adds the verdict on a case to the list that ends a run of `make test DSP=`.
+pub(crate) fn tally(case: &str, verdict: &str) {
+    let Some(path) = setting("TALLY") else {
+        return;
+    };
+    let test = thread::current().name().unwrap_or("").to_owned();
+    let mut file = File::options().append(true).open(path).unwrap();
+    let line = format!("{test} {case}: {verdict}\n");
+    file.write_all(line.as_bytes()).unwrap();
+}
+
+/// Whether a test that has no cases applies to the DSP. If not, the run lists it.
+pub fn applies(needs: &[Need]) -> bool {
+    let unmet: Vec<_> = needs.iter().copied().filter(|it| !it.is_met()).collect();
+    lack("", &unmet).inspect(|why| tally("all", why)).is_none()
+}
