@@ -128,6 +128,8 @@ pub struct PcmFormat {
     pub rate: u32,
     pub layout: Layout,
     pub map: ChannelMap,
+    /// How the firmware would hold the samples. The mock always interleaves them.
+    pub interleaved: bool,
 }
 
 impl PcmFormat {
@@ -136,6 +138,7 @@ impl PcmFormat {
             rate,
             layout: Layout::native(width),
             map: ChannelMap::in_order(channels),
+            interleaved: false,
         }
     }
 
@@ -155,6 +158,7 @@ impl PcmFormat {
             rate: checked_rate(rate)?,
             layout,
             map: ChannelMap::new(reader.bytes(channels.into())?)?,
+            interleaved: true,
         })
     }
 
@@ -213,9 +217,10 @@ impl Pcm {
             .map(|sample| {
                 let mut word = [0; 4];
                 word[..sample.len()].copy_from_slice(sample);
-                format
-                    .layout
-                    .fit((i32::from_le_bytes(word) << (31 - format.layout.q)).into())
+                // What is beyond full scale is clipped, not masked (`pc_converter_island.cpp`).
+                let Layout { word: bits, q, .. } = format.layout;
+                let value = (i32::from_le_bytes(word) << (32 - bits)) >> (32 - bits);
+                format.layout.fit(i64::from(value) << (31 - q))
             });
         Self {
             format,

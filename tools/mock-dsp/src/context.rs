@@ -2,20 +2,16 @@
 
 //! What a module can see and do.
 
-use crate::apm::Apm;
+use crate::apm::{container_type, Apm};
 use crate::audio::Item;
 use crate::chip::Chip;
 use crate::eos::Eos;
 use crate::graph::{Instance, Port, State};
 use crate::report::Kind;
 use crate::rig::Rig;
-use crate::wire::{opcode, words, Outcome, Packet, Reader, Refusal};
+use crate::wire::{opcode, words, Outcome, Packet, Refusal};
 use std::fmt::Display;
 use std::time::Duration;
-
-const PROPERTY_PERFORMANCE_MODE: u32 = 0x0800_100e;
-const LOW_POWER: u32 = 1;
-const PROPERTY_FRAME_SIZE: u32 = 0x0800_1a9b;
 
 /// A reader that has fallen this far behind a splitter loses the oldest audio.
 const MAX_QUEUED_ITEMS: usize = 256;
@@ -89,30 +85,32 @@ impl Context<'_> {
             .map(Vec::as_slice)
     }
 
-    pub fn container_property(&self, id: u32) -> Option<&[u8]> {
-        self.apm.graph.containers[&self.instance().container]
-            .get(&id)
-            .map(Vec::as_slice)
-    }
-
     /// The length of the container's frame, in microseconds.
     pub fn frame_micros(&self) -> u32 {
-        let mut size = Reader(
-            self.container_property(PROPERTY_FRAME_SIZE)
-                .unwrap_or_default(),
-        );
-        if let (Ok(1), Ok(micros)) = (size.u32(), size.u32()) {
-            return micros;
-        }
-        let subgraph = &self.apm.graph.subgraphs[&self.instance().subgraph];
-        match subgraph
-            .properties
-            .get(&PROPERTY_PERFORMANCE_MODE)
-            .map(|mode| Reader(mode).u32())
-        {
-            Some(Ok(LOW_POWER)) => 5000,
-            _ => 1000,
-        }
+        self.apm.graph.frame_micros(self.iid)
+    }
+
+    pub fn container_type(&self) -> Option<u32> {
+        container_type(&self.apm.graph.containers[&self.instance().container])
+    }
+
+    /// Whether the container has a module of such a kind.
+    pub fn is_beside(&self, is_kind: impl Fn(u32) -> bool) -> bool {
+        self.apm.graph.kinds_beside(self.iid).any(is_kind)
+    }
+
+    pub fn is_fed_by_host(&self) -> bool {
+        self.apm.graph.is_fed_by_host(self.iid)
+    }
+
+    pub fn has_output(&self) -> bool {
+        let mut links = self.apm.graph.links.iter();
+        links.any(|link| link.from.iid == self.iid)
+    }
+
+    pub fn input_is_suspended(&self, port: u32) -> bool {
+        let (graph, link) = (&self.apm.graph, self.input_link(port));
+        link.and_then(|index| graph.state_of(graph.links[index].from.iid)) == Some(State::Suspended)
     }
 
     /// The linked input ports, lowest first.
@@ -149,28 +147,10 @@ impl Context<'_> {
     /// Takes the next item from an input: at most `max` frames of PCM, or bytes of encoded data.
     pub fn pull(&mut self, port: u32, max: usize) -> Option<Item> {
         let index = self.input_link(port).filter(|_| max > 0)?;
-        let link = &self.apm.graph.links[index];
-        let feeder = link.from.iid;
-        if link.queue.is_empty()
-            && self.apm.graph.is_started(feeder)
-            && !self.is_held_back(feeder, max)
-        {
-            self.apm
-                .with_module(feeder, |module, cx| module.process(cx, max));
-        }
+        self.apm.supply(index, max);
         let link = &mut self.apm.graph.links[index];
         link.last_read = self.apm.now;
         link.take(max)
-    }
-
-    /// Keeps the readers of one module in step, for as long as the clock waits for the slower one.
-    fn is_held_back(&self, feeder: u32, wanted: usize) -> bool {
-        self.apm.graph.links.iter().any(|link| {
-            link.from.iid == feeder
-                && link.queued_frames() >= wanted
-                && self.now() - link.last_read < self.patience()
-                && self.apm.graph.reaches_consumer(link.to.iid)
-        })
     }
 
     /// Pulls from the first input that has something.
@@ -194,11 +174,11 @@ impl Context<'_> {
             outputs.retain(|&i| graph.reaches_consumer(graph.links[i].to.iid));
         }
         for (index, item) in outputs.iter().zip(std::iter::repeat_n(item, outputs.len())) {
-            let queue = &mut graph.links[*index].queue;
-            if splits && queue.len() >= MAX_QUEUED_ITEMS {
-                queue.pop_front();
+            let link = &mut graph.links[*index];
+            if splits && link.queue.len() >= MAX_QUEUED_ITEMS {
+                link.queue.pop_front();
             }
-            queue.push_back(item);
+            link.push(item);
         }
     }
 

@@ -3,10 +3,16 @@
 //! The subgraphs, containers, modules and links that the DSP holds.
 
 use crate::audio::Item;
+use crate::link::Link;
+use crate::modules::id;
+use crate::wire::Reader;
 use crate::Module;
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
-use std::time::Duration;
+
+const PROPERTY_PERFORMANCE_MODE: u32 = 0x0800_100e;
+const LOW_POWER: u32 = 1;
+pub const PROPERTY_FRAME_SIZE: u32 = 0x0800_1a9b;
 
 pub type Properties = BTreeMap<u32, Vec<u8>>;
 
@@ -16,6 +22,9 @@ pub enum State {
     Prepared,
     Started,
     Suspended,
+    /// A module would not start. The APM counts the subgraph as started all the same, so only a
+    /// stop makes another attempt possible. That was seen on the firmware.
+    Failed,
 }
 
 pub struct Subgraph {
@@ -55,44 +64,6 @@ impl fmt::Display for Port {
     }
 }
 
-pub struct Link {
-    pub from: Port,
-    pub to: Port,
-    pub queue: VecDeque<Item>,
-    /// When the reader last took something.
-    pub last_read: Duration,
-}
-
-impl Link {
-    pub fn queued_frames(&self) -> usize {
-        self.queue
-            .iter()
-            .map(|item| {
-                if let Item::Pcm(pcm) = item {
-                    pcm.frames()
-                } else {
-                    0
-                }
-            })
-            .sum()
-    }
-
-    /// Takes the next item, cut down to `max` frames or bytes.
-    pub fn take(&mut self, max: usize) -> Option<Item> {
-        let mut item = self.queue.pop_front()?;
-        match &mut item {
-            Item::Pcm(pcm) if pcm.frames() > max => {
-                self.queue.push_front(Item::Pcm(pcm.split_off(max)))
-            }
-            Item::Encoded(bytes) if bytes.len() > max => {
-                self.queue.push_front(Item::Encoded(bytes.split_off(max)))
-            }
-            _ => {}
-        }
-        Some(item)
-    }
-}
-
 #[derive(Default)]
 pub struct Graph {
     pub subgraphs: BTreeMap<u32, Subgraph>,
@@ -116,6 +87,51 @@ impl Graph {
 
     pub fn is_started(&self, iid: u32) -> bool {
         self.state_of(iid) == Some(State::Started)
+    }
+
+    pub fn started_modules(&self) -> Vec<u32> {
+        let all = self.modules.keys().copied();
+        all.filter(|&iid| self.is_started(iid)).collect()
+    }
+
+    /// The kinds of all modules in the container of `iid`.
+    pub fn kinds_beside(&self, iid: u32) -> impl Iterator<Item = u32> + '_ {
+        let container = self.modules[&iid].container;
+        let beside = self
+            .modules
+            .values()
+            .filter(move |it| it.container == container);
+        beside.map(|module| module.module_id)
+    }
+
+    pub fn feeders(&self, iid: u32) -> impl Iterator<Item = u32> + '_ {
+        let inputs = self.links.iter().filter(move |link| link.to.iid == iid);
+        inputs.map(|link| link.from.iid)
+    }
+
+    /// Whether the subgraph of `iid` takes audio from the host.
+    pub fn is_fed_by_host(&self, iid: u32) -> bool {
+        let subgraph = self.modules[&iid].subgraph;
+        let mut beside = self.modules.values().filter(|it| it.subgraph == subgraph);
+        beside.any(|it| matches!(it.module_id, id::WRITE_ENDPOINT | id::PULL_ENDPOINT))
+    }
+
+    /// The length of a frame in the container of `iid`, in microseconds.
+    pub fn frame_micros(&self, iid: u32) -> u32 {
+        let module = &self.modules[&iid];
+        let size = self.containers[&module.container].get(&PROPERTY_FRAME_SIZE);
+        let mut size = Reader(size.map_or(&[], Vec::as_slice));
+        if let (Ok(1), Ok(micros)) = (size.u32(), size.u32()) {
+            return micros;
+        }
+        let properties = &self.subgraphs[&module.subgraph].properties;
+        match properties
+            .get(&PROPERTY_PERFORMANCE_MODE)
+            .map(|it| Reader(it).u32())
+        {
+            Some(Ok(LOW_POWER)) => 5000,
+            _ => 1000,
+        }
     }
 
     /// Whether started modules lead from `iid` to a module that consumes audio.
@@ -161,9 +177,10 @@ impl Graph {
         let inside = self.modules_of(subgraph);
         for link in &mut self.links {
             if inside.contains(&link.to.iid) {
-                link.queue.clear();
+                link.clear();
             } else if inside.contains(&link.from.iid) {
-                link.queue = [Item::Gap].into();
+                link.clear();
+                link.push(Item::Gap);
             }
         }
     }

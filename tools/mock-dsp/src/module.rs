@@ -39,6 +39,9 @@ pub trait Module {
         }
     }
 
+    /// A command or a tick is over, in a started subgraph.
+    fn work(&mut self, _cx: &mut Context) {}
+
     /// An output is empty, and its reader wants up to `wanted` frames, or bytes of encoded data.
     fn process(&mut self, cx: &mut Context, wanted: usize) {
         if let Some(item) = cx.pull_any(wanted) {

@@ -25,6 +25,11 @@ eventually() {
 	done
 }
 
+# Has the drivers try their shortcuts again.
+forget_refusals() {
+	[ ! -e /sys/kernel/debug/audioreach/refused ] || echo >/sys/kernel/debug/audioreach/refused
+}
+
 has_bytes() {
 	[ "$(wc -c <"$1")" -ge "$2" ]
 }

@@ -4,6 +4,9 @@
 #
 # Runs each case in its own directory, with every route off and fresh recordings.
 
+# shellcheck source=tools/tests/src/functions.sh
+. /in/data/functions.sh
+
 limit=
 [ "$STOP_AT_FAILURE" = false ] || export limit='timeout -s KILL 120' C_DRIVERS=1 PCMCTL_LENIENT_DRAIN=1
 
@@ -11,6 +14,8 @@ for name; do
 	mkdir -p "/out/$name"
 	cd "/out/$name" || exit
 	[ ! -e /dev/snd/controlC0 ] || pcmctl unroute
+	# A refusal that one case injects is not to change what the next one sends.
+	forget_refusals
 	dspctl mark "$name"
 	echo "case $name" >/dev/kmsg
 	cat /in/data/functions.sh /in/data/prelude "/in/data/$name.sh" >script

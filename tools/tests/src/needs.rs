@@ -2,9 +2,13 @@
 
 //! What cases need of the DSP, which matters when `make test DSP=` puts another behind the rig.
 
-use std::{fs::File, io::Write, process::Command, sync::OnceLock, thread};
+use std::{fs::File, io::Write, sync::OnceLock, thread};
 
-use crate::{checkout, output_of, vm::setting};
+use mock_dsp::outside::{command_for, Program};
+
+use crate::vm::setting;
+
+pub const MOCK_APM: &str = "/cache/cargo-target/debug/mock-apm";
 
 /// An ability of the DSP. The manual says what each means.
 #[derive(Clone, Copy, PartialEq)]
@@ -14,8 +18,6 @@ pub enum Need {
     SoftPause,
     State,
     Parameters,
-    Judgement,
-    Patience,
     Usb,
 }
 
@@ -27,16 +29,29 @@ impl Need {
             Self::SoftPause => "soft-pause",
             Self::State => "state",
             Self::Parameters => "parameters",
-            Self::Judgement => "judgement",
-            Self::Patience => "patience",
             Self::Usb => "usb",
         }
     }
 
-    /// What a script needs by its own words.
-    pub(crate) fn of_script(script: &str) -> Option<Self> {
-        let asks = |command| script.contains(command);
-        (asks("dspctl state") || asks("dspctl snapshot")).then_some(Self::State)
+    /// What a script declares by its own words.
+    pub(crate) fn of_script(script: &str) -> Vec<Self> {
+        let coded = [
+            ".mp3",
+            ".flac",
+            ".aac",
+            ".m4a",
+            ".opus",
+            ".ogg",
+            "record:aac",
+        ];
+        let signs = [
+            (Self::State, &["dspctl state", "dspctl snapshot"][..]),
+            (Self::Codecs, &coded),
+        ];
+        let shown = signs
+            .iter()
+            .filter(|(_, words)| words.iter().any(|it| script.contains(it)));
+        shown.map(|(need, _)| *need).collect()
     }
 
     /// Whether the DSP that the user has chosen has it.
@@ -52,8 +67,13 @@ fn has(abilities: &str, need: Need) -> bool {
 }
 
 pub(crate) fn abilities_of(program: &str) -> String {
-    let mut vm = Command::new(checkout("scripts/vm"));
-    String::from_utf8_lossy(&output_of(vm.args(["--abilities", "--dsp", program]))).into()
+    let abilities = command_for(program.as_ref()).and_then(Program::abilities);
+    abilities.unwrap_or_else(|error| panic!("{program}: {error}"))
+}
+
+/// The program that the user has chosen for the DSP, or else the mock's own.
+pub fn dsp_program() -> String {
+    setting("DSP").unwrap_or(MOCK_APM.into())
 }
 
 /// Says why a case does not apply to a DSP with these abilities, if it does not.
@@ -72,10 +92,4 @@ pub(crate) fn tally(case: &str, verdict: &str) {
     let mut file = File::options().append(true).open(path).unwrap();
     let line = format!("{test} {case}: {verdict}\n");
     file.write_all(line.as_bytes()).unwrap();
-}
-
-/// Whether a test that has no cases applies to the DSP. If not, the run lists it.
-pub fn applies(needs: &[Need]) -> bool {
-    let unmet: Vec<_> = needs.iter().copied().filter(|it| !it.is_met()).collect();
-    lack("", &unmet).inspect(|why| tally("all", why)).is_none()
 }

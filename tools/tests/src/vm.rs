@@ -138,7 +138,7 @@ impl<'a> Vm<'a> {
         assert!(self.cases.iter().all(|other| other.name != name), "{name}");
         self.cases.push(Planned {
             name: name.into(),
-            needs: Need::of_script(script).into_iter().collect(),
+            needs: Need::of_script(script),
             check: Box::new(check),
         });
         self.file(&format!("{name}.sh"), script.as_bytes())

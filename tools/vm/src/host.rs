@@ -3,9 +3,9 @@
 //! Files and programs of the toolchain root.
 
 use anyhow::{ensure, Context, Result};
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::{env, fs};
 
 pub const CHECKOUT: &str = "/src";
 pub const CACHE: &str = "/cache";
@@ -23,21 +23,6 @@ pub fn shown(path: &Path) -> String {
 
 pub fn read(path: &Path) -> Result<Vec<u8>> {
     fs::read(path).with_context(|| format!("cannot read {}", shown(path)))
-}
-
-/// The command for a program of the user's, which sees the host's files unless it was built here.
-pub fn users_program(path: &Path) -> Result<Command> {
-    ensure!(path.is_file(), "there is no program {}", shown(path));
-    let Ok(on_host) = path.strip_prefix("/host") else {
-        return Ok(Command::new(path));
-    };
-    let on_host = Path::new("/").join(on_host);
-    if let Ok(built) = on_host.strip_prefix(env::var("AUDIOREACH_HOST_CACHE")?) {
-        return Ok(Command::new(Path::new(CACHE).join(built)));
-    }
-    let mut command = Command::new("chroot");
-    command.arg("/host").arg(on_host);
-    Ok(command)
 }
 
 /// Runs a program, and returns its output. Its errors go to ours.

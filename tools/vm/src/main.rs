@@ -15,14 +15,14 @@ mod verdict;
 
 use anyhow::{anyhow, bail, ensure, Context, Result};
 use mock_dsp::audio::{Pcm, PcmFormat};
-use mock_dsp::outside::Program;
+use mock_dsp::outside::{command_for, Program};
 use mock_dsp::report::MAINLINE_VIOLATIONS;
 use mock_dsp::soc::memory::SharedMemory;
 use std::path::Path;
 use std::process::ExitCode;
 use std::{env, fs};
 
-use host::{read, script, shown, users_program, CACHE};
+use host::{read, script, shown, CACHE};
 use kernel::Kernel;
 use options::{Options, Stack, USAGE};
 use ports::{Names, Port};
@@ -126,7 +126,12 @@ fn boot(options: &Options, kernel: &Kernel, scratch: &Path) -> Result<u8> {
         input,
         port_names: ports::by_endpoint(&ports),
     };
-    let mut program = options.dsp.as_deref().map(users_program).transpose()?;
+    let mut program = options
+        .dsp
+        .as_deref()
+        .map(command_for)
+        .transpose()
+        .context(NO_DSP)?;
     if let Some(program) = &mut program {
         program.stderr(fs::File::create(out.join("dsp-program.log"))?);
     }
@@ -177,8 +182,13 @@ fn run() -> Result<u8> {
         bail!("run this through scripts/vm");
     };
     if options.abilities_only {
-        let program = users_program(options.dsp.as_deref().context("--abilities needs --dsp")?)?;
-        println!("{}", Program::abilities(program).context(NO_DSP)?);
+        let program = options.dsp.as_deref().context("--abilities needs --dsp")?;
+        println!(
+            "{}",
+            command_for(program)
+                .and_then(Program::abilities)
+                .context(NO_DSP)?
+        );
         return Ok(0);
     }
     if options.profile {

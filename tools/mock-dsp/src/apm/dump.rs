@@ -3,6 +3,7 @@
 //! The DSP's state as text that does not depend on how commands were ordered or batched.
 
 use super::Apm;
+use crate::graph::State;
 use crate::wire::hex;
 
 impl Apm {
@@ -10,7 +11,11 @@ impl Apm {
     pub(super) fn dump(&self) -> String {
         let mut lines = Vec::new();
         for (id, subgraph) in &self.graph.subgraphs {
-            lines.push(format!("subgraph {id:#x} {:?}", subgraph.state).to_lowercase());
+            let state = match subgraph.state {
+                State::Failed => State::Started,
+                state => state,
+            };
+            lines.push(format!("subgraph {id:#x} {state:?}").to_lowercase());
             let properties = subgraph.properties.iter();
             lines.extend(properties.map(|(key, value)| {
                 format!("subgraph-property {id:#x} {key:#010x} {}", hex(value))

@@ -6,7 +6,7 @@ use super::open::{parse_links, PARAM_LINKS};
 use super::Apm;
 use crate::graph::{Port, State};
 use crate::report::Kind;
-use crate::wire::{opcode, Outcome, Param, Reader, Refusal, APM_PORT};
+use crate::wire::{opcode, status, Outcome, Param, Reader, Refusal, APM_PORT};
 
 pub(crate) const PARAM_SUBGRAPH_LIST: u32 = 0x0800_1005;
 
@@ -41,6 +41,9 @@ impl Apm {
                 unknown[0]
             )));
         }
+        known
+            .iter()
+            .try_for_each(|id| self.check_is_new(command, *id))?;
         for (from, to) in links {
             self.close_link(from, to);
         }
@@ -49,8 +52,22 @@ impl Apm {
             .try_for_each(|id| self.change_state(command, id))
     }
 
+    /// From `apm_multi_client.c`. Other misfits are skipped.
+    fn check_is_new(&self, command: u32, id: u32) -> Outcome {
+        match (command, self.graph.subgraphs[&id].state) {
+            (opcode::GRAPH_PREPARE, state @ State::Prepared)
+            | (opcode::GRAPH_START, state @ State::Started)
+            | (opcode::GRAPH_STOP, state @ State::Stopped)
+            | (opcode::GRAPH_SUSPEND, state @ State::Suspended) => {
+                let reason = format!("subgraph {id:#x} is {state:?} already");
+                Err(Refusal::new(status::FAILED, reason).violating(Kind::SkippedCommand))
+            }
+            _ => Ok(()),
+        }
+    }
+
     fn change_state(&mut self, command: u32, id: u32) -> Outcome {
-        use State::{Prepared, Started, Stopped, Suspended};
+        use State::{Failed, Prepared, Started, Stopped, Suspended};
 
         let Some(state) = self.graph.subgraphs.get(&id).map(|subgraph| subgraph.state) else {
             return Ok(());
@@ -62,7 +79,7 @@ impl Apm {
                 self.start_subgraph(id)?;
             }
             (opcode::GRAPH_START, Prepared | Suspended) => self.start_subgraph(id)?,
-            (opcode::GRAPH_STOP, Prepared | Started | Suspended) => self.stop_subgraph(id),
+            (opcode::GRAPH_STOP, Prepared | Started | Suspended | Failed) => self.stop_subgraph(id),
             (opcode::GRAPH_SUSPEND, Started) => self.halt_subgraph(id, Suspended),
             (opcode::GRAPH_FLUSH, Started) => self.flush_subgraph(id),
             (opcode::GRAPH_CLOSE, _) => self.close_subgraph(id),
@@ -85,16 +102,20 @@ impl Apm {
             self.try_module(iid, |module, cx| module.prepare(cx))?;
         }
         self.set_state(id, State::Prepared);
+        self.ask_for_buffers(id);
         Ok(())
     }
 
     fn start_subgraph(&mut self, id: u32) -> Outcome {
         let modules = self.graph.modules_of(id);
         for (index, &iid) in modules.iter().enumerate() {
-            if let Err(refusal) = self.try_module(iid, |module, cx| module.start(cx)) {
+            let checked = self.check_neighbours(iid);
+            if let Err(refusal) = checked.and_then(|()| self.try_module(iid, |it, cx| it.start(cx)))
+            {
                 for &iid in &modules[..index] {
                     self.with_module(iid, |module, cx| module.stop(cx));
                 }
+                self.set_state(id, State::Failed);
                 return Err(refusal);
             }
         }
@@ -120,6 +141,9 @@ impl Apm {
 
     fn stop_subgraph(&mut self, id: u32) {
         self.halt_subgraph(id, State::Stopped);
+        for iid in self.graph.modules_of(id) {
+            self.renew_outputs_beside(iid);
+        }
         self.flush_subgraph(id);
     }
 

@@ -4,12 +4,15 @@
 
 mod commands;
 mod dump;
+mod flow;
 mod lifecycle;
 mod open;
 mod params;
+mod rules;
 
 pub(crate) use lifecycle::PARAM_SUBGRAPH_LIST;
-pub(crate) use open::{parse_links, PARAM_LINKS};
+pub(crate) use open::{parse_links, PARAM_CONTAINERS, PARAM_LINKS};
+pub(crate) use rules::{container_type, GENERIC, PROPERTY_CONTAINER_TYPE, SPECIALISED};
 
 use crate::graph::{Graph, State};
 use crate::mappings::Mappings;
@@ -120,18 +123,19 @@ impl Processor for Apm {
             Ok(packet) => self.dispatch(&packet),
             Err(refusal) => _ = self.rig.log_refusal(refusal),
         }
+        self.work_ahead();
         self.pass_on_packets();
     }
 
     /// Sources run first, so audio crosses the graph within the tick.
     fn tick(&mut self) {
         self.now += TICK;
-        let all = self.graph.modules.keys().copied();
-        let mut started: Vec<u32> = all.filter(|&iid| self.graph.is_started(iid)).collect();
+        let mut started = self.graph.started_modules();
         started.sort_by_key(|iid| self.graph.modules[iid].max_inputs != 0);
         for iid in started {
             self.with_module(iid, |module, cx| module.tick(cx));
         }
+        self.work_ahead();
         self.pass_on_packets();
     }
 

@@ -2,22 +2,21 @@
 
 //! GRAPH_OPEN.
 
+use super::rules::{check_container, PROPERTY_CONTAINER_TYPE, PROPERTY_HEAP};
 use super::Apm;
-use crate::graph::{Instance, Link, Port, Properties, State, Subgraph};
+use crate::graph::{Instance, Port, Properties, State, Subgraph, PROPERTY_FRAME_SIZE};
+use crate::link::Link;
 use crate::modules;
 use crate::report::Kind;
 use crate::wire::{status, Outcome, Param, Reader, Refusal, APM_PORT};
 
-const PARAM_CONTAINERS: u32 = 0x0800_1000;
+pub(crate) const PARAM_CONTAINERS: u32 = 0x0800_1000;
 const PARAM_SUBGRAPHS: u32 = 0x0800_1001;
 const PARAM_MODULES: u32 = 0x0800_1002;
 const PARAM_MODULE_PROPERTIES: u32 = 0x0800_1003;
 pub(crate) const PARAM_LINKS: u32 = 0x0800_1004;
 
-const PROPERTY_CONTAINER_TYPE: u32 = 0x0800_1011;
 const PROPERTY_PORTS: u32 = 0x0800_1015;
-const PROPERTY_HEAP: u32 = 0x0800_1174;
-const PROPERTY_FRAME_SIZE: u32 = 0x0800_1a9b;
 /// Performance mode, direction and scenario; position, stack, domain, parent, priority, policy and affinity.
 const WORD_PROPERTIES: [u32; 10] = [
     0x0800_100e,
@@ -146,11 +145,7 @@ impl Apm {
                 }
                 PARAM_CONTAINERS => {
                     for (id, properties) in reader.list(parse_object)? {
-                        if !properties.contains_key(&PROPERTY_CONTAINER_TYPE) {
-                            return Err(Refusal::bad_param(format!(
-                                "container {id:#x} has no type"
-                            )));
-                        }
+                        check_container(id, &properties)?;
                         self.graph.containers.entry(id).or_insert(properties);
                     }
                 }
@@ -174,6 +169,7 @@ impl Apm {
             .flat_map(|&id| self.graph.modules_of(id))
             .collect();
         for iid in new_modules {
+            self.check_placement(iid)?;
             self.try_module(iid, |module, cx| module.bind(cx))?;
         }
         calibration
@@ -274,6 +270,8 @@ impl Apm {
             to,
             queue: Default::default(),
             last_read: self.now,
+            crossing: self.crossing(from, to),
+            pushed: 0,
         });
         opened.links.push(from);
         Ok(())

@@ -5,6 +5,7 @@
 use super::commands::Body;
 use super::Apm;
 use crate::graph::Listener;
+use crate::modules::OUTPUT_FORMATS;
 use crate::report::Kind;
 use crate::wire::{opcode, status, words, Outcome, Packet, Param, Reader, Refusal, APM_PORT};
 
@@ -42,8 +43,10 @@ impl Apm {
                 .set_param(cx, param.id, param.value)
                 .map_err(|e| e.about(format!("parameter {:#010x}", param.id)))
         })?;
-        if let Some(module) = self.graph.modules.get_mut(&param.iid) {
-            module.params.insert(param.id, param.value.to_vec());
+        let module = self.graph.modules.get_mut(&param.iid);
+        let old = module.and_then(|it| it.params.insert(param.id, param.value.to_vec()));
+        if OUTPUT_FORMATS.contains(&param.id) && old.is_none_or(|old| old != param.value) {
+            self.renew_outputs_beside(param.iid);
         }
         Ok(())
     }

@@ -2,8 +2,9 @@
 
 //! The decoders, and the trimming of silence from the ends of a track.
 
-use crate::audio::{Item, MediaFormat, Pcm, PcmFormat};
+use crate::audio::{ChannelMap, Item, MediaFormat, Pcm, PcmFormat};
 use crate::eos::Eos;
+use crate::modules::channels::CENTRE;
 use crate::modules::convert::{Conversion, PARAM_OUTPUT_FORMAT};
 use crate::report::Kind;
 use crate::wire::{Outcome, Reader, Refusal};
@@ -15,8 +16,6 @@ const PARAM_INITIAL_SILENCE: u32 = 0x0800_114b;
 const PARAM_TRAILING_SILENCE: u32 = 0x0800_115d;
 /// How many encoded bytes are taken from the endpoint at a time.
 const BITE: usize = 1024;
-/// What counts as a frame of PCM: 5 ms at 48 kHz.
-const PCM_FRAME: usize = 240;
 
 pub fn create(module_id: u32) -> Option<Box<dyn Module>> {
     let exists = module_id == PCM_DECODER || Codec::exists(module_id);
@@ -68,7 +67,7 @@ impl Decoder {
     }
 
     /// The next frame of the track. There is none at its end, or while the host is behind.
-    fn decode(&mut self, cx: &mut Context) -> Option<Pcm> {
+    fn decode(&mut self, cx: &mut Context, wanted: usize) -> Option<Pcm> {
         loop {
             let ended = self.track.end.is_some();
             match self
@@ -78,7 +77,10 @@ impl Decoder {
                 .and_then(|codec| codec.next_frame(ended))
             {
                 Some(Ok(frame)) => {
-                    let format = PcmFormat::new(frame.rate, frame.channels, 32);
+                    let mut format = PcmFormat::new(frame.rate, frame.channels, 32);
+                    if frame.channels == 1 {
+                        format.map = ChannelMap::new(&[CENTRE]).ok()?;
+                    }
                     return Some(Pcm {
                         format,
                         samples: frame.samples,
@@ -87,7 +89,7 @@ impl Decoder {
                 // A damaged file is not the driver's fault.
                 Some(Err(_)) => cx.rig().count("undecodable-frames", 1),
                 None if ended => return None,
-                None => match cx.pull_any(if self.is_pcm() { PCM_FRAME } else { BITE })? {
+                None => match cx.pull_any(if self.is_pcm() { wanted } else { BITE })? {
                     Item::Format(format) if !self.is_pcm() => {
                         self.format = Some(format);
                         self.track = Track {
@@ -125,6 +127,8 @@ impl Module for Decoder {
     fn set_param(&mut self, cx: &mut Context, id: u32, value: &[u8]) -> Outcome {
         match id {
             PARAM_OUTPUT_FORMAT => self.conversion.configure(cx, value)?,
+            // The PCM decoder takes them, and trims nothing (`capi_pcm_mf_cnv_island.cpp`).
+            PARAM_INITIAL_SILENCE | PARAM_TRAILING_SILENCE if self.is_pcm() => {}
             PARAM_INITIAL_SILENCE => self.initial_silence = Reader(value).u32()? as usize,
             PARAM_TRAILING_SILENCE => self.trailing_silence = Reader(value).u32()? as usize,
             _ => return Err(Refusal::unknown_param()),
@@ -132,15 +136,10 @@ impl Module for Decoder {
         Ok(())
     }
 
-    fn process(&mut self, cx: &mut Context, _wanted: usize) {
-        while let Some(mut frame) = self.decode(cx) {
+    fn process(&mut self, cx: &mut Context, wanted: usize) {
+        while let Some(mut frame) = self.decode(cx, wanted) {
             let skipped = self.track.to_skip.min(frame.frames());
-            // Only the PCM decoder trims beyond its first frame.
-            self.track.to_skip = if self.is_pcm() {
-                self.track.to_skip - skipped
-            } else {
-                0
-            };
+            self.track.to_skip = 0;
             let frame = frame.split_off(skipped);
             let ready = match (self.trailing_silence, &self.track.held) {
                 (0, None) => Some(frame),

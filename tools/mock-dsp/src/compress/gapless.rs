@@ -3,6 +3,7 @@
 //! The gapless module: a delay buffer on each of two inputs, of which one plays at a time.
 
 use crate::audio::Item;
+use crate::modules::id;
 use crate::report::Kind;
 use crate::wire::{status, words, Outcome, Reader, Refusal};
 use crate::{Context, Module};
@@ -31,8 +32,9 @@ fn duration(item: &Item) -> Duration {
 }
 
 impl Gapless {
-    fn is_buffering(&self) -> bool {
-        self.registered && self.delay_ms > 0
+    /// The renderer's timer would drive its container, and keep the buffers empty (`capi_spr.c`).
+    fn is_buffering(&self, cx: &Context) -> bool {
+        self.registered && self.delay_ms > 0 && !cx.is_beside(|kind| kind == id::RENDERER)
     }
 
     /// Moves one item into an input's buffer. The first input to have one becomes active.
@@ -98,7 +100,7 @@ impl Module for Gapless {
         let delay = Duration::from_millis(self.delay_ms.into());
         for input in 0..INPUTS.len() {
             let mut buffered: Duration = self.buffers[input].iter().map(duration).sum();
-            while self.is_buffering() && buffered < delay {
+            while self.is_buffering(cx) && buffered < delay {
                 let Some(length) = self.admit(cx, input) else {
                     break;
                 };

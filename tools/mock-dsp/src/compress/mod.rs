@@ -8,6 +8,7 @@ mod gapless;
 mod placeholder;
 mod renderer;
 
+use crate::modules::id;
 use crate::Module;
 use placeholder::Placeholder;
 
@@ -16,8 +17,8 @@ pub fn create(module_id: u32) -> Option<Box<dyn Module>> {
     Some(match module_id {
         0x0700_1008 => Box::new(Placeholder::new(encoder::create)),
         0x0700_1009 => Box::new(Placeholder::new(decoder::create)),
-        0x0700_1032 => Box::<renderer::Renderer>::default(),
-        0x0700_104d => Box::<gapless::Gapless>::default(),
+        id::RENDERER => Box::<renderer::Renderer>::default(),
+        id::GAPLESS => Box::<gapless::Gapless>::default(),
         _ => return decoder::create(module_id).or_else(|| encoder::create(module_id)),
     })
 }

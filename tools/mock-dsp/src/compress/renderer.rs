@@ -2,8 +2,8 @@
 
 //! The splitter and renderer (SPR), which keeps the session time.
 
-use crate::audio::Item;
-use crate::modules::require_generic_container;
+use crate::audio::{Item, Pcm};
+use crate::modules::{id, require_generic_container};
 use crate::wire::{status, Outcome, Reader, Refusal};
 use crate::{Context, Module};
 
@@ -11,6 +11,8 @@ const PARAM_DELAY_PATH_END: u32 = 0x0800_10c4;
 const PARAM_SESSION_TIME: u32 = 0x0800_113d;
 const PARAM_AV_SYNC: u32 = 0x0800_115b;
 const PARAM_RESET_MODE: u32 = 0x0800_1b07;
+/// Beside the gapless module, it finds nothing to play for so many frames, and plays silence.
+const FRAMES_BETWEEN_TRACKS: usize = 2;
 const AV_SYNC_SIZE: usize = 44;
 
 #[derive(Default)]
@@ -31,8 +33,15 @@ struct Session {
 
 impl Session {
     fn micros(&self) -> u64 {
+        // The last part of a frame counts as a whole one.
+        let frames = match self.track_has_ended {
+            true => self
+                .frames
+                .next_multiple_of(u64::from(self.rate / 1000).max(1)),
+            false => self.frames,
+        };
         self.earlier
-            + (self.frames * 1_000_000)
+            + (frames * 1_000_000)
                 .checked_div(self.rate.into())
                 .unwrap_or(0)
     }
@@ -72,7 +81,8 @@ impl Module for Renderer {
         };
         match &item {
             Item::Pcm(pcm) => {
-                if self.session.track_has_ended && !self.keeps_time_between_tracks {
+                let is_new_track = std::mem::take(&mut self.session.track_has_ended);
+                if is_new_track && !self.keeps_time_between_tracks {
                     self.session = Session::default();
                 }
                 if self.session.rate != pcm.format.rate {
@@ -82,6 +92,10 @@ impl Module for Renderer {
                         rate,
                         ..Session::default()
                     };
+                }
+                if is_new_track && cx.is_beside(|kind| kind == id::GAPLESS) {
+                    let frames = pcm.format.rate as usize / 1000 * FRAMES_BETWEEN_TRACKS;
+                    cx.push_all(Item::Pcm(Pcm::silence(pcm.format, frames)));
                 }
                 self.session.frames += pcm.frames() as u64;
             }

@@ -2,17 +2,13 @@
 
 //! Conversion of channels and sample formats, and the PCM decoder, encoder and converter.
 
-use super::parse_media_format;
+use super::{channels, parse_media_format};
 use crate::audio::{ChannelMap, Item, Layout, Pcm, PcmFormat, FIXED_POINT, FORMAT_PCM};
 use crate::report::Kind;
 use crate::wire::{Outcome, Reader, Refusal};
 use crate::{Context, Module};
 
 pub const PARAM_OUTPUT_FORMAT: u32 = 0x0800_1008;
-const LEFT: u8 = 1;
-const RIGHT: u8 = 2;
-/// Left surround, back, of centre, and side; the right ones follow each of them.
-const OTHER_LEFTS: [u8; 4] = [4, 8, 13, 18];
 
 /// What a field of an output format asks for.
 pub(super) enum Setting {
@@ -48,32 +44,12 @@ impl Setting {
     }
 }
 
-/// The input channels whose mean makes the output channel `speaker`.
-///
-/// A channel goes to the output of its own type. One that has none is folded into the front pair, on
-/// its own side if it has one. A single channel, in or out, is heard in or made of all the others.
-fn sources_of(speaker: u8, input: &[u8], output: &[u8]) -> Vec<usize> {
-    let is_heard = |source: u8| {
-        let folds = match speaker {
-            LEFT => source != RIGHT && !OTHER_LEFTS.contains(&(source - 1)),
-            RIGHT => source != LEFT && !OTHER_LEFTS.contains(&source),
-            _ => false,
-        };
-        source == speaker
-            || output.len() == 1
-            || (input.len() == 1 && matches!(speaker, LEFT | RIGHT))
-            || (folds && !output.contains(&source))
-    };
-    (0..input.len())
-        .filter(|&index| is_heard(input[index]))
-        .collect()
-}
-
 /// The channels and the sample format that a module puts out. `None` follows the input.
 #[derive(Clone, Copy, Default)]
 pub struct Conversion {
     pub layout: Option<Layout>,
     pub map: Option<ChannelMap>,
+    pub interleaved: Option<bool>,
 }
 
 impl Conversion {
@@ -101,6 +77,8 @@ impl Conversion {
             map: Setting::of_short(channels).apply(self.map, |count| {
                 ChannelMap::new(reader.bytes(count as usize)?)
             })?,
+            interleaved: Setting::of_short(interleaving)
+                .apply(self.interleaved, |it| Ok(it == 1))?,
         };
         Ok(())
     }
@@ -111,24 +89,10 @@ impl Conversion {
             rate: input.rate,
             layout: self.layout.unwrap_or(input.layout),
             map: self.map.unwrap_or(input.map),
+            interleaved: self.interleaved.unwrap_or(input.interleaved),
         };
         if format.map != input.map {
-            let outputs = format.map.types();
-            let matrix: Vec<_> = outputs
-                .iter()
-                .map(|&speaker| sources_of(speaker, input.map.types(), outputs))
-                .collect();
-            let mix = |frame: &[i32], sources: &[usize]| {
-                (sources
-                    .iter()
-                    .map(|&index| i64::from(frame[index]))
-                    .sum::<i64>()
-                    / sources.len().max(1) as i64) as i32
-            };
-            let frames = pcm.samples.chunks_exact(input.channels());
-            pcm.samples = frames
-                .flat_map(|frame| matrix.iter().map(move |sources| mix(frame, sources)))
-                .collect();
+            pcm.samples = channels::remix(&pcm.samples, &input.map, &format.map);
         }
         if format != input {
             pcm.samples
@@ -153,6 +117,16 @@ pub(super) fn pull_pcm(cx: &mut Context, port: Option<u32>, wanted: usize) -> Op
         return None;
     }
     item
+}
+
+/// Volume, the MFC and the mixer turn interleaved audio down. The firmware then passes the first
+/// two by, and the third gives silence (`capi_soft_vol_utils.cpp`, `capi_pcm_mf_cnv_utils.cpp`,
+/// `capi_sal.cpp`).
+pub(super) fn is_deinterleaved(cx: &Context, pcm: &Pcm) -> bool {
+    if pcm.format.interleaved {
+        cx.violation(Kind::FormatMismatch, "no converter before it deinterleaves");
+    }
+    !pcm.format.interleaved
 }
 
 #[derive(Default)]

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The simple accumulator and limiter (SAL). Sums that overflow are clipped.
+//! The simple accumulator and limiter (SAL).
 
-use super::convert::pull_pcm;
+use super::convert::{is_deinterleaved, pull_pcm};
+use super::id;
+use super::limiter::Limiter;
 use crate::audio::{Item, Layout, Pcm, PcmFormat};
 use crate::dsp::MAX_FRAMES_PER_TICK;
 use crate::eos::Eos;
@@ -31,6 +33,7 @@ impl Input {
     fn fill(&mut self, cx: &mut Context, port: u32, wanted: usize) {
         while self.eos.is_none() {
             match pull_pcm(cx, Some(port), wanted.saturating_sub(self.frames())) {
+                Some(Item::Pcm(pcm)) if !is_deinterleaved(cx, &pcm) => break,
                 Some(Item::Pcm(pcm)) => {
                     self.fed_at = Some(cx.now());
                     match &mut self.pending {
@@ -40,7 +43,10 @@ impl Input {
                         pending => *pending = Some(pcm),
                     }
                 }
-                Some(Item::Eos(eos)) => (self.eos, self.fed_at) = (Some(eos), None),
+                Some(Item::Eos(eos)) => {
+                    self.fed_at.take_if(|_| eos.flushing);
+                    self.eos = Some(eos);
+                }
                 Some(_) => self.fed_at = None,
                 None => break,
             }
@@ -51,8 +57,8 @@ impl Input {
     }
 
     fn is_awaited(&self, cx: &Context) -> bool {
-        self.fed_at
-            .is_some_and(|fed_at| cx.now() - fed_at < cx.patience())
+        let is_recent = |fed_at| cx.now() - fed_at < cx.patience();
+        self.eos.is_none() && self.fed_at.is_some_and(is_recent)
     }
 
     fn take(&mut self, frames: usize) -> Option<Pcm> {
@@ -69,10 +75,17 @@ pub struct Mixer {
     inputs: BTreeMap<u32, Input>,
     /// `None` follows the widest input.
     layout: Option<Layout>,
+    limiter: Option<Limiter>,
 }
 
 impl Mixer {
-    fn mix(&mut self, cx: &Context, frames: usize) -> Option<Pcm> {
+    fn flush(&mut self, cx: &mut Context) {
+        if let Some(limiter) = &mut self.limiter {
+            cx.push_all(Item::Pcm(limiter.flush()));
+        }
+    }
+
+    fn mix(&mut self, cx: &mut Context, frames: usize) -> Option<Pcm> {
         let parts: Vec<Pcm> = self
             .inputs
             .values_mut()
@@ -87,6 +100,7 @@ impl Mixer {
             ..widest
         };
         let mut sums = vec![0i64; frames * format.channels()];
+        let is_mix = parts.len() > 1;
         for part in parts {
             if (part.format.rate, part.format.channels()) != (format.rate, format.channels()) {
                 cx.violation(
@@ -99,10 +113,11 @@ impl Mixer {
                 .zip(part.samples)
                 .for_each(|(sum, sample)| *sum += i64::from(sample));
         }
-        Some(Pcm {
-            format,
-            samples: sums.into_iter().map(|sum| format.layout.fit(sum)).collect(),
-        })
+        if self.limiter.as_ref().is_none_or(|it| it.format != format) {
+            self.flush(cx);
+            self.limiter = Some(Limiter::new(format));
+        }
+        Some(self.limiter.as_mut()?.feed(&sums, is_mix))
     }
 }
 
@@ -125,6 +140,12 @@ impl Module for Mixer {
         for port in ports {
             self.inputs.entry(port).or_default().fill(cx, port, wanted);
         }
+        // Only a hardware endpoint's clock makes a container go on without one of its inputs.
+        let is_paused =
+            |(port, input): (&u32, &Input)| input.frames() == 0 && cx.input_is_suspended(*port);
+        if !cx.is_beside(id::is_hardware) && self.inputs.iter().any(is_paused) {
+            return;
+        }
         let awaited = self
             .inputs
             .values()
@@ -141,6 +162,9 @@ impl Module for Mixer {
             .inputs
             .values()
             .any(|input| input.fed_at.is_some() || input.frames() > 0);
+        if !others_play {
+            self.flush(cx);
+        }
         for input in self.inputs.values_mut().filter(|input| input.frames() == 0) {
             if let Some(mut eos) = input.eos.take() {
                 eos.flushing &= !others_play;
@@ -151,5 +175,6 @@ impl Module for Mixer {
 
     fn reset(&mut self, _cx: &mut Context) {
         self.inputs.clear();
+        self.limiter = None;
     }
 }

@@ -2,8 +2,12 @@
 
 //! The modules that the mock knows. Any other passes audio through and keeps its parameters.
 
+pub mod channels;
 pub mod convert;
 pub mod hardware;
+pub mod id;
+mod limiter;
+mod logger;
 mod mixer;
 mod read_endpoint;
 mod resample;
@@ -13,6 +17,7 @@ mod speaker;
 mod volume;
 mod write_endpoint;
 
+use crate::apm::SPECIALISED;
 use crate::audio::MediaFormat;
 use crate::report::Kind;
 use crate::wire::{status, Outcome, Reader, Refusal};
@@ -20,11 +25,12 @@ use crate::{compress, usb, Context, Module};
 use hardware::Interface;
 
 pub const PARAM_ENABLE: u32 = 0x0800_1026;
+pub const OUTPUT_FORMATS: [u32; 2] = [convert::PARAM_OUTPUT_FORMAT, resample::PARAM_OUTPUT_FORMAT];
 const PARAM_MEDIA_FORMAT: u32 = 0x0800_100c;
 const MAX_QUEUED_COMMANDS: usize = 128;
 const BUFFER_ALIGNMENT: u64 = 64;
 
-/// Also what the splitter and the data logger are.
+/// Also what the splitter is.
 struct PassThrough;
 
 impl Module for PassThrough {}
@@ -33,19 +39,20 @@ pub fn create(module_id: u32) -> Box<dyn Module> {
     let sink = |interface| Box::new(hardware::Sink::new(interface));
     let source = |interface| Box::new(hardware::Source::new(interface));
     match module_id {
-        0x0700_1000 => Box::<write_endpoint::WriteEndpoint>::default(),
+        id::WRITE_ENDPOINT => Box::<write_endpoint::WriteEndpoint>::default(),
         0x0700_1001 => Box::<read_endpoint::ReadEndpoint>::default(),
         // Gain, and volume control.
-        0x0700_1002 | 0x0700_101b => Box::<volume::Volume>::default(),
+        0x0700_1002 | id::VOLUME => Box::<volume::Volume>::default(),
         // PCM converter, encoder and decoder.
         0x0700_1003..=0x0700_1005 => Box::<convert::PcmConverter>::default(),
-        0x0700_1006 => Box::new(ring::RingEndpoint::pull()),
+        id::PULL_ENDPOINT => Box::new(ring::RingEndpoint::pull()),
         0x0700_1007 => Box::new(ring::RingEndpoint::push()),
         0x0700_100a => sink(Interface::I2s),
         0x0700_100b => source(Interface::I2s),
-        0x0700_1010 => Box::<mixer::Mixer>::default(),
-        0x0700_1015 => Box::<resample::FormatConverter>::default(),
+        id::MIXER => Box::<mixer::Mixer>::default(),
+        id::MFC => Box::<resample::FormatConverter>::default(),
         0x0700_1019 => Box::<soft_pause::SoftPause>::default(),
+        id::LOGGER => Box::new(logger::Logger),
         0x0700_1023 => sink(Interface::CodecDma),
         0x0700_1024 => source(Interface::CodecDma),
         0x0700_1069 => sink(Interface::DisplayPort),
@@ -78,11 +85,7 @@ pub fn parse_media_format(cx: &Context, bytes: &[u8]) -> Outcome<MediaFormat> {
 
 /// For modules that cannot live in a specialised container.
 pub fn require_generic_container(cx: &Context) -> Outcome {
-    const PROPERTY_TYPE: u32 = 0x0800_1011;
-    const SPECIALISED: u32 = 0x0b00_1000;
-    let types =
-        Reader(cx.container_property(PROPERTY_TYPE).unwrap_or_default()).list(Reader::u32)?;
-    if types.contains(&SPECIALISED) {
+    if cx.container_type() == Some(SPECIALISED) {
         return Err(Refusal::unsupported("it needs a generic container"));
     }
     Ok(())

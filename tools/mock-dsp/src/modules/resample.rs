@@ -2,7 +2,7 @@
 
 //! The media format converter (MFC): rate, channels and width.
 
-use super::convert::{pull_pcm, Conversion, Setting};
+use super::convert::{is_deinterleaved, pull_pcm, Conversion, Setting};
 use crate::audio::{checked_rate, ChannelMap, Item, Layout, Pcm, PcmFormat};
 use crate::wire::{Outcome, Reader, Refusal};
 use crate::{Context, Module};
@@ -10,7 +10,7 @@ use rubato::{
     Resampler, SincFixedIn, SincInterpolationParameters, SincInterpolationType, WindowFunction,
 };
 
-const PARAM_OUTPUT_FORMAT: u32 = 0x0800_1024;
+pub const PARAM_OUTPUT_FORMAT: u32 = 0x0800_1024;
 const FULL_SCALE: f64 = (1u64 << 31) as f64;
 /// Taps of the filter when the rate goes up. Going down takes more, in proportion.
 const FILTER_LENGTH: usize = 64;
@@ -167,7 +167,14 @@ impl Module for FormatConverter {
             let types = (0..count).map(|_| Ok(u8::try_from(reader.u16()?).unwrap_or(0)));
             ChannelMap::new(&types.collect::<Outcome<Vec<u8>>>()?)
         })?;
-        (self.rate, self.conversion) = (rate, Conversion { layout, map });
+        (self.rate, self.conversion) = (
+            rate,
+            Conversion {
+                layout,
+                map,
+                interleaved: None,
+            },
+        );
         Ok(())
     }
 
@@ -178,7 +185,7 @@ impl Module for FormatConverter {
             self.stream.as_ref().map_or(wanted, Stream::missing_frames),
         ) {
             match item {
-                Item::Pcm(pcm) => {
+                Item::Pcm(pcm) if is_deinterleaved(cx, &pcm) => {
                     if self.convert(cx, pcm) {
                         return;
                     }

@@ -2,7 +2,7 @@
 
 //! Volume control and plain gain. A change applies to the next frame, without a ramp.
 
-use super::convert::pull_pcm;
+use super::convert::{is_deinterleaved, pull_pcm};
 use super::PARAM_ENABLE;
 use crate::audio::{Item, Pcm};
 use crate::wire::{Outcome, Reader, Refusal};
@@ -98,7 +98,9 @@ impl Module for Volume {
             return;
         };
         if let (Item::Pcm(pcm), false) = (&mut item, self.bypassed) {
-            self.scale(pcm);
+            if is_deinterleaved(cx, pcm) {
+                self.scale(pcm);
+            }
         }
         cx.push_all(item);
     }

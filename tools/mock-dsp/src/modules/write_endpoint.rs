@@ -21,6 +21,8 @@ struct Write {
     buffer: Buffer,
     metadata: Buffer,
     consumed: usize,
+    /// The firmware invalidates its cache once, as it takes a buffer up, and misses later changes.
+    bytes: Vec<u8>,
 }
 
 impl Write {
@@ -58,7 +60,10 @@ impl Write {
             );
         }
         let count = wanted.saturating_mul(unit).min(size - self.consumed);
-        let bytes = cx.read(handle, address + self.consumed as u64, count)?;
+        if self.consumed == 0 {
+            self.bytes = cx.read(handle, address, size)?;
+        }
+        let bytes = self.bytes[self.consumed..][..count].to_vec();
         self.consumed += count;
         Ok(match format {
             Some(Format::Pcm(format)) => Item::Pcm(Pcm::unpack(*format, &bytes)),
@@ -156,6 +161,7 @@ impl Module for WriteEndpoint {
                     buffer,
                     metadata,
                     consumed: 0,
+                    bytes: Vec::new(),
                 })
             }
             opcode::MEDIA_FORMAT => Queued::Format(command.clone()),

@@ -6,7 +6,7 @@ mod message;
 mod program;
 mod serve;
 
-pub use program::Program;
+pub use program::{command_for, Program};
 pub use serve::serve;
 
 /// What the mock's APM can do as a program. Built in, it also has `usb`.

@@ -8,14 +8,35 @@ use crate::report::Kind;
 use crate::rig::{Endpoint, Processor, Rig};
 use crate::wire::{status, words, Outcome, Reader, Refusal};
 use crate::Clock;
+use std::env;
 use std::io::{self, BufReader, ErrorKind};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
+use std::path::Path;
 use std::process::{Child, Command};
 use std::rc::Rc;
 use std::time::Duration;
 
 const TIMEOUT: Duration = Duration::from_secs(20);
+
+/// The command for a program of the user's. It sees the host's files, unless it is in the cache.
+pub fn command_for(path: &Path) -> io::Result<Command> {
+    let on_host = path.strip_prefix("/host").map(|it| Path::new("/").join(it));
+    if !path.is_file() {
+        let shown = on_host.as_deref().unwrap_or(path).display();
+        return Err(io::Error::other(format!("there is no file {shown}")));
+    }
+    let Ok(on_host) = on_host else {
+        return Ok(Command::new(path));
+    };
+    let cache = env::var_os("AUDIOREACH_HOST_CACHE");
+    if let Some(Ok(built)) = cache.map(|cache| on_host.strip_prefix(cache)) {
+        return Ok(Command::new(Path::new("/cache").join(built)));
+    }
+    let mut command = Command::new("chroot");
+    command.arg("/host").arg(on_host);
+    Ok(command)
+}
 
 /// A running program, which ends with this.
 struct Process {
@@ -165,7 +186,7 @@ pub struct Program {
 }
 
 impl Program {
-    pub(crate) fn start(command: Command, rig: Rc<dyn Rig>, clock: Clock) -> io::Result<Self> {
+    pub fn start(command: Command, rig: Rc<dyn Rig>, clock: Clock) -> io::Result<Self> {
         let mut program = Self {
             command,
             rig,

@@ -18,6 +18,8 @@ usage: dspctl COMMAND
   stats                   print counters of commands, frames and underruns
   log                     print violations, refusals and faults
   await PORT FRAMES       wait until PORT has moved FRAMES more frames
+  clock hold|go           stop the DSP's clock, or let it go on
+  clock step MS           let so much time pass at once
   mark NAME               from now on, record into /out/NAME as well
   mapped                  print how many bytes the SMMU lets the DSP reach
   ports FILE              name the recordings after the ports of this topology
@@ -41,7 +43,10 @@ ACTION: refuse ignore crash drop delay duplicate truncate long-header bad-status
 OPCODE: a number, any, open prepare start stop close flush suspend set-cfg get-cfg map unmap
         register request release ready event format eos write read
 TRAIT:  bare-open late-real-module interface-first source-first prepare-first stop-first slow-unmap
-        no-close-all small-intents whole-periods long-capture-periods prm-token-zero";
+        no-close-all small-intents whole-periods long-capture-periods prm-token-zero
+        old-containers";
+
+const MAX_STEP: u32 = 60_000;
 
 fn parse_millis(text: &str) -> Result<Duration, String> {
     Ok(Duration::from_millis(parse_number(text)?.into()))
@@ -105,6 +110,10 @@ impl Runtime {
                 .outage
                 .iter_mut()
                 .for_each(|outage| outage.until = Some(Instant::now())),
+            ["clock", verb @ ("hold" | "go")] => self.clock_is_held = verb == "hold",
+            ["clock", "step", millis] => {
+                (0..parse_number(millis)?.min(MAX_STEP)).for_each(|_| self.dsp.tick())
+            }
             ["mark", name] => self.dsp.chip.recorder.borrow_mut().mark(name)?,
             ["display", index, "plug"] => {
                 _ = self

@@ -58,6 +58,7 @@ pub struct Runtime {
     began: Instant,
     /// Whether the guest's APM driver has been heard since the DSP last started.
     apm_has_called: bool,
+    clock_is_held: bool,
 }
 
 impl Runtime {
@@ -78,6 +79,7 @@ impl Runtime {
             deaf_until: Instant::now(),
             began: Instant::now(),
             apm_has_called: false,
+            clock_is_held: false,
         }
     }
 
@@ -116,20 +118,17 @@ impl Runtime {
         if self.outage.is_some() || Instant::now() < self.deaf_until {
             return;
         }
-        let packet = Packet::parse(bytes).ok();
-        self.apm_has_called |= packet
-            .as_ref()
-            .is_some_and(|packet| packet.source == APM_PORT);
-        if let Some(packet) = &packet {
-            if let Err(refusal) = self.temperament.admit(packet, &mut self.dsp) {
-                let status = self.dsp.chip.log_refusal(refusal);
-                return self.dsp.send(&packet.basic_reply(status));
-            }
-        }
-        let Some((fault, packet)) =
-            packet.and_then(|packet| Some((self.faults.for_command(&packet)?, packet)))
-        else {
+        let Ok(mut packet) = Packet::parse(bytes) else {
             return self.dsp.receive(bytes);
+        };
+        self.apm_has_called |= packet.source == APM_PORT;
+        if let Err(refusal) = self.temperament.admit(&mut packet, &mut self.dsp) {
+            self.dsp.soc().report.allow(Kind::SkippedCommand);
+            let status = self.dsp.chip.log_refusal(refusal);
+            return self.dsp.send(&packet.basic_reply(status));
+        }
+        let Some(fault) = self.faults.for_command(&packet) else {
+            return self.dsp.receive(&packet.encode_for_dsp());
         };
         self.note_fault(
             fault,
@@ -221,11 +220,16 @@ impl Runtime {
         }
         self.send_output();
         let mut next_tick = None;
-        if self.dsp.is_running() {
+        if self.dsp.is_running() && !self.clock_is_held {
             let is_late = || self.glink.wire().guest_has_unread() || guest_is_busy();
-            for _ in 0..self.pacer.ticks_due(Instant::now(), is_late) {
+            let mut due = self.pacer.ticks_due(Instant::now(), is_late);
+            // A clock that waits lets the guest hear of one tick before the next.
+            let is_patient = !self.dsp.chip.clock.patience().is_zero();
+            while due > 0 && (!is_patient || self.dsp.chip.outbox.borrow().is_empty()) {
                 self.dsp.tick();
+                due -= 1;
             }
+            self.pacer.put_off(due);
             self.send_output();
             next_tick = self.pacer.next_poll();
         } else {

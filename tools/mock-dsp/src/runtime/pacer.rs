@@ -32,6 +32,11 @@ impl Pacer {
         *self = Self::new(self.patience);
     }
 
+    /// These ticks were due, and have not been made.
+    pub fn put_off(&mut self, ticks: u32) {
+        self.times = self.times.map(|(due, polled)| (due - TICK * ticks, polled));
+    }
+
     pub fn next_poll(&self) -> Option<Instant> {
         self.times
             .map(|(due, polled)| if due > polled { due } else { polled + TICK })

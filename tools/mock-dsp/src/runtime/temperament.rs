@@ -4,8 +4,13 @@
 //!
 //! Nobody has seen a DSP do any of this. The traits sit in front of the APM, whichever that is.
 
-use crate::apm::{parse_links, PARAM_LINKS, PARAM_SUBGRAPH_LIST};
-use crate::wire::{opcode, status, Outcome, Packet, Param, Reader, Refusal, APM_PORT, PRM_PORT};
+use crate::apm::{
+    parse_links, GENERIC, PARAM_CONTAINERS, PARAM_LINKS, PARAM_SUBGRAPH_LIST,
+    PROPERTY_CONTAINER_TYPE,
+};
+use crate::wire::{
+    opcode, status, words, Outcome, Packet, Param, Reader, Refusal, APM_PORT, PRM_PORT,
+};
 use crate::Dsp;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
@@ -37,9 +42,11 @@ pub enum Trait {
     WholePeriods,
     LongCapturePeriods,
     PrmTokenZero,
+    /// Not a refusal: it knows the container types that two shipped topologies have.
+    OldContainers,
 }
 
-const NAMES: [(Trait, &str); 12] = [
+const NAMES: [(Trait, &str); 13] = [
     (Trait::BareOpen, "bare-open"),
     (Trait::LateRealModule, "late-real-module"),
     (Trait::InterfaceFirst, "interface-first"),
@@ -52,6 +59,7 @@ const NAMES: [(Trait, &str); 12] = [
     (Trait::WholePeriods, "whole-periods"),
     (Trait::LongCapturePeriods, "long-capture-periods"),
     (Trait::PrmTokenZero, "prm-token-zero"),
+    (Trait::OldContainers, "old-containers"),
 ];
 
 /// What the DSP holds, as its dump tells it.
@@ -88,6 +96,8 @@ pub struct Temperament {
     frame_bytes: BTreeMap<u32, usize>,
     /// The size of a frame at each endpoint of a PCM device, from the start of its subgraph.
     endpoints: BTreeMap<u32, usize>,
+    /// The port and token of each write that is to come back as failed.
+    spoilt: BTreeSet<(u32, u32)>,
 }
 
 fn refuse(why: &str) -> Outcome {
@@ -95,6 +105,25 @@ fn refuse(why: &str) -> Outcome {
         status::FAILED,
         format!("older firmware: {why}"),
     ))
+}
+
+/// Makes each container generic that has one of the four old types.
+fn renumber_containers(open: &mut Packet) {
+    let body = open.in_band_body().ok().flatten().unwrap_or_default();
+    let params = Param::parse_list(body).unwrap_or_default();
+    let Some(list) = params
+        .iter()
+        .find(|it| (it.iid, it.id) == (APM_PORT, PARAM_CONTAINERS))
+    else {
+        return;
+    };
+    let start = open.payload.len() - body.len() + list.offset + Param::HEADER_SIZE;
+    let typed = |kind| words(&[PROPERTY_CONTAINER_TYPE, 8, 1, kind]);
+    for at in (start..start + list.value.len()).step_by(4) {
+        if (1..=4).any(|old| open.payload[at..].starts_with(&typed(old))) {
+            open.payload[at..][..16].copy_from_slice(&typed(GENERIC));
+        }
+    }
 }
 
 impl Temperament {
@@ -119,7 +148,7 @@ impl Temperament {
     }
 
     /// Sees a command before the DSP does. A malformed one is for the DSP to judge.
-    pub fn admit(&mut self, command: &Packet, dsp: &mut Dsp) -> Outcome {
+    pub fn admit(&mut self, command: &mut Packet, dsp: &mut Dsp) -> Outcome {
         if self.traits.is_empty() {
             return Ok(());
         }
@@ -128,6 +157,7 @@ impl Temperament {
             opcode::CLOSE_ALL if self.has(Trait::NoCloseAll) => {
                 return Err(Refusal::unsupported("older firmware: no CLOSE_ALL"))
             }
+            opcode::GRAPH_OPEN if self.has(Trait::OldContainers) => renumber_containers(command),
             opcode::UNMAP_REGIONS => self.unmapped_at = Some(Instant::now() + UNMAP_TIME),
             _ => {}
         }
@@ -229,13 +259,18 @@ impl Temperament {
         }
     }
 
-    fn admit_buffer(&self, command: &Packet) -> Outcome {
+    fn admit_buffer(&mut self, command: &mut Packet) -> Outcome {
         let size = Reader(command.payload.get(12..).unwrap_or_default()).u32();
         let (Ok(size), Some(frame)) = (size, self.endpoints.get(&command.destination)) else {
             return Ok(());
         };
         if self.has(Trait::WholePeriods) && size as usize % (frame * PERIOD_STEP).max(1) != 0 {
-            return refuse("a buffer is no multiple of 480 frames");
+            if command.opcode == opcode::READ {
+                return refuse("a read is no multiple of 480 frames");
+            }
+            // An empty write comes back in its turn.
+            command.payload[12..16].fill(0);
+            self.spoilt.insert((command.source, command.token));
         }
         let is_short = command.opcode == opcode::READ && (size as usize) < LEAST_CAPTURE_PERIOD;
         if self.has(Trait::LongCapturePeriods) && is_short {
@@ -245,7 +280,14 @@ impl Temperament {
     }
 
     /// Sees a packet for the host, and returns until when to hold it back.
-    pub fn release(&self, reply: &mut Packet) -> Option<Instant> {
+    pub fn release(&mut self, reply: &mut Packet) -> Option<Instant> {
+        if reply.opcode == opcode::WRITE_DONE
+            && self.spoilt.remove(&(reply.destination, reply.token))
+        {
+            reply
+                .payload
+                .splice(12..16, status::BAD_PARAM.to_le_bytes());
+        }
         if self.has(Trait::PrmTokenZero) && reply.source == PRM_PORT {
             reply.token = 0;
         }
