@@ -80,6 +80,52 @@ fn playback_hands_over_every_byte_in_aligned_whole_frames() {
 }
 
 #[test]
+fn cautious_playback_hands_over_every_byte_in_multiples_of_480_frames() {
+    let mut tried = 0;
+    for seed in 0..400 {
+        let mut rng = Rng::with_seed(seed);
+        let period = 4 * [16 * rng.usize(3..200), 480 * rng.usize(1..4)][rng.usize(..2)];
+        let geometry = Geometry::new(4, period, period * rng.usize(2..=32)).unwrap();
+        let mut playback = Playback::new(geometry, Tokens::default());
+        if !playback.become_cautious() {
+            assert!(geometry.size() < 4 * 960);
+            continue;
+        }
+        tried += 1;
+        let (mut written, mut sent) = (0, 0);
+        let mut queue = VecDeque::<(u32, Place)>::new();
+        for turn in 0..400 {
+            let room = geometry.size() - (written - playback.consumed()) as usize;
+            if turn < 300 && rng.bool() {
+                written += 4 * rng.u64(..=room as u64 / 4);
+            } else if let Some((token, place)) = queue.pop_front() {
+                assert_eq!(playback.returned(token), Ok(Some(place)));
+            }
+            while let Some(write) = playback.next(written, turn >= 300) {
+                let (Place::Ring(range) | Place::Spare(range)) = write.place.clone();
+                assert_eq!((range.start % ALIGNMENT, range.len() % (4 * 480)), (0, 0));
+                assert_eq!(write.offset, geometry.offset(sent));
+                assert!(write.length == range.len() || turn >= 300);
+                let is_spare = matches!(write.place, Place::Spare(_));
+                assert!(!is_spare || range.end <= Playback::spare_size(&geometry));
+                let start =
+                    |place: &Place| matches!(place, Place::Spare(it) if it.start == range.start);
+                assert!(
+                    !is_spare || !queue.iter().any(|it| start(&it.1)),
+                    "seed {seed}"
+                );
+                sent += write.length as u64;
+                queue.push_back((write.token, write.place));
+            }
+            let room = geometry.size() - (written - playback.consumed()) as usize;
+            assert!(!queue.is_empty() || room >= period, "seed {seed} is stuck");
+        }
+        assert_eq!(playback.consumed(), written, "seed {seed}");
+    }
+    assert!(tried > 300);
+}
+
+#[test]
 fn copies_follow_on_and_never_share_memory_with_a_queued_buffer() {
     for seed in 0..200 {
         let mut rng = Rng::with_seed(seed);
@@ -135,11 +181,14 @@ fn capture_joins_short_buffers_and_never_overwrites_unread_audio() {
         let mut rng = Rng::with_seed(seed);
         let geometry = geometry(&mut rng);
         let mut capture = Capture::new(geometry, Tokens::default());
+        if seed % 2 == 1 {
+            capture.become_cautious();
+        }
         let mut ring = vec![0; geometry.size()];
         let mut spare = vec![0; Capture::spare_size(&geometry)];
         let (mut recorded, mut read, mut queue) = (0, 0, VecDeque::new());
 
-        for turn in 0..400 {
+        for turn in 0..1000 {
             while let Some(delivery) = capture.deliver(read) {
                 ring[delivery.offset..][..delivery.spare.len()]
                     .copy_from_slice(&spare[delivery.spare]);

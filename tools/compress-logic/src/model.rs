@@ -50,6 +50,7 @@ pub struct Model {
     pub unrouted: bool,
     pub memory: Vec<u8>,
     pub now: u64,
+    pub waited: u64,
     pub session_time: u64,
     /// The next command fails.
     pub refuse: bool,
@@ -188,7 +189,15 @@ impl Dsp for Model {
     fn queue(&mut self, leg: usize, token: u16, span: Span) -> Result<(), ()> {
         self.command()?;
         assert_eq!(self.decoding.unwrap_or(0), leg);
-        assert_eq!(span.offset % 64, 0, "a misaligned buffer");
+        let (from, offset) = (span.offset as usize, span.offset / 64 * 64);
+        let is_queued = |queued: &Queued| matches!(queued, Queued::Buffer(_, it) if (it.offset..it.offset + it.length).contains(&offset));
+        assert!(
+            !self.queue.iter().any(is_queued),
+            "aligning a buffer spoils another"
+        );
+        self.memory
+            .copy_within(from..from + span.length as usize, offset as usize);
+        let span = Span { offset, ..span };
         assert_eq!(
             self.span(span).len() as u32 % self.open.unwrap().granule(),
             0
@@ -216,6 +225,10 @@ impl Dsp for Model {
 
     fn now(&self) -> u64 {
         self.now
+    }
+
+    fn waited(&self) -> u64 {
+        self.waited
     }
 
     fn report(&self, fault: Fault) {

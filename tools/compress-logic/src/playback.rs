@@ -9,6 +9,7 @@ use crate::{
     },
     model::{format, random_format, random_layout, Model},
 };
+use audioreach_apm::Sample;
 use fastrand::Rng;
 
 /// A player, with the accounts that the compress core and the program would keep.
@@ -116,8 +117,11 @@ impl Session {
         }
         if kind == Drain::Full {
             (self.track_is_open, self.started) = (false, false);
-            for (format, _, bytes) in &mut self.expected {
+            for (format, trim, bytes) in &mut self.expected {
                 bytes.truncate(bytes.len() - bytes.len() % format.granule() as usize);
+                let [delay, padding] = format.take_cuts(trim).map(|bytes| bytes as usize);
+                bytes.truncate(bytes.len().saturating_sub(padding));
+                bytes.drain(..delay.min(bytes.len()));
             }
             assert!(
                 std::mem::take(&mut self.expected) == std::mem::take(&mut self.player.dsp().played)
@@ -130,8 +134,10 @@ impl Session {
     fn stop(&mut self) {
         self.player.stop();
         let played = std::mem::take(&mut self.player.dsp().played);
-        for (expected, played) in std::mem::take(&mut self.expected).iter().zip(played) {
-            assert!(expected.2.starts_with(&played.2));
+        for ((format, mut trim, bytes), played) in self.expected.drain(..).zip(played) {
+            let [delay, _] = format.take_cuts(&mut trim);
+            let rest = bytes.get(delay as usize..).unwrap_or_default();
+            assert!(rest.starts_with(&played.2));
         }
         (self.written, self.frames, self.track_is_open) = (0, 0, false);
         (self.trim, self.started) = (Trim::default(), false);
@@ -152,7 +158,8 @@ impl Session {
             90..94 => {
                 let trim = Trim {
                     delay: self.random.u32(..999),
-                    padding: self.random.u32(..999),
+                    // Of PCM, a fragment's worth can be held back in any ring.
+                    padding: self.random.u32(..340),
                 };
                 *self.player.trim() = trim;
                 match self.expected.last_mut() {
@@ -195,6 +202,35 @@ fn a_program_that_waits_for_a_fragment_of_room_gets_it() {
             assert!(session.avail() >= session.ring_size / 2, "seed {seed}");
         }
     }
+}
+
+#[test]
+fn padding_that_is_held_back_leaves_a_fragment_of_room() {
+    for seed in 0..200 {
+        let mut random = Rng::with_seed(seed);
+        let layout = Layout::new(2048, random.u32(2..5)).unwrap();
+        let (padding, pcm) = (random.u32(..3000), Coding::Pcm(Sample::S16));
+        let model = Model::new(layout, 2, true);
+        let mut session = Session::with(random, model, layout, format(pcm, 48000, 2));
+        session.player.trim().padding = padding;
+        session.start();
+        for _ in 0..20 {
+            session.write(u64::MAX);
+            while session.tick().is_some() {}
+            assert!(session.avail() >= 2048, "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn the_time_without_a_route_does_not_count_as_played() {
+    let layout = Layout::new(4000, 2).unwrap();
+    let (model, mp3) = (Model::new(layout, 1, false), format(Coding::Mp3, 48000, 2));
+    let mut session = Session::with(Rng::with_seed(0), model, layout, mp3);
+    session.write(8000);
+    session.start();
+    (session.player.dsp().now, session.player.dsp().waited) = (3_000_000, 2_000_000);
+    assert_eq!(session.player.position().frames, 48000);
 }
 
 #[test]

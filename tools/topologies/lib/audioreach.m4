@@ -48,13 +48,15 @@ _SET(`_routes', 0)
 define(`_ROUTE', `_SET(`_routes', _routes + 1)
 SectionGraph."route`'_routes" { index 0 lines [ "$3, $2, $1" ] }')
 
-# GRAPH(stream|device, NUMBER, playback|capture) begins a graph, and its first container.
+# GRAPH(stream|device, NUMBER, playback|capture) begins a graph, and its first container. That has the
+# tokens which FIRST_CONTAINER is defined as.
 define(`GRAPH', `
 define(`_GRAPH', `$1$2')
 _SET(`_number', $2) _SET(`_modules', 0) _SET(`_containers', 0)
 define(`_subgraph:$1$2', subgraph eval(0x4001 + $2) graph $2 performance 2
 	ifelse($3, playback, `direction 2 scenario 1', `direction 1 scenario 2'))
-CONTAINER(ifelse($1, stream, 1, 4))')
+CONTAINER(ifelse($1, stream, 1, 4), FIRST_CONTAINER)')
+define(`FIRST_CONTAINER')
 
 # CONTAINER(POSITION, [TOKENS], [STACK BYTES]) holds the modules that follow.
 define(`CONTAINER', `

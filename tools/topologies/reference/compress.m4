@@ -14,6 +14,8 @@ MODULE(converter1, PCM_CONVERTER, interleave 3)
 MODULE(gapless, src, 0x0700104d, 2, 1)
 MODULE(vol_ctrl4, VOLUME_CONTROL)
 MODULE(mfc, MFC)
+# The renderer runs by a timer. Beside the gapless module, it would keep that from reading ahead.
+CONTAINER(1)
 MODULE(renderer, src, 0x07001032, 1, 4)
 CHAIN(endpoint0, decoder0, converter0)
 CHAIN(endpoint1, decoder1, converter1)

@@ -84,6 +84,18 @@ pub struct Hardware {
     pub patience: Delta,
 }
 
+/// Limits on a ring beyond those of [`Hardware`]. Zero, which is the default, sets none.
+#[derive(Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct RingLimits {
+    /// A period's size in frames is a multiple of this.
+    pub period_step: u16,
+    /// The smallest period, in bytes.
+    pub min_period_bytes: u32,
+    /// The shortest ring, in microseconds.
+    pub min_ring_us: u32,
+}
+
 /// Where the application stands.
 #[derive(Clone, Copy)]
 pub struct Application {
@@ -134,6 +146,11 @@ pub trait Stream: Send + Unpin + 'static {
     /// Returns how many bytes of the position have left the ring, but are yet to be played.
     fn lead(&self) -> u64 {
         0
+    }
+
+    /// Returns further limits on the ring, when the stream has just been opened.
+    fn ring_limits(&self) -> RingLimits {
+        RingLimits::default()
     }
 
     /// Returns whether the application may move back, as far as the position.
@@ -217,8 +234,8 @@ impl<T: Platform> Ops<T> {
                 direction,
                 waker: substream.waker(),
             })?;
-            // SAFETY: `raw` is being opened.
-            unsafe { hardware.apply(&stream, raw) }?;
+            // SAFETY: `raw` is being opened, and `substream` lives until it is closed.
+            unsafe { hardware.apply(&stream, raw, substream.rule.get()) }?;
             substream.set_stream(stream, &hardware);
             // SAFETY: The runtime is ours alone. The box is only ever turned back to be dropped.
             unsafe {

@@ -25,6 +25,15 @@ const PERIODS: u32 = bindings::SNDRV_PCM_HW_PARAM_PERIODS;
 const RING: u32 = bindings::SNDRV_PCM_HW_PARAM_BUFFER_SIZE;
 const FRAME_BITS: u32 = bindings::SNDRV_PCM_HW_PARAM_FRAME_BITS;
 
+/// What a ring of whole periods has to keep to.
+#[derive(Clone, Copy)]
+pub(super) struct Rule {
+    /// A period is a multiple of this many bytes, and of `step` frames.
+    alignment: u32,
+    step: u32,
+    max_periods: u32,
+}
+
 impl Hardware {
     fn info(&self, stream: &impl Stream) -> u32 {
         let when = |condition: bool, flag: u32| if condition { flag } else { 0 };
@@ -43,11 +52,23 @@ impl Hardware {
 
     /// # Safety
     ///
-    /// `substream` must be in the middle of being opened by the caller.
-    pub(super) unsafe fn apply<S: Stream>(&self, stream: &S, substream: RawSubstream) -> Result {
+    /// `substream` must be in the middle of being opened by the caller. `rule` must be valid, and
+    /// left alone for as long as the substream is open.
+    pub(super) unsafe fn apply<S: Stream>(
+        &self,
+        stream: &S,
+        substream: RawSubstream,
+        rule: *mut Rule,
+    ) -> Result {
         if self.period_alignment == 0 {
             return Err(EINVAL);
         }
+        let limits = stream.ring_limits();
+        let whole = Rule {
+            alignment: self.period_alignment,
+            step: limits.period_step.max(1).into(),
+            max_periods: self.max_periods,
+        };
         let hardware = bindings::snd_pcm_hardware {
             info: self.info(stream),
             formats: self.capabilities.format_mask(),
@@ -57,17 +78,18 @@ impl Hardware {
             channels_min: self.capabilities.channels.0,
             channels_max: self.capabilities.channels.1,
             buffer_bytes_max: self.max_buffer_bytes,
-            period_bytes_min: self.period_alignment as usize,
+            period_bytes_min: self.period_alignment.max(limits.min_period_bytes) as usize,
             period_bytes_max: self.max_period_bytes,
             periods_min: 2,
             periods_max: self.max_periods,
             ..Default::default()
         };
-        // SAFETY: Nothing else uses a substream or its runtime while it is being opened. The rules
-        // go with the runtime, whose `hw` they point to. Each list of parameters ends with -1.
+        // SAFETY: Nothing else uses a substream or its runtime while it is being opened. `rule`
+        // is ours to write. Each list of parameters ends with -1.
         unsafe {
             let runtime = (*substream).runtime;
             (*runtime).hw = hardware;
+            rule.write(whole);
             (*substream).wait_time = self.patience.as_millis().try_into()?;
             to_result(bindings::snd_pcm_hw_constraint_integer(
                 runtime,
@@ -85,13 +107,19 @@ impl Hardware {
                 self.min_period_us,
                 u32::MAX,
             ))?;
+            to_result(bindings::snd_pcm_hw_constraint_minmax(
+                runtime,
+                bindings::SNDRV_PCM_HW_PARAM_BUFFER_TIME as c_int,
+                limits.min_ring_us,
+                u32::MAX,
+            ))?;
             [RING, PERIODS, PERIOD].into_iter().try_for_each(|size| {
                 to_result(bindings::snd_pcm_hw_rule_add(
                     runtime,
                     0,
                     size as c_int,
                     Some(whole_periods::<S>),
-                    (&raw mut (*runtime).hw).cast(),
+                    rule.cast(),
                     RING as c_int,
                     PERIODS as c_int,
                     PERIOD as c_int,
@@ -126,16 +154,16 @@ impl HwParams {
     }
 
     /// Returns the shapes that remain, which are none if the parameters contradict each other.
-    fn shapes(&self, alignment: u32, max_periods: u32) -> Option<Shapes> {
+    fn shapes(&self, rule: Rule) -> Option<Shapes> {
         let (fewest, most) = self.bounds(PERIODS);
         let shapes = Shapes {
             period: self.bounds(PERIOD),
-            periods: (fewest, most.min(max_periods)),
+            periods: (fewest, most.min(rule.max_periods)),
             ring: self.bounds(RING),
         };
         let step = match self.single(FRAME_BITS) {
-            Some(bits) => least_multiple(1, alignment, bits / 8),
-            None => 1,
+            Some(bits) => least_multiple(rule.step, rule.alignment, bits / 8),
+            None => rule.step,
         };
         self.single(bindings::SNDRV_PCM_HW_PARAM_RATE)
             .filter(|_| self.may_be_for_a_resampler())
@@ -154,11 +182,9 @@ unsafe extern "C" fn whole_periods<S: Stream>(
     params: *mut bindings::snd_pcm_hw_params,
     rule: *mut bindings::snd_pcm_hw_rule,
 ) -> c_int {
-    // SAFETY: Both are valid. The rule points to the runtime's `hw`, whose limits no longer change.
+    // SAFETY: Both are valid. ALSA applies rules only to an open substream, whose `Rule` is set.
     let (size, shapes) = unsafe {
-        let hardware = (*rule).private.cast::<bindings::snd_pcm_hardware>();
-        let (alignment, max_periods) = ((*hardware).period_bytes_min, (*hardware).periods_max);
-        let shapes = HwParams::from_raw(params).shapes(alignment as u32, max_periods);
+        let shapes = HwParams::from_raw(params).shapes(*(*rule).private.cast::<Rule>());
         ((*rule).var as u32, shapes)
     };
     let Some(shapes) = shapes else {

@@ -3,6 +3,7 @@
 //! An open substream: its ring, its work item, and the position that ALSA has been told.
 
 use super::{
+    constraints::Rule,
     Application,
     Hardware,
     RawSubstream,
@@ -81,6 +82,9 @@ pub(super) struct Substream<S: Stream> {
     lead: Atomic<u32>,
     #[pin]
     ring: Opaque<bindings::snd_dma_buffer>,
+    /// Written while the substream is being opened, and then read by ALSA alone.
+    #[pin]
+    pub(super) rule: Opaque<Rule>,
     #[pin]
     state: Mutex<State<S>>,
 }
@@ -106,6 +110,7 @@ impl<S: Stream> Substream<S> {
                 latency_us: Atomic::new(0),
                 lead: Atomic::new(0),
                 ring: Opaque::zeroed(),
+                rule: Opaque::zeroed(),
                 state <- new_built_in_mutex!(state, c"pcm-stream"),
             }),
             GFP_KERNEL,

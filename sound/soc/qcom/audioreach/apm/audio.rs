@@ -73,6 +73,8 @@ impl Format {
         ];
         match channels {
             0 => return None,
+            // The DSP spreads the centre over a pair, and mixes a pair into it.
+            1 => slots[0] = FRONT_CENTRE,
             3 => slots[2] = FRONT_CENTRE,
             7 => slots[6] = CENTRE_SURROUND,
             _ => (),

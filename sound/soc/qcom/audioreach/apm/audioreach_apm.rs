@@ -14,6 +14,7 @@ mod debugfs;
 mod dsp;
 mod engine;
 mod event;
+mod gauge;
 mod graph;
 mod ids;
 mod layout;
@@ -22,6 +23,7 @@ mod model;
 mod module_setup;
 mod params;
 mod patchbay;
+mod shortcuts;
 mod soft_pause;
 mod storage;
 mod tokens;
@@ -54,6 +56,7 @@ pub use model::{
 };
 pub use module_setup::PortSetup;
 pub use params::Params;
+pub use shortcuts::Shortcut;
 
 use audioreach_gpr as gpr;
 use component::TopologyComponent;
@@ -157,8 +160,8 @@ impl Apm {
         Ok(memory)
     }
 
-    /// Gets memory through `dev` for commands that are too large for a packet, if the topology has
-    /// any. Call [`Apm::release_memory`] before `dev` is unbound.
+    /// Gets memory through `dev` for commands that are too large for a packet.
+    /// Call [`Apm::release_memory`] before `dev` is unbound.
     pub fn provide_memory(&self, dev: &Device<Bound>) -> Result {
         let Ok(engine) = self.engine() else {
             return Ok(());
@@ -186,13 +189,13 @@ impl Apm {
             .controls
             .iter()
             .any(|control| matches!(control.role, model::Role::Parameter { .. }));
+        let size = largest + gpr::MAX_PAYLOAD;
+        let mut scratch = SharedMemory::unmapped(&self.dsp, dev, size, Caching::Cached)?;
         if has_parameters || largest + MODULE_ALLOWANCE > gpr::MAX_PAYLOAD {
-            let size = largest + gpr::MAX_PAYLOAD;
-            let mut scratch = SharedMemory::unmapped(&self.dsp, dev, size, Caching::Cached)?;
             // ASoC gives up for good on a card that fails here. The first use maps it again.
             let _ = scratch.map();
-            *self.dsp.scratch.lock() = Some(scratch);
         }
+        *self.dsp.scratch.lock() = Some(scratch);
         Ok(())
     }
 
@@ -250,4 +253,10 @@ gpr::module_gpr_driver! {
     name: "audioreach_apm",
     description: "Qualcomm AudioReach audio processing manager",
     license: "GPL",
+    params: {
+        cautious: bool {
+            default: false,
+            description: "Send only what the C drivers or Qualcomm's host library send",
+        },
+    },
 }

@@ -10,6 +10,7 @@ use crate::{
         Subject, //
     },
     memory::SharedMemory,
+    shortcuts::Shortcut,
 };
 use audioreach_gpr as gpr;
 use kernel::{
@@ -93,6 +94,11 @@ impl DataPort {
         range: core::ops::Range<usize>,
     ) -> Result {
         self.post_buffer::<8>(READ, endpoint, token, memory, range)
+    }
+
+    /// Remembers that the DSP refuses buffers unless they have the C drivers' sizes.
+    pub fn give_up_any_period(&self) {
+        Shortcut::AnyPeriod.give_up(&self.dsp.device);
     }
 
     /// Queues the end of the stream on a write endpoint.

@@ -12,6 +12,12 @@ use crate::{
         Link,
         Module, //
     },
+    shortcuts::{
+        forget_refused,
+        set_cautious,
+        show_cautious,
+        show_refused, //
+    },
     Apm,
 };
 use kernel::{
@@ -28,6 +34,8 @@ pub(crate) fn create(apm: Arc<Apm>) -> Result<Files> {
     let scope = Scope::dir(Ok::<_, Error>(apm), c"audioreach", |apm, directory| {
         directory.read_callback_file(c"graphs", apm, &show_graphs);
         directory.read_callback_file(c"modules", apm, &show_modules);
+        directory.read_write_callback_file(c"cautious", apm, &show_cautious, &set_cautious);
+        directory.read_write_callback_file(c"refused", apm, &show_refused, &forget_refused);
     });
     KBox::pin_init(scope, GFP_KERNEL)
 }

@@ -13,6 +13,7 @@ use crate::{
         Params,
         Records, //
     },
+    shortcuts,
 };
 use audioreach_gpr as gpr;
 use kernel::{
@@ -31,6 +32,8 @@ pub(crate) const COMMAND_HEADER_SIZE: usize = 16;
 pub(crate) const MAX_IN_BAND: usize = gpr::MAX_PAYLOAD - COMMAND_HEADER_SIZE;
 /// Parameters beyond this size go through shared memory, to keep the link free for audio.
 const IN_BAND_PARAMETERS: usize = 512;
+/// Qualcomm's host library sends this much in band.
+const SURE_TO_FIT: usize = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(u32)]
@@ -91,22 +94,44 @@ impl fmt::Display for Subject {
 /// A command that did not succeed.
 #[derive(Clone, Copy)]
 pub(crate) enum Failure {
-    /// It did not take effect.
+    /// The DSP did not get it.
+    Unsent(Error),
+    /// The DSP turned it down.
     Refused(Error),
     /// There is no telling whether it took effect.
     Unanswered(Error),
 }
 
+impl Failure {
+    /// Returns whether the DSP took a shortcut, if it answered at all.
+    pub(crate) fn taken(outcome: Result<(), Self>) -> Result<bool, Self> {
+        match outcome {
+            Err(Self::Refused(_)) => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
+    }
+}
+
+/// What a refusal of a command would mean.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stake {
+    /// It is an error, to be logged and counted.
+    Real,
+    /// There is another way.
+    Shortcut,
+}
+
 impl From<Failure> for Error {
     fn from(failure: Failure) -> Self {
-        let (Failure::Refused(error) | Failure::Unanswered(error)) = failure;
+        let (Failure::Unsent(error) | Failure::Refused(error) | Failure::Unanswered(error)) =
+            failure;
         error
     }
 }
 
 impl From<kernel::alloc::AllocError> for Failure {
     fn from(_: kernel::alloc::AllocError) -> Self {
-        Self::Refused(ENOMEM)
+        Self::Unsent(ENOMEM)
     }
 }
 
@@ -152,9 +177,21 @@ impl Dsp {
         submitted: Result<gpr::Pending>,
         accept: impl FnOnce(&gpr::Reply) -> Option<T>,
     ) -> Result<T, Failure> {
+        self.conclude_at(Stake::Real, command, subject, submitted, accept)
+    }
+
+    pub(crate) fn conclude_at<T>(
+        &self,
+        stake: Stake,
+        command: Command,
+        subject: Subject,
+        submitted: Result<gpr::Pending>,
+        accept: impl FnOnce(&gpr::Reply) -> Option<T>,
+    ) -> Result<T, Failure> {
         counters::COMMANDS.count();
-        self.outcome(command, subject, submitted, accept)
+        self.outcome(stake, command, subject, submitted, accept)
             .inspect_err(|failure| match failure {
+                Failure::Refused(_) if stake == Stake::Shortcut => (),
                 Failure::Unanswered(ETIMEDOUT) => counters::TIMEOUTS.count(),
                 _ => counters::ERRORS.count(),
             })
@@ -162,6 +199,7 @@ impl Dsp {
 
     fn outcome<T>(
         &self,
+        stake: Stake,
         command: Command,
         subject: Subject,
         submitted: Result<gpr::Pending>,
@@ -169,7 +207,7 @@ impl Dsp {
     ) -> Result<T, Failure> {
         let name = command.name();
         let reply = submitted
-            .map_err(Failure::Refused)
+            .map_err(Failure::Unsent)
             .and_then(|pending| {
                 pending
                     .wait(gpr::command_timeout())
@@ -194,13 +232,15 @@ impl Dsp {
         if let Some((status, Err(error))) =
             status.map(|status| (status, gpr::status_to_result(status)))
         {
-            dev_err_ratelimited!(
-                self.device,
-                "the DSP refused {} for {}: {}\n",
-                name,
-                subject,
-                status
-            );
+            if stake == Stake::Real {
+                dev_err_ratelimited!(
+                    self.device,
+                    "the DSP refused {} for {}: {}\n",
+                    name,
+                    subject,
+                    status
+                );
+            }
             return Err(Failure::Refused(error));
         }
         accept(&reply).ok_or_else(|| {
@@ -214,38 +254,52 @@ impl Dsp {
         })
     }
 
-    /// Returns the payload of a command that carries `params`, and whether they are in `scratch`.
-    fn wrap(
+    /// Sends a command that carries `params`. Returns also whether they went through `scratch`.
+    fn submit(
+        &self,
         command: Command,
         params: &[u8],
         scratch: &mut Option<SharedMemory>,
-    ) -> Result<(gpr::Payload, bool), Failure> {
+    ) -> Result<(Result<gpr::Pending>, bool), Failure> {
+        let (opcode, length) = (command as u32, params.len());
+        let send = |payload: &[u8]| self.port.submit(gpr::APM_PORT, opcode, payload);
+        let scratch = scratch.as_mut();
+        let Some(scratch) = scratch.filter(|it| length > SURE_TO_FIT && length <= it.size()) else {
+            return Ok((send(&in_band(params)?), false));
+        };
         let limit = match command {
-            Command::Set | Command::Get => IN_BAND_PARAMETERS,
+            Command::Set | Command::Get if scratch.is_mapped() => IN_BAND_PARAMETERS,
             _ => MAX_IN_BAND,
         };
-        let Some(scratch) = scratch
-            .as_mut()
-            .filter(|scratch| params.len() > limit && params.len() <= scratch.size())
-        else {
-            return Ok((in_band(params)?, false));
-        };
-        scratch.map().map_err(Failure::Refused)?;
-        scratch.write(0, params).map_err(Failure::Refused)?;
+        if length <= limit && shortcuts::may_fit_in_band(length) {
+            let payload = in_band(params)?;
+            match self.port.submit_if_it_fits(gpr::APM_PORT, opcode, &payload) {
+                Err(EMSGSIZE) => shortcuts::give_up_in_band(&self.device, length),
+                submitted => return Ok((submitted, false)),
+            }
+        }
+        scratch.map().map_err(Failure::Unsent)?;
+        scratch.write(0, params).map_err(Failure::Unsent)?;
         let [low, high, handle] = scratch.locate(0);
-        let header = [low, high, handle, params.len() as u32].map(u32::to_le_bytes);
-        Ok((
-            gpr::Payload::new(&[header.as_flattened()], GFP_KERNEL)?,
-            true,
-        ))
+        let header = [low, high, handle, length as u32].map(u32::to_le_bytes);
+        Ok((send(header.as_flattened()), true))
     }
 
     /// Runs a command about `graph` that is answered with a bare status.
     pub(crate) fn run(&self, command: Command, graph: u32, params: &Params) -> Result<(), Failure> {
+        self.risk(Stake::Real, command, graph, params.as_bytes())
+    }
+
+    pub(crate) fn risk(
+        &self,
+        stake: Stake,
+        command: Command,
+        graph: u32,
+        params: &[u8],
+    ) -> Result<(), Failure> {
         let mut scratch = self.scratch.lock();
-        let (payload, _) = Self::wrap(command, params.as_bytes(), &mut scratch)?;
-        let submitted = self.port.submit(gpr::APM_PORT, command as u32, &payload);
-        self.conclude(command, Subject::Graph(graph), submitted, |reply| {
+        let (submitted, _) = self.submit(command, params, &mut scratch)?;
+        self.conclude_at(stake, command, Subject::Graph(graph), submitted, |reply| {
             reply.status().ok()
         })
     }
@@ -255,14 +309,14 @@ impl Dsp {
         let mut request = Params::default();
         request.begin(instance, id)?.zeroes(value.len())?;
         let request = request.as_bytes();
+        let room = if request.len() > SURE_TO_FIT {
+            request.len()
+        } else {
+            0
+        };
+        let mut written_back = KVVec::zeroed(room, GFP_KERNEL)?;
         let mut scratch = self.scratch.lock();
-        let (payload, out_of_band) = Self::wrap(Command::Get, request, &mut scratch)?;
-        let mut written_back =
-            KVVec::zeroed(if out_of_band { request.len() } else { 0 }, GFP_KERNEL)?;
-
-        let submitted = self
-            .port
-            .submit(gpr::APM_PORT, Command::Get as u32, &payload);
+        let (submitted, out_of_band) = self.submit(Command::Get, request, &mut scratch)?;
         let subject = Subject::Module(instance);
         Ok(self.conclude(Command::Get, subject, submitted, |reply| {
             let mut list = reply.payload_of(GET_CFG_REPLY).ok()?.get(4..)?;

@@ -2,9 +2,12 @@
 
 //! Keeps the DSP's subgraphs and links in step with what streams and switches ask for.
 //!
-//! The DSP answers a command that does not fit a subgraph's state with success, and ignores it.
+//! The DSP ignores most commands that do not fit a subgraph's state, and answers with success.
 //! So the state is tracked here, and a graph whose state is in doubt is closed, which always fits.
 
+mod closing;
+mod flow;
+mod opening;
 mod routing;
 
 use crate::{
@@ -14,8 +17,9 @@ use crate::{
         Command,
         Dsp,
         Failure,
-        MAX_IN_BAND, //
+        Stake, //
     },
+    gauge::Gauges,
     model::{
         Link,
         Topology, //
@@ -29,6 +33,7 @@ use crate::{
         Mismatch,
         Patchbay, //
     },
+    shortcuts::Shortcut,
 };
 use kernel::{
     dev_err_ratelimited, new_mutex,
@@ -85,6 +90,10 @@ pub(crate) struct GraphState {
     /// How often it has been opened.
     pub(crate) generation: u64,
     formats: Option<Formats>,
+    /// It is wanted to run, and is started as soon as it can.
+    pub(crate) is_waiting: bool,
+    /// It has got a link to a sink since it was suspended.
+    has_new_link: bool,
 }
 
 impl GraphState {
@@ -120,6 +129,8 @@ pub(crate) struct Engine {
     #[pin]
     pub(crate) values: Values,
     #[pin]
+    pub(crate) gauges: Gauges,
+    #[pin]
     state: Mutex<State>,
 }
 
@@ -135,10 +146,12 @@ impl Engine {
             links: KVVec::from_elem(None, topology.routes.len(), GFP_KERNEL)?,
         };
         let values = Values::new(&topology)?;
+        let gauges = Gauges::new(topology.graphs.len())?;
         let engine = pin_init!(Self {
             dsp,
             topology,
             values <- values,
+            gauges <- gauges,
             state <- new_mutex!(state),
         });
         Arc::pin_init(engine, GFP_KERNEL)
@@ -150,6 +163,7 @@ impl Engine {
             dsp: &self.dsp,
             topology: &self.topology,
             values: &self.values,
+            gauges: &self.gauges,
             state: self.state.lock(),
         }
     }
@@ -170,6 +184,7 @@ pub(crate) struct Locked<'a> {
     pub(crate) dsp: &'a Dsp,
     pub(crate) topology: &'a Topology,
     values: &'a Values,
+    gauges: &'a Gauges,
     state: MutexGuard<'a, State>,
 }
 
@@ -185,10 +200,16 @@ impl Locked<'_> {
     pub(crate) fn update(&mut self, graph: u32, change: impl FnOnce(&mut GraphState)) {
         let index = self.topology.graph_index(graph);
         if let Some(state) = index.and_then(|index| self.state.graphs.get_mut(index)) {
-            let was = state.phase;
+            let was = *state;
             change(state);
-            if state.phase != was {
+            if state.phase != was.phase {
                 trace::graph_state(graph, state.phase.name());
+            }
+            state.is_waiting &= state.phase.is_open() && state.phase != Phase::Started;
+            state.has_new_link &= state.phase == Phase::Suspended;
+            if state.is_waiting != was.is_waiting {
+                self.gauges
+                    .with(index, |gauge| gauge.set_waiting(state.is_waiting));
             }
         }
     }
@@ -223,8 +244,7 @@ impl Locked<'_> {
     }
 
     pub(crate) fn is_linked(&self, graph: u32) -> bool {
-        let mut routes = self.topology.routes.iter().zip(self.state.links.iter());
-        routes.any(|(route, link)| route.touches(graph) && link.is_some())
+        self.linked_routes().any(|route| route.touches(graph))
     }
 
     pub(crate) fn release(&mut self, graph: u32) {
@@ -236,6 +256,7 @@ impl Locked<'_> {
     /// Runs a command for all subgraphs of `graph`, and of the graphs that `is_joined` picks.
     fn run_for_subgraphs(
         &mut self,
+        stake: Stake,
         command: Command,
         graph: u32,
         is_joined: impl Fn(&Self, u32) -> bool + Copy,
@@ -248,7 +269,7 @@ impl Locked<'_> {
             .and_then(|()| list.add_subgraph_ids(self.topology, graphs));
         let outcome = listed
             .map_err(Failure::from)
-            .and_then(|()| self.dsp.run(command, graph, &list));
+            .and_then(|()| self.dsp.risk(stake, command, graph, list.as_bytes()));
         self.state.subgraph_list = list;
         outcome
     }
@@ -260,131 +281,32 @@ impl Locked<'_> {
         command: Command,
         phase: Phase,
     ) -> Result<(), Failure> {
-        let outcome = self.run_for_subgraphs(command, graph, |_, _| false);
+        self.risk(Stake::Real, graph, command, phase)
+    }
+
+    fn risk(
+        &mut self,
+        stake: Stake,
+        graph: u32,
+        command: Command,
+        phase: Phase,
+    ) -> Result<(), Failure> {
+        let outcome = self.run_for_subgraphs(stake, command, graph, |_, _| false);
+        self.note_outcome(graph, outcome, phase)
+    }
+
+    fn note_outcome(
+        &mut self,
+        graph: u32,
+        outcome: Result<(), Failure>,
+        phase: Phase,
+    ) -> Result<(), Failure> {
         match outcome {
             Ok(()) => self.update(graph, |state| state.phase = phase),
             Err(Failure::Unanswered(_)) => self.update(graph, |state| state.phase = Phase::InDoubt),
-            Err(Failure::Refused(_)) => (),
+            Err(Failure::Refused(_) | Failure::Unsent(_)) => (),
         }
         outcome
-    }
-
-    /// Opens a graph that is not open, and returns whether `settings` fitted into that command.
-    fn open(&mut self, graph: u32, settings: &Params) -> Result<bool> {
-        self.close(graph);
-
-        // The DSP forgets a link to a module that is not open, so the later end brings it along.
-        let topology = self.topology;
-        let joins = |ends: [u32; 2]| {
-            ends.contains(&graph)
-                && ends
-                    .iter()
-                    .all(|end| *end == graph || self.graph(*end).phase.is_open())
-        };
-        let fixed = topology.links.iter().copied().filter(|link| {
-            let graph_of = |instance| topology.module(instance).map(|module| module.graph);
-            graph_of(link.source)
-                .zip(graph_of(link.sink))
-                .is_some_and(|ends| joins(ends.into()))
-        });
-        let routed = topology.routes.iter().enumerate();
-        let routed = routed
-            .filter(|(_, route)| joins([route.source.graph, route.sink.graph]))
-            .filter_map(|(index, _)| self.possible_link(index));
-        let mut params = Params::default();
-        params.add_graph(topology, graph)?;
-        params.add_links(Iterator::chain(routed, fixed))?;
-        let fits = params.as_bytes().len() + settings.as_bytes().len() <= MAX_IN_BAND;
-        if fits {
-            params.append(settings.as_bytes())?;
-        }
-
-        let outcome = self.dsp.run(Command::Open, graph, &params);
-        self.update(graph, |state| match outcome {
-            Ok(()) => {
-                state.phase = Phase::Stopped;
-                state.generation += 1;
-            }
-            Err(Failure::Unanswered(_)) => state.phase = Phase::InDoubt,
-            Err(Failure::Refused(_)) => (),
-        });
-        outcome?;
-        self.note_links_of(graph);
-        Ok(fits)
-    }
-
-    /// Says that a stopped graph will be set up anew before it is used again.
-    pub(crate) fn spend(&mut self, graph: u32) {
-        if self.state.patchbay.claims(self.topology, graph) <= 1 {
-            self.update(graph, |state| state.formats = None);
-        }
-    }
-
-    /// Closes `graph` and all that are spent with one command. Returns nothing if none is spent.
-    fn close_with_spent(&mut self, graph: u32) -> Option<Result<(), Failure>> {
-        let graphs = self.topology.graphs.iter().copied();
-        let is_spent = |engine: &Self, other| other != graph && engine.graph(other).is_spent();
-        graphs.clone().find(|other| is_spent(self, *other))?;
-
-        let outcome = self.run_for_subgraphs(Command::Close, graph, is_spent);
-        for other in graphs {
-            if is_spent(self, other) {
-                self.note_closed(other, outcome.map_or(Phase::InDoubt, |()| Phase::Closed));
-            }
-        }
-        Some(outcome)
-    }
-
-    fn note_closed(&mut self, graph: u32, phase: Phase) {
-        self.update(graph, |state| (state.formats, state.phase) = (None, phase));
-        let routes = self.topology.routes.iter().zip(self.state.links.iter_mut());
-        routes
-            .filter(|(route, _)| route.touches(graph))
-            .for_each(|(_, link)| *link = None);
-    }
-
-    /// Closes a graph from any state. If that fails, it is tried again before the next opening.
-    pub(crate) fn close(&mut self, graph: u32) {
-        let was = self.graph(graph).phase;
-        if was == Phase::Closed {
-            return;
-        }
-        let together = was
-            .is_open()
-            .then(|| self.close_with_spent(graph))
-            .flatten();
-        let mut outcome =
-            together.unwrap_or_else(|| self.command(graph, Command::Close, Phase::Closed));
-        if was.is_open() && matches!(outcome, Err(Failure::Refused(_))) {
-            outcome = self.command(graph, Command::Close, Phase::Closed);
-        }
-        let phase = match outcome {
-            // That is the DSP's answer for a graph that it does not have.
-            Err(Failure::Refused(error)) if was == Phase::InDoubt && error != ENOMEM => {
-                Phase::Closed
-            }
-            Err(_) => Phase::InDoubt,
-            Ok(()) => Phase::Closed,
-        };
-        self.note_closed(graph, phase);
-    }
-
-    pub(crate) fn close_unless_shared(&mut self, graph: u32) {
-        if self.state.patchbay.claims(self.topology, graph) <= 1 {
-            self.close(graph);
-        }
-    }
-
-    /// Stops a graph, so that it has given back all buffers. If it will not, it is closed.
-    pub(crate) fn stop(&mut self, graph: u32) {
-        let stopped = match self.graph(graph).phase {
-            Phase::Closed | Phase::Stopped => true,
-            Phase::InDoubt => false,
-            _ => self.command(graph, Command::Stop, Phase::Stopped).is_ok(),
-        };
-        if !stopped {
-            self.close(graph);
-        }
     }
 
     /// Opens and stops a graph as needed, and sets its modules up.
@@ -402,13 +324,15 @@ impl Locked<'_> {
         params.add_setup(self.topology, graph, &own, &output, port)?;
         self.values.add_to(&mut params, self.topology, graph)?;
         params.append(extra.as_bytes())?;
-        let is_set = !self.graph(graph).phase.is_open() && self.open(graph, &params)?;
-        if !is_set && !params.as_bytes().is_empty() {
-            self.dsp.run(Command::Set, graph, &params)?;
-        }
+        self.open_and_set(graph, &params)?;
         self.update(graph, |state| state.formats = Some(Formats { own, output }));
         self.convert_for(graph)
-            .inspect_err(|_| self.update(graph, |state| state.formats = None))
+            .and_then(|()| match Shortcut::UnpreparedStart.is_allowed() {
+                true => Ok(()),
+                false => Ok(self.command(graph, Command::Prepare, Phase::Prepared)?),
+            })
+            .inspect_err(|_| self.update(graph, |state| state.formats = None))?;
+        self.end_waits()
     }
 
     pub(crate) fn source_format(&self, sink: u32) -> Option<Format> {

@@ -13,6 +13,7 @@ use crate::{
         Locked,
         Phase, //
     },
+    gauge::Gauge,
     ids::ModuleId,
     model::Topology,
     module_setup::PortSetup,
@@ -83,6 +84,24 @@ impl Graph {
         beyond.saturating_add(self.topology().frame_microseconds(self.id))
     }
 
+    /// Returns how much audio a playing graph has taken that its sinks have yet to play.
+    ///
+    /// This follows the routes, and never waits for the DSP.
+    pub fn in_flight_microseconds(&self) -> u32 {
+        self.read_gauge(|gauge| gauge.in_flight_microseconds)
+    }
+
+    /// Returns for how long in all the graph has waited for a route. This never waits for the DSP.
+    pub fn waited_microseconds(&self) -> u64 {
+        self.read_gauge(|gauge| gauge.waited().as_micros_ceil().unsigned_abs())
+    }
+
+    fn read_gauge<T: Default>(&self, read: impl FnOnce(&mut Gauge) -> T) -> T {
+        self.engine
+            .gauges
+            .with(self.topology().graph_index(self.id), read)
+    }
+
     /// Returns how often a stopped graph will have been opened once it is configured.
     ///
     /// A new number means new modules, without the old ones' subscriptions and parameters.
@@ -129,16 +148,13 @@ impl Graph {
 
     /// Starts a configured graph, or lets a paused one go on.
     ///
-    /// [`EBUSY`] means that running streams have the ports of all routes of this front end.
+    /// A front end that has no route waits for one. [`EBUSY`] means that running streams have the ports of all routes of this front end.
     pub fn start(&mut self) -> Result {
         let mut engine = self.engine.lock();
-        let is_started = configured_phase(&engine, self.id)? == Phase::Started;
+        configured_phase(&engine, self.id)?;
         engine
             .take_ports(self.id)
-            .and_then(|()| match is_started {
-                true => Ok(()),
-                false => Ok(engine.command(self.id, Command::Start, Phase::Started)?),
-            })
+            .and_then(|()| engine.run(self.id))
             .inspect_err(|_| engine.yield_ports(self.id))?;
         match self.usage {
             Use::Idle => engine.update(self.id, |state| state.runners += 1),
@@ -152,6 +168,7 @@ impl Graph {
     /// Halts a running graph: by its soft pause module, else by suspending it, else not at all.
     pub fn pause(&mut self) -> Result<Paused> {
         let mut engine = self.engine.lock();
+        engine.update(self.id, |state| state.is_waiting = false);
         if configured_phase(&engine, self.id)? != Phase::Started || self.usage != Use::Running {
             return Ok(Paused::Holding);
         }
@@ -168,12 +185,14 @@ impl Graph {
                     engine.update(self.id, |state| state.phase = Phase::InDoubt);
                     return Err(error);
                 }
-                Err(Failure::Refused(_)) => (),
+                Err(Failure::Refused(_) | Failure::Unsent(_)) => (),
             }
         }
         match engine.command(self.id, Command::Suspend, Phase::Suspended) {
             Ok(()) => Ok(Paused::Holding),
-            Err(Failure::Refused(_)) if engine.dsp.port.link().is_up() => Ok(Paused::Flowing),
+            Err(Failure::Refused(_) | Failure::Unsent(_)) if engine.dsp.port.link().is_up() => {
+                Ok(Paused::Flowing)
+            }
             Err(failure) => Err(failure.into()),
         }
     }

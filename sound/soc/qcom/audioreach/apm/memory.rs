@@ -7,9 +7,11 @@ use crate::{
         Command,
         Dsp,
         Failure,
+        Stake,
         Subject, //
     },
     params::words,
+    shortcuts::Shortcut,
 };
 use audioreach_gpr as gpr;
 use kernel::{
@@ -82,10 +84,17 @@ impl Dsp {
     pub(crate) fn drop_stray_mappings(&self) {
         let mut scratch = self.scratch.lock();
         let mut ledger = self.ledger.lock();
-        if !ledger.has_strays || ledger.shared > usize::from(scratch.is_some()) {
+        let is_allowed = Shortcut::CloseAll.is_allowed();
+        if !is_allowed || !ledger.has_strays || ledger.shared > usize::from(scratch.is_some()) {
             return;
         }
-        let outcome = self.memory_command(Command::CloseAll, &[], |reply| reply.status().ok());
+        let (stake, command) = (Stake::Shortcut, Command::CloseAll);
+        let submitted = self.port.submit(gpr::APM_PORT, command as u32, &[]);
+        let accept = |reply: &gpr::Reply| reply.status().ok();
+        let outcome = self.conclude_at(stake, command, Subject::Memory, submitted, accept);
+        if let Err(Failure::Refused(_)) = outcome {
+            Shortcut::CloseAll.give_up(&self.device);
+        }
         if let (Some(scratch), Ok(()) | Err(Failure::Unanswered(_))) = (&mut *scratch, outcome) {
             scratch.handle = None;
         }
@@ -156,6 +165,10 @@ impl SharedMemory {
             size,
             caching,
         })
+    }
+
+    pub(crate) fn is_mapped(&self) -> bool {
+        self.handle.is_some()
     }
 
     /// Maps the memory on the DSP, unless it is mapped.
@@ -252,13 +265,38 @@ impl SharedMemory {
         Ok(())
     }
 
-    /// Copies `length` bytes from one offset to another. The two ranges must not overlap.
+    /// Copies `length` bytes from one offset to another. If the ranges overlap, `to` must be lower.
     pub fn copy(&self, from: usize, to: usize, length: usize) -> Result {
+        self.copy_with(from, to, length, |_| ())
+    }
+
+    /// Copies 32-bit words that hold 24-bit samples, and puts the sign in their top bytes. The
+    /// ranges may also be the same.
+    ///
+    /// ALSA leaves that byte undefined, and the DSP takes any other value for an overflow.
+    pub fn extend_signs(&self, from: usize, to: usize, length: usize) -> Result {
+        self.copy_with(from, to, length, |piece| {
+            for word in piece.chunks_exact_mut(4) {
+                if let [.., high, top] = word {
+                    *top = ((*high as i8) >> 7) as u8;
+                }
+            }
+        })
+    }
+
+    fn copy_with(
+        &self,
+        from: usize,
+        to: usize,
+        length: usize,
+        change: impl Fn(&mut [u8]),
+    ) -> Result {
         let mut piece = [0; 512];
         for done in (0..length).step_by(piece.len()) {
             let size = piece.len().min(length - done);
             let piece = piece.get_mut(..size).ok_or(ERANGE)?;
             self.read(from.saturating_add(done), piece)?;
+            change(piece);
             self.write(to.saturating_add(done), piece)?;
         }
         Ok(())
@@ -292,7 +330,7 @@ impl Drop for SharedMemory {
             };
             // After no answer, the DSP may have given the handle to other memory.
             let outcome = match first {
-                Err(Failure::Refused(_)) => unmap(),
+                Err(Failure::Refused(_) | Failure::Unsent(_)) => unmap(),
                 outcome => outcome,
             };
             if outcome.is_err() {

@@ -5,6 +5,8 @@
 //! A graph is the host's name for the subgraphs behind one DAI. The DSP knows only subgraphs,
 //! the containers that run their modules, and links.
 
+#[path = "model/flow.rs"]
+mod flow;
 #[path = "model/read.rs"]
 mod read;
 
@@ -251,13 +253,18 @@ impl Topology {
 
     /// Returns how much audio a graph processes at a time, at most.
     pub fn frame_microseconds(&self, graph: u32) -> u32 {
-        let mut subgraphs = self.subgraphs_of(graph);
-        let low_power = subgraphs.any(|subgraph| subgraph.performance_mode == LOW_POWER);
-        let usual = if low_power { 5000 } else { 1000 };
         let containers = self.containers_of(graph);
         containers
             .filter_map(|container| container.frame_microseconds)
-            .fold(usual, u32::max)
+            .fold(self.usual_frame_microseconds(graph), u32::max)
+    }
+
+    fn usual_frame_microseconds(&self, graph: u32) -> u32 {
+        let mut subgraphs = self.subgraphs_of(graph);
+        match subgraphs.any(|subgraph| subgraph.performance_mode == LOW_POWER) {
+            true => 5000,
+            false => 1000,
+        }
     }
 
     /// Returns whether the graph exchanges no audio with the host.

@@ -132,6 +132,29 @@ impl Params {
         Ok(true)
     }
 
+    /// Adds what takes a converter to another width, and back to what it was set up with.
+    pub(crate) fn add_format_detour(
+        &mut self,
+        module: &Module,
+        conversion: Conversion,
+        format: &Format,
+        output: &Format,
+    ) -> Added {
+        let other = |mut format: Format| {
+            format.sample = match format.sample {
+                Sample::S32 => Sample::S16,
+                _ => Sample::S32,
+            };
+            format
+        };
+        for (format, output) in [(other(*format), other(*output)), (*format, *output)] {
+            if !self.add_conversion(module, conversion, &format, &output)? {
+                self.add_module(module, &format, &PortSetup::default())?;
+            }
+        }
+        Ok(())
+    }
+
     pub(crate) fn add_gain(&mut self, module: &Module, gain: u32) -> Added {
         let gain = gain.min(u16::MAX.into());
         match module.id {
@@ -168,12 +191,26 @@ impl Params {
                     interface,
                 },
             ) => {
+                // The C drivers send serial ports their interface first, and others last.
+                let is_serial = matches!(interface, Interface::I2s { .. } | Interface::Audio(_));
+                if is_serial {
+                    self.add_interface(instance, interface, format, port)?;
+                }
                 self.begin(instance, HARDWARE_FORMAT)?
                     .words(&[format.rate])?
                     .halves(&[format.sample.width(), format.channels()])?
                     .words(&[*data_format])?
                     .pad()?;
-                self.add_interface(instance, interface, format, port)
+                match interface {
+                    Interface::Audio(_) => {
+                        self.add_words(instance, FRAME_DURATION, &AUDIO_INTERFACE_FRAMES)?
+                    }
+                    _ => self.add_words(instance, FRAME_SIZE_FACTOR, &[1, 0])?,
+                }
+                match is_serial {
+                    true => Ok(()),
+                    false => self.add_interface(instance, interface, format, port),
+                }
             }
             (ModuleId::MIXER, _) => {
                 self.add_words(
@@ -238,7 +275,7 @@ impl Params {
     ) -> Added {
         match *interface {
             Interface::Audio(ref interface) => {
-                return self.add_audio_interface(instance, interface, port)
+                self.add_audio_interface(instance, interface, port)?
             }
             Interface::CodecDma { kind, index } => {
                 self.add_words(
@@ -268,7 +305,7 @@ impl Params {
             }
             Interface::Usb => (),
         }
-        self.add_words(instance, FRAME_SIZE_FACTOR, &[1, 0])
+        Ok(())
     }
 
     fn add_audio_interface(
@@ -293,8 +330,7 @@ impl Params {
             .halves(&[own.sync_source, own.sync_mode, own.invert_sync])?
             .halves(&[own.data_delay, own.bit_clock_type])?
             .bytes(&[own.invert_internal_clock, own.invert_external_clock])?
-            .pad()?;
-        self.add_words(instance, FRAME_DURATION, &AUDIO_INTERFACE_FRAMES)
+            .pad()
     }
 
     fn add_speaker_feedback(&mut self, instance: u32, format: &Format) -> Added {

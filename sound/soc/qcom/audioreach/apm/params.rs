@@ -111,6 +111,21 @@ impl Params {
         &self.bytes
     }
 
+    /// Returns each run of parameters for one module, as a list of its own.
+    pub(crate) fn by_module(&self) -> impl Iterator<Item = &[u8]> {
+        let mut rest = self.as_bytes();
+        core::iter::from_fn(move || {
+            let [instance] = words(rest)?;
+            let mut records = Records::new(rest);
+            while words(records.0) == Some([instance]) {
+                records.next();
+            }
+            let run;
+            (run, rest) = rest.split_at_checked(rest.len() - records.0.len())?;
+            Some(run)
+        })
+    }
+
     fn align(&mut self) -> Result<(), OutOfMemory> {
         self.bytes
             .fill_to(self.bytes.len().next_multiple_of(RECORD_ALIGNMENT), 0)

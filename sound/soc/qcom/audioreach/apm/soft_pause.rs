@@ -63,8 +63,8 @@ pub(crate) fn pause(dsp: &Arc<Dsp>, graph: u32, module: u32) -> Result<(), Failu
         over <- new_spinlock_irq!(false),
         changed <- new_condvar!(),
     });
-    let fade = Arc::pin_init(fade, GFP_KERNEL).map_err(Failure::Refused)?;
-    let port = DataPort::new(dsp, fade.clone()).map_err(Failure::Refused)?;
+    let fade = Arc::pin_init(fade, GFP_KERNEL).map_err(Failure::Unsent)?;
+    let port = DataPort::new(dsp, fade.clone()).map_err(Failure::Unsent)?;
     port.subscribe(module, PAUSED_EVENT, &[])
         .map_err(Failure::Refused)?;
     let outcome = send(dsp, graph, module, PAUSE);

@@ -23,7 +23,8 @@ use crate::{
         Endpoint,
         Transport,
         WhenLate,
-        PATIENCE, //
+        PATIENCE,
+        RESTART, //
     },
     writer::Writer,
 };
@@ -37,7 +38,9 @@ use audioreach_apm::{
     Params,
     Paused,
     PortSetup,
+    Sample,
     SharedMemory,
+    Shortcut,
     Unmapping,
     MAX_CHANNELS, //
 };
@@ -60,7 +63,8 @@ use kernel::{
         soc::platform::{
             self,
             Hardware,
-            Opening, //
+            Opening,
+            RingLimits, //
         },
     },
     sync::{
@@ -73,6 +77,8 @@ use kernel::{
 
 const MAX_PERIOD_BYTES: usize = 64 << 10;
 const MAX_RING_BYTES: usize = 512 << 10;
+/// The most periods that the C drivers offer.
+const MAX_CAUTIOUS_PERIODS: u32 = 8;
 
 static_assert!(ring::ALIGNMENT == DataPort::ALIGNMENT as usize);
 static_assert!(ring::TOKEN_MASK == DataPort::MAX_TOKEN);
@@ -159,12 +165,19 @@ impl Pcm {
                 channels: (1, MAX_CHANNELS as u32),
             },
             batch: mode != Mode::SharedRing,
-            latency_us: graph.latency_microseconds(),
+            // That of playback follows the routes, and is part of the lead.
+            latency_us: match direction {
+                Direction::Playback => 0,
+                Direction::Capture => graph.latency_microseconds(),
+            },
             period_alignment: DataPort::ALIGNMENT,
             // A shorter read would come back empty, and a shorter ring be lapped unseen.
             min_period_us: graph.topology().frame_microseconds(dai_id),
             max_period_bytes: MAX_PERIOD_BYTES,
-            max_periods: ring::MAX_PERIODS as u32,
+            max_periods: match Shortcut::AnyPeriod.is_allowed() {
+                true => ring::MAX_PERIODS as u32,
+                false => MAX_CAUTIOUS_PERIODS,
+            },
             max_buffer_bytes: MAX_RING_BYTES,
             patience: PATIENCE,
         };
@@ -196,6 +209,33 @@ impl Pcm {
 
     fn transport(&mut self) -> Option<&mut dyn Transport> {
         Some(&mut *self.session.as_mut()?.transport)
+    }
+
+    fn start(&mut self) -> Result {
+        if let Some(Session { transport, buffers }) = &mut self.session {
+            transport.will_start(buffers)?;
+        }
+        self.started = true;
+        self.graph.start()
+    }
+
+    /// Returns the bytes of playback that the DSP has taken, and has yet to play.
+    fn in_flight(&self) -> u64 {
+        let session = self.session.as_ref();
+        let session = session.filter(|_| self.direction == Direction::Playback);
+        let microseconds = u64::from(self.graph.in_flight_microseconds());
+        session.map_or(0, |it| {
+            it.buffers.bytes_per_second() * microseconds / 1_000_000
+        })
+    }
+
+    fn serve(&mut self, application: Application) -> Result<Option<Delta>> {
+        match &mut self.session {
+            Some(Session { transport, buffers }) => {
+                transport.service(&self.endpoint, buffers, application)
+            }
+            None => Ok(None),
+        }
     }
 
     fn stop(&mut self) {
@@ -241,7 +281,9 @@ impl Pcm {
                     SharedRing::new(self.direction, geometry, status, params.wants_wakeups()),
                     GFP_KERNEL,
                 )?;
-                (ring, 0)
+                let is_mirrored =
+                    self.direction == Direction::Playback && format.sample == Sample::S24;
+                (ring, usize::from(is_mirrored) * geometry.size())
             }
             Mode::Hostless => (KBox::new(Hostless::new(self.direction), GFP_KERNEL)?, 0),
         };
@@ -352,8 +394,7 @@ impl platform::Stream for Pcm {
                 if trigger == Trigger::Start && !self.graph.is_configured() {
                     self.set_up_or_close()?;
                 }
-                self.started = true;
-                self.graph.start()
+                self.start()
             }
             Trigger::Pause => self.pause(),
             // A stop would send the DSP back to the start of the ring.
@@ -365,7 +406,10 @@ impl platform::Stream for Pcm {
                 Ok(())
             }
             Trigger::Stop => {
-                self.stop_after(|transport, at, buffers| transport.play_out(at, buffers));
+                match self.in_flight() {
+                    0 => self.stop(),
+                    bytes => self.stop_after(|it, at, buffers| it.play_out(at, buffers, bytes)),
+                }
                 Ok(())
             }
         };
@@ -389,9 +433,6 @@ impl platform::Stream for Pcm {
     }
 
     fn service(&mut self, application: platform::Application) -> Result<Option<Delta>> {
-        let Some(Session { transport, buffers }) = &mut self.session else {
-            return Ok(None);
-        };
         let was_draining = core::mem::replace(&mut self.draining, application.draining);
         if application.draining && !was_draining {
             trace::stream_state(self.graph.id(), c"draining");
@@ -405,19 +446,27 @@ impl platform::Stream for Pcm {
                 true if application.position == started_at => WhenLate::Loops,
                 true => WhenLate::Overtakes,
             },
+            in_flight: if application.draining {
+                self.in_flight()
+            } else {
+                0
+            },
         };
-        transport
-            .service(&self.endpoint, buffers, application)
-            .inspect_err(|error| {
-                if *error != ENODEV {
-                    dev_err_ratelimited!(
-                        self.device,
-                        "the stream of graph {} broke off: {:?}\n",
-                        self.graph.id(),
-                        error
-                    );
-                }
-            })
+        let mut outcome = self.serve(application);
+        if matches!(outcome, Err(RESTART)) {
+            self.stop();
+            outcome = self.start().and_then(|()| self.serve(application));
+        }
+        outcome.inspect_err(|error| {
+            if *error != ENODEV {
+                dev_err_ratelimited!(
+                    self.device,
+                    "the stream of graph {} broke off: {:?}\n",
+                    self.graph.id(),
+                    error
+                );
+            }
+        })
     }
 
     fn position(&mut self) -> u64 {
@@ -429,7 +478,22 @@ impl platform::Stream for Pcm {
 
     fn lead(&self) -> u64 {
         let session = self.session.as_ref();
-        session.map_or(0, |session| session.transport.lead())
+        session.map_or(0, |session| session.transport.lead()) + self.in_flight()
+    }
+
+    fn ring_limits(&self) -> RingLimits {
+        let mut limits = RingLimits::default();
+        limits.min_ring_us = self
+            .graph
+            .topology()
+            .least_ring_microseconds(self.graph.id());
+        if !Shortcut::AnyPeriod.is_allowed() {
+            limits.period_step = ring::PERIOD_STEP as u16;
+            if self.direction == Direction::Capture {
+                limits.min_period_bytes = ring::LEAST_CAPTURE_PERIOD as u32;
+            }
+        }
+        limits
     }
 
     fn can_rewind(&self) -> bool {

@@ -15,10 +15,15 @@ use crate::{
         Buffers,
         Endpoint,
         Transport,
-        WhenLate, //
+        Trial,
+        WhenLate,
+        RESTART, //
     },
 };
-use audioreach_apm::Graph;
+use audioreach_apm::{
+    Graph,
+    Shortcut, //
+};
 use kernel::{
     prelude::*,
     time::Delta, //
@@ -26,12 +31,14 @@ use kernel::{
 
 pub(crate) struct Reader {
     ring: Capture,
+    trial: Trial,
 }
 
 impl Reader {
     pub(crate) fn new(geometry: Geometry) -> Self {
         Self {
             ring: Capture::new(geometry, Tokens::default()),
+            trial: Trial::None,
         }
     }
 }
@@ -40,6 +47,10 @@ impl Transport for Reader {
     fn reset(&mut self, _: &Endpoint, buffers: &Buffers, _: u64) -> Result {
         self.stopped();
         self.ring = Capture::new(buffers.geometry, self.ring.tokens);
+        self.trial = Trial::None;
+        if !Shortcut::AnyPeriod.is_allowed() {
+            self.ring.become_cautious();
+        }
         Ok(())
     }
 
@@ -59,8 +70,20 @@ impl Transport for Reader {
         application: Application,
     ) -> Result<Option<Delta>> {
         while let Some(notice) = endpoint.inbox.take()? {
-            if let Notice::Buffer { token, buffer } = notice {
-                buffers.check(self.ring.returned(token, buffer.size), &buffer)?;
+            let Notice::Buffer { token, buffer } = notice else {
+                continue;
+            };
+            if buffer.failed && self.ring.is_bold(token) {
+                self.stopped();
+                self.ring.become_cautious();
+                self.trial = Trial::UnderWay;
+                return Err(RESTART);
+            }
+            let returned = self.ring.returned(token, buffer.size);
+            let was_due = matches!(returned, Ok(Some(_)));
+            buffers.check(returned, &buffer)?;
+            if was_due {
+                self.trial.conclude(endpoint);
             }
         }
         let read = match application.when_late {

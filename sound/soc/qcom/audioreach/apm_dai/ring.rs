@@ -14,6 +14,10 @@ pub(crate) const MAX_PERIODS: usize = 32;
 const MAX_QUEUED: usize = 64;
 /// A stream that overtakes its application keeps two periods on the DSP, and at least this much.
 const MIN_LEAD: usize = 4096;
+/// The C drivers' periods are multiples of this many frames. Older firmware may take no others.
+pub(crate) const PERIOD_STEP: usize = 480;
+/// Nor may it fill fewer bytes than this at a time.
+pub(crate) const LEAST_CAPTURE_PERIOD: usize = 6144;
 /// Tokens wrap within this mask.
 pub(crate) const TOKEN_MASK: u32 = (1 << 30) - 1;
 
@@ -63,6 +67,21 @@ impl Geometry {
         MIN_LEAD.div_ceil(self.period).clamp(2, self.periods)
     }
 
+    fn step(&self) -> usize {
+        self.frame * PERIOD_STEP
+    }
+
+    /// Returns the size of a write that any firmware takes, and that is nearest to a period.
+    fn cautious_write(&self) -> usize {
+        (self.period / self.step()).max(1) * self.step()
+    }
+
+    fn cautious_read(&self) -> usize {
+        self.period
+            .max(LEAST_CAPTURE_PERIOD)
+            .next_multiple_of(self.step())
+    }
+
     /// Returns the distance between offsets that are both aligned and at the start of a frame.
     fn granule(&self) -> usize {
         self.frame * (ALIGNMENT >> self.frame.trailing_zeros().min(ALIGNMENT.trailing_zeros()))
@@ -83,6 +102,10 @@ pub(crate) struct Tokens {
 impl Tokens {
     fn upcoming(&self) -> u32 {
         (self.oldest + self.queued) & TOKEN_MASK
+    }
+
+    fn is_oldest(&self, token: u32) -> bool {
+        self.queued > 0 && token == self.oldest
     }
 
     /// Returns whether `token` is that of the oldest buffer, as opposed to a stale one.
@@ -119,6 +142,8 @@ pub(crate) struct Write {
     pub(crate) token: u32,
     /// Where the audio is in the ring. If `place` is elsewhere, it has to be copied there.
     pub(crate) offset: usize,
+    /// How much audio there is. It may wrap around the ring, and silence fills the rest of `place`.
+    pub(crate) length: usize,
     pub(crate) place: Place,
 }
 
@@ -130,6 +155,9 @@ pub(crate) struct Write {
 ///
 /// Beyond what the application says it has written, there is no telling when it writes, and the DSP
 /// may miss what changes in a buffer that it has begun. So the DSP gets copies of those periods.
+///
+/// Cautious playback sends only multiples of [`PERIOD_STEP`]: whole periods if they are such, and
+/// otherwise copies.
 pub(crate) struct Playback {
     geometry: Geometry,
     pub(crate) tokens: Tokens,
@@ -139,6 +167,7 @@ pub(crate) struct Playback {
     /// Where the last copy ended, and which slot of the spare memory it took.
     copied: u64,
     slot: u8,
+    is_cautious: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -157,11 +186,44 @@ impl Playback {
             consumed: 0,
             copied: 0,
             slot: 0,
+            is_cautious: false,
         }
     }
 
     pub(crate) fn spare_size(geometry: &Geometry) -> usize {
-        MAX_QUEUED * geometry.granule() + geometry.slots() * geometry.period
+        let copies = geometry.slots() * geometry.period;
+        MAX_QUEUED * geometry.granule() + copies.max(2 * geometry.cautious_write())
+    }
+
+    /// Makes an empty queue cautious, unless the ring is too short for that. Returns whether it is.
+    pub(crate) fn become_cautious(&mut self) -> bool {
+        self.is_cautious = self.geometry.size() >= 2 * self.geometry.cautious_write();
+        self.is_cautious
+    }
+
+    /// Returns whether this is the oldest buffer, and has a size that the C drivers never send.
+    pub(crate) fn is_bold(&self, token: u32) -> bool {
+        let buffer = self.queue.get(token as usize % MAX_QUEUED);
+        let is_odd = |it: &Queued| it.length as usize % self.geometry.step() != 0;
+        !self.is_cautious && self.tokens.is_oldest(token) && buffer.is_some_and(is_odd)
+    }
+
+    /// Returns the size of a copy.
+    pub(crate) fn piece(&self) -> usize {
+        match self.is_cautious {
+            true => self.geometry.cautious_write(),
+            false => self.geometry.period,
+        }
+    }
+
+    fn slots(&self) -> usize {
+        (self.geometry.slots() * self.geometry.period / self.piece()).clamp(2, MAX_PERIODS)
+    }
+
+    /// Returns whether what is left of `written`, if anything, is too little to send.
+    pub(crate) fn lacks_audio(&self, written: u64) -> bool {
+        let least = if self.is_cautious { self.piece() } else { 1 };
+        written.saturating_sub(self.sent) < least as u64
     }
 
     pub(crate) fn copied(&self) -> u64 {
@@ -178,9 +240,12 @@ impl Playback {
 
     fn place(&self, token: u32, position: u64, buffer: Queued) -> Place {
         let (offset, granule) = (self.geometry.offset(position), self.geometry.granule());
-        let length = buffer.length as usize;
+        let length = match self.is_cautious {
+            true => (buffer.length as usize).next_multiple_of(self.geometry.step()),
+            false => buffer.length as usize,
+        };
         let start = match buffer.slot {
-            Some(slot) => MAX_QUEUED * granule + usize::from(slot) * self.geometry.period,
+            Some(slot) => MAX_QUEUED * granule + usize::from(slot) * self.piece(),
             None if offset % granule == 0 => return Place::Ring(offset..offset + length),
             None => token as usize % MAX_QUEUED * granule,
         };
@@ -194,6 +259,7 @@ impl Playback {
         let write = Write {
             token,
             offset: self.geometry.offset(self.sent),
+            length: length as usize,
             place: self.place(token, self.sent, buffer),
         };
         self.tokens.queued += 1;
@@ -203,6 +269,9 @@ impl Playback {
 
     /// Returns the next buffer, if one is due, and counts it as queued.
     pub(crate) fn next(&mut self, written: u64, draining: bool) -> Option<Write> {
+        if self.is_cautious {
+            return self.next_piece(written, draining);
+        }
         let (offset, granule) = (self.geometry.offset(self.sent), self.geometry.granule());
         let room = match offset % granule {
             0 => self.geometry.period - offset % self.geometry.period,
@@ -217,20 +286,39 @@ impl Playback {
         self.enqueue(length, None)
     }
 
+    fn next_piece(&mut self, written: u64, draining: bool) -> Option<Write> {
+        let Geometry { period, .. } = self.geometry;
+        let length = written.saturating_sub(self.sent).min(self.piece() as u64) as usize;
+        if length == period
+            && self.geometry.offset(self.sent) % period == 0
+            && length == self.piece()
+        {
+            return self.enqueue(length, None);
+        }
+        (length == self.piece() || length > 0 && draining).then(|| self.enqueue_copy(length))?
+    }
+
     pub(crate) fn has_a_free_slot(&self) -> bool {
-        (self.tokens.queued as usize) < self.geometry.slots()
+        (self.tokens.queued as usize) < self.slots()
+    }
+
+    fn enqueue_copy(&mut self, length: usize) -> Option<Write> {
+        if !self.has_a_free_slot() {
+            return None;
+        }
+        self.slot = (self.slot + 1) % self.slots() as u8;
+        self.enqueue(length, Some(self.slot))
     }
 
     /// Returns a copy of the rest of the next period, written or not, and counts it as queued.
     pub(crate) fn next_copy(&mut self) -> Option<Write> {
-        if !self.has_a_free_slot() {
-            return None;
-        }
-        self.slot = (self.slot + 1) % self.geometry.slots() as u8;
-        let into_period = self.geometry.offset(self.sent) % self.geometry.period;
-        let write = self.enqueue(self.geometry.period - into_period, Some(self.slot));
+        let into_period = match self.is_cautious {
+            true => 0,
+            false => self.geometry.offset(self.sent) % self.geometry.period,
+        };
+        let write = self.enqueue_copy(self.piece() - into_period)?;
         self.copied = self.sent;
-        write
+        Some(write)
     }
 
     /// Counts a buffer as consumed, and returns where it lay unless it is stale.
@@ -283,6 +371,8 @@ pub(crate) struct Capture {
     /// How many buffers have come back, from the oldest on.
     filled: usize,
     delivered: u64,
+    /// The size of a buffer. It is a period, unless older firmware needs more.
+    buffer_size: usize,
 }
 
 impl Capture {
@@ -294,11 +384,27 @@ impl Capture {
             oldest: 0,
             filled: 0,
             delivered: 0,
+            buffer_size: geometry.period,
         }
     }
 
     pub(crate) fn spare_size(geometry: &Geometry) -> usize {
-        geometry.size()
+        geometry.size().max(2 * geometry.cautious_read())
+    }
+
+    /// Gives the buffers a size that the C drivers could have. Those that are out are forgotten.
+    pub(crate) fn become_cautious(&mut self) {
+        (self.oldest, self.filled) = (0, 0);
+        self.buffer_size = self.geometry.cautious_read();
+    }
+
+    /// Returns whether this is the oldest buffer, and has a size that the C drivers never send.
+    pub(crate) fn is_bold(&self, token: u32) -> bool {
+        self.tokens.is_oldest(token) && self.buffer_size != self.geometry.cautious_read()
+    }
+
+    fn buffers(&self) -> usize {
+        (self.geometry.size() / self.buffer_size).max(2)
     }
 
     pub(crate) fn delivered(&self) -> u64 {
@@ -306,17 +412,17 @@ impl Capture {
     }
 
     fn buffer(&self, age: usize) -> usize {
-        (self.oldest + age) % self.geometry.periods
+        (self.oldest + age) % self.buffers()
     }
 
     fn place(&self, buffer: usize) -> Place {
-        Place::Spare(buffer * self.geometry.period..(buffer + 1) * self.geometry.period)
+        Place::Spare(buffer * self.buffer_size..(buffer + 1) * self.buffer_size)
     }
 
     /// Returns the token and place of the next empty buffer, and counts it as queued.
     pub(crate) fn next(&mut self) -> Option<(u32, Place)> {
         let busy = self.filled + self.tokens.queued as usize;
-        let token = (busy < self.geometry.periods).then(|| self.tokens.upcoming())?;
+        let token = (busy < self.buffers()).then(|| self.tokens.upcoming())?;
         self.tokens.queued += 1;
         Some((token, self.place(self.buffer(busy))))
     }
@@ -326,7 +432,7 @@ impl Capture {
         if !self.tokens.retire(token)? {
             return Ok(None);
         }
-        if size as usize > self.geometry.period || size as usize % self.geometry.frame != 0 {
+        if size as usize > self.buffer_size || size as usize % self.geometry.frame != 0 {
             return Err(Unexpected);
         }
         let buffer = self.buffer(self.filled);
@@ -346,9 +452,12 @@ impl Capture {
             .get_mut(self.oldest)
             .filter(|_| self.filled > 0)?;
         let (size, offset) = (self.geometry.size(), self.geometry.offset(self.delivered));
-        let room = (size as u64).saturating_sub(self.delivered.saturating_sub(read)) as usize;
+        // A buffer of more than a period may fill the ring, which is no overrun while the DSP has another.
+        let is_early = self.buffer_size > self.geometry.period && self.tokens.queued > 0;
+        let usable = size - usize::from(is_early) * self.geometry.frame;
+        let room = (usable as u64).saturating_sub(self.delivered.saturating_sub(read)) as usize;
         let length = left.len().min(room).min(size - offset);
-        let start = self.oldest * self.geometry.period + left.start as usize;
+        let start = self.oldest * self.buffer_size + left.start as usize;
         left.start += length as u32;
         self.delivered += length as u64;
         (length > 0).then_some(Delivery {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! Pull and push mode, in which the DSP laps the ring by itself and publishes where it is.
+//!
+//! Samples that are not fit for the DSP as they are go into a second ring, which it laps instead.
 
 use crate::{
     inbox::{
@@ -12,6 +14,7 @@ use crate::{
         Laps, //
     },
     transport::{
+        wait_until_heard,
         Application,
         Buffers,
         Endpoint,
@@ -25,6 +28,7 @@ use audioreach_apm::{
     Params,
     SharedMemory, //
 };
+use core::ops::Range;
 use kernel::{
     prelude::*,
     sound::pcm::Direction,
@@ -43,7 +47,8 @@ const COUNTER: usize = 0;
 const OFFSET: usize = 4;
 const READ_ATTEMPTS: usize = 4;
 
-/// There is no end of stream in this mode. This much silence carries the last frame to the sink.
+/// There is no end of stream in this mode. Silence pushes out what is in flight, and this much
+/// more what filters hold.
 const DRAIN_MILLISECONDS: u64 = 20;
 const DRAIN_POLL: Delta = Delta::from_millis(5);
 
@@ -57,6 +62,10 @@ pub(crate) struct SharedRing {
     /// How far the ring has been wiped behind the DSP.
     wiped: u64,
     when_late: WhenLate,
+    /// Where the application was last seen. The second ring is up to date until there.
+    written: u64,
+    /// How much the DSP has to read beyond the end, for that to have been played.
+    tail: u64,
     /// How far the DSP was when a draining stream was last serviced.
     drained: u64,
     /// Where the audio of a draining stream ends, and when the DSP last moved.
@@ -82,6 +91,8 @@ impl SharedRing {
             position: 0,
             wiped: 0,
             when_late: WhenLate::Stops,
+            written: 0,
+            tail: 0,
             drained: 0,
             end: None,
             given_to: None,
@@ -108,12 +119,51 @@ impl SharedRing {
         buffers.duration_of(left.unwrap_or(u64::MAX).min(most_of_the_ring) as usize)
     }
 
+    fn take_notices(&mut self, endpoint: &Endpoint) -> Result {
+        while let Some(notice) = endpoint.inbox.take()? {
+            if let Notice::Watermark { level } = notice {
+                self.laps.passed(level as usize);
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns where the second ring is, if there is one.
+    fn mirror(&self, buffers: &Buffers) -> Option<usize> {
+        let is_needed = self.direction == Direction::Playback && !buffers.is_fit_for_dsp();
+        is_needed.then(|| Buffers::spare_offset(&buffers.geometry))
+    }
+
+    fn update_mirror(&self, buffers: &Buffers, positions: Range<u64>) -> Result {
+        let Some(base) = self.mirror(buffers) else {
+            return Ok(());
+        };
+        let mut spans = buffers.spans(positions).into_iter();
+        spans.try_for_each(|span| buffers.hand_over(span.clone(), base + span.start))
+    }
+
+    /// Mirrors what has been written, or what is due next if the application does not tell.
+    fn follow(&mut self, buffers: &Buffers, application: Application) -> Result {
+        let reached = self.laps.position();
+        let (from, until) = match application.when_late {
+            WhenLate::Loops => (reached, reached + 2 * buffers.geometry.period() as u64),
+            _ => (self.written.max(reached), application.position),
+        };
+        self.written = application.position;
+        self.update_mirror(buffers, from..until)
+    }
+
+    fn silence(&self, buffers: &Buffers, positions: Range<u64>) -> Result {
+        buffers.wipe(positions.clone())?;
+        self.update_mirror(buffers, positions)
+    }
+
     /// Wipes what has been played, so the DSP finds silence where it overtakes the application.
     fn wipe(&mut self, buffers: &Buffers) -> Result {
         let played = self.laps.position();
         let wiped = core::mem::replace(&mut self.wiped, played);
         match self.when_late {
-            WhenLate::Stops | WhenLate::Overtakes => buffers.wipe(wiped..played),
+            WhenLate::Stops | WhenLate::Overtakes => self.silence(buffers, wiped..played),
             WhenLate::Loops => Ok(()),
         }
     }
@@ -131,7 +181,7 @@ impl Transport for SharedRing {
             params.add_pcm_format(endpoint.instance, &buffers.format)?;
         }
         if self.given_to != Some(generation) {
-            let [low, high, handle] = buffers.memory.locate(0);
+            let [low, high, handle] = buffers.memory.locate(self.mirror(buffers).unwrap_or(0));
             let [status_low, status_high, status_handle] = self.status.locate(0);
             let size = buffers.geometry.size().try_into()?;
             let ring = [
@@ -165,6 +215,22 @@ impl Transport for SharedRing {
         Ok(())
     }
 
+    fn will_start(&mut self, buffers: &Buffers) -> Result {
+        self.written = 0;
+        self.update_mirror(buffers, 0..buffers.geometry.size() as u64)
+    }
+
+    fn play_out(&mut self, endpoint: &Endpoint, buffers: &Buffers, in_flight: u64) -> Result {
+        if self.written == 0 || self.position < self.written || self.when_late == WhenLate::Loops {
+            return Ok(());
+        }
+        wait_until_heard(buffers.duration_of(in_flight as usize), || {
+            self.take_notices(endpoint)?;
+            self.position(buffers);
+            Ok(self.laps.position() >= self.written + in_flight)
+        })
+    }
+
     fn stopped(&mut self) {
         self.lost_place = self.position > 0;
     }
@@ -184,18 +250,23 @@ impl Transport for SharedRing {
             return Err(EPIPE);
         }
         self.when_late = application.when_late;
-        while let Some(notice) = endpoint.inbox.take()? {
-            if let Notice::Watermark { level } = notice {
-                self.laps.passed(level as usize);
-            }
+        self.take_notices(endpoint)?;
+        self.follow(buffers, application)?;
+        if self.mirror(buffers).is_some() && application.when_late == WhenLate::Loops {
+            self.position(buffers);
+            return Ok(Some(buffers.duration_of(buffers.geometry.period() / 2)));
         }
         if !application.draining {
             return Ok((!self.watermarks).then(|| self.next_look(buffers, application)));
         }
+        self.tail = application.in_flight + buffers.bytes_per_second() * DRAIN_MILLISECONDS / 1000;
         let reached = self.laps.position();
         if self.end.is_none() {
             // After a rewind, there is audio beyond the end.
-            buffers.wipe(application.position..reached + buffers.geometry.size() as u64)?;
+            self.silence(
+                buffers,
+                application.position..reached + buffers.geometry.size() as u64,
+            )?;
         }
         if core::mem::replace(&mut self.drained, reached) != reached {
             self.end = None;
@@ -219,9 +290,8 @@ impl Transport for SharedRing {
             return self.position;
         }
         let reached = self.laps.position();
-        let tail = buffers.bytes_per_second() * DRAIN_MILLISECONDS / 1000;
         self.position = self.position.max(match self.end {
-            Some((end, _)) if reached >= end + tail => end,
+            Some((end, _)) if reached >= end + self.tail => end,
             Some((end, _)) => reached.min(end.saturating_sub(buffers.geometry.frame() as u64)),
             None => reached,
         });

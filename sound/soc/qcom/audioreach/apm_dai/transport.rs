@@ -16,17 +16,59 @@ use audioreach_apm::{
     Graph,
     Params,
     Returned,
+    Sample,
     SharedMemory, //
 };
 use core::ops::Range;
 use kernel::{
     page::PAGE_SIZE,
     prelude::*,
-    time::Delta, //
+    time::{
+        delay::fsleep,
+        Delta,
+        Instant,
+        Monotonic, //
+    },
 };
 
 /// How long a stream waits for a DSP that has stopped making progress.
 pub(crate) const PATIENCE: Delta = Delta::from_secs(5);
+
+const PLAY_OUT_POLL: Delta = Delta::from_millis(2);
+/// How late the DSP may be with what counts as played, before a stop discards it.
+const PLAY_OUT_SLACK: Delta = Delta::from_millis(500);
+
+/// Asks `is_heard` until it says so, for little more than `due`.
+pub(crate) fn wait_until_heard(due: Delta, mut is_heard: impl FnMut() -> Result<bool>) -> Result {
+    let start = Instant::<Monotonic>::now();
+    while !is_heard()? {
+        if start.elapsed() > due + PLAY_OUT_SLACK {
+            return Err(ETIMEDOUT);
+        }
+        fsleep(PLAY_OUT_POLL);
+    }
+    Ok(())
+}
+
+/// What [`Transport::service`] fails with to be stopped and started again, with nothing lost.
+pub(crate) const RESTART: Error = ERESTART;
+
+/// Whether the DSP takes buffers that are none of the C drivers' periods.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Trial {
+    None,
+    /// It has refused one. If it takes one of theirs instead, that was the reason.
+    UnderWay,
+}
+
+impl Trial {
+    /// Takes note that a buffer has come back well.
+    pub(crate) fn conclude(&mut self, endpoint: &Endpoint) {
+        if core::mem::replace(self, Self::None) == Self::UnderWay {
+            endpoint.port.give_up_any_period();
+        }
+    }
+}
 
 /// What a stream does when it reaches its application.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,6 +87,8 @@ pub(crate) struct Application {
     pub(crate) position: u64,
     pub(crate) draining: bool,
     pub(crate) when_late: WhenLate,
+    /// The bytes that the DSP takes before it plays the first of them.
+    pub(crate) in_flight: u64,
 }
 
 /// A stream's connection to its endpoint on the DSP.
@@ -94,14 +138,33 @@ impl Buffers {
         }
     }
 
-    /// Silences the ring between two positions.
-    pub(crate) fn wipe(&self, positions: Range<u64>) -> Result {
+    /// Returns the offsets of the ring between two positions: up to its end, and from its start.
+    pub(crate) fn spans(&self, positions: Range<u64>) -> [Range<usize>; 2] {
         let (size, start) = (self.geometry.size(), self.geometry.offset(positions.start));
         let length = positions.end.saturating_sub(positions.start);
         let length = length.min(size as u64) as usize;
         let until_wrap = length.min(size - start);
-        self.memory.clear(start, until_wrap)?;
-        self.memory.clear(0, length - until_wrap)
+        [start..start + until_wrap, 0..length - until_wrap]
+    }
+
+    /// Silences the ring between two positions.
+    pub(crate) fn wipe(&self, positions: Range<u64>) -> Result {
+        let mut spans = self.spans(positions).into_iter();
+        spans.try_for_each(|span| self.memory.clear(span.start, span.len()))
+    }
+
+    /// Returns whether the DSP can be given samples just as the application wrote them.
+    pub(crate) fn is_fit_for_dsp(&self) -> bool {
+        self.format.sample != Sample::S24
+    }
+
+    /// Puts part of the ring at the offset `to`, which may be its own, as the DSP needs it.
+    pub(crate) fn hand_over(&self, from: Range<usize>, to: usize) -> Result {
+        match self.is_fit_for_dsp() {
+            true if from.start == to => Ok(()),
+            true => self.memory.copy(from.start, to, from.len()),
+            false => self.memory.extend_signs(from.start, to, from.len()),
+        }
     }
 
     pub(crate) fn bytes_per_second(&self) -> u64 {
@@ -129,8 +192,13 @@ pub(crate) trait Transport: Send {
     /// Goes back to position zero, after the graph has been configured.
     fn reset(&mut self, endpoint: &Endpoint, buffers: &Buffers, generation: u64) -> Result;
 
-    /// Waits for audio that counts as played to be heard, before the graph is stopped.
-    fn play_out(&mut self, _: &Endpoint, _: &Buffers) -> Result {
+    /// Gets the audio ready that the DSP will take as soon as it starts, or goes on after a pause.
+    fn will_start(&mut self, _: &Buffers) -> Result {
+        Ok(())
+    }
+
+    /// Before the graph is stopped, waits for the audio in flight if the stream has run dry.
+    fn play_out(&mut self, _: &Endpoint, _: &Buffers, _in_flight: u64) -> Result {
         Ok(())
     }
 

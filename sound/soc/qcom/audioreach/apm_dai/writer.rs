@@ -6,27 +6,29 @@ use crate::{
     inbox::Notice,
     ring::{
         Geometry,
-        Place,
         Playback,
         Tokens,
         Write, //
     },
     transport::{
+        wait_until_heard,
         Application,
         Buffers,
         Endpoint,
         Transport,
-        WhenLate, //
+        Trial,
+        WhenLate,
+        RESTART, //
     },
 };
 use audioreach_apm::{
     Graph,
-    Params, //
+    Params,
+    Shortcut, //
 };
 use kernel::{
     prelude::*,
     time::{
-        delay::fsleep,
         Delta,
         Instant,
         Monotonic, //
@@ -34,9 +36,6 @@ use kernel::{
 };
 
 const IDLE_POLL: Delta = Delta::from_millis(50);
-const PLAY_OUT_POLL: Delta = Delta::from_millis(2);
-/// How late the DSP may be with what counts as played, before a stop discards it.
-const PLAY_OUT_SLACK_MILLISECONDS: i64 = 500;
 
 /// How long a program that keeps writing is waited for. A sound server is late by less.
 const LATE_WRITE_WAIT: Delta = Delta::from_millis(100);
@@ -76,6 +75,7 @@ pub(crate) struct Writer {
     ending: Ending,
     grace: Grace,
     race: Race,
+    trial: Trial,
 }
 
 impl Writer {
@@ -86,6 +86,7 @@ impl Writer {
             ending: Ending::NotAsked,
             grace: Grace::None,
             race: Race::Behind,
+            trial: Trial::None,
         }
     }
 
@@ -98,8 +99,21 @@ impl Writer {
                 Notice::Buffer { token, .. } if self.ending == Ending::Sent(token) => {
                     return Err(EIO)
                 }
+                Notice::Buffer { token, buffer } if buffer.failed && self.ring.is_bold(token) => {
+                    self.stopped();
+                    if !self.ring.become_cautious() {
+                        endpoint.port.give_up_any_period();
+                        return Err(EIO);
+                    }
+                    self.trial = Trial::UnderWay;
+                    return Err(RESTART);
+                }
                 Notice::Buffer { token, buffer } => {
+                    let consumed = self.ring.consumed();
                     buffers.check(self.ring.returned(token), &buffer)?;
+                    if self.ring.consumed() > consumed {
+                        self.trial.conclude(endpoint);
+                    }
                 }
                 _ => (),
             }
@@ -109,11 +123,14 @@ impl Writer {
 
     fn send(endpoint: &Endpoint, buffers: &Buffers, write: Write) -> Result {
         let range = buffers.locate(&write.place);
-        if let Place::Spare(_) = write.place {
-            buffers
-                .memory
-                .copy(write.offset, range.start, range.len())?;
+        let start = write.offset as u64;
+        let mut to = range.start;
+        for span in buffers.spans(start..start + write.length as u64) {
+            let length = span.len();
+            buffers.hand_over(span, to)?;
+            to += length;
         }
+        buffers.memory.clear(to, range.end.saturating_sub(to))?;
         endpoint
             .port
             .write(endpoint.instance, write.token, &buffers.memory, range)
@@ -148,7 +165,7 @@ impl Writer {
         };
         if let Race::Ahead = self.race {
             // A position that leaps a whole ring would leave no time to write.
-            for _ in 0..buffers.geometry.periods() / 2 {
+            for _ in 0..buffers.geometry.size() / self.ring.piece() / 2 {
                 match self.ring.next_copy() {
                     Some(copy) => Self::send(endpoint, buffers, copy)?,
                     None => break,
@@ -183,24 +200,25 @@ impl Transport for Writer {
     fn reset(&mut self, _: &Endpoint, buffers: &Buffers, _: u64) -> Result {
         self.stopped();
         *self = Self::new(buffers.geometry, self.ring.tokens);
+        if !Shortcut::AnyPeriod.is_allowed() {
+            self.ring.become_cautious();
+        }
         Ok(())
     }
 
-    fn play_out(&mut self, endpoint: &Endpoint, buffers: &Buffers) -> Result {
-        let Race::Ahead = self.race else {
+    fn play_out(&mut self, endpoint: &Endpoint, buffers: &Buffers, in_flight: u64) -> Result {
+        let is_dry = self.ring.sent() == self.position && self.position > 0;
+        if !is_dry && !matches!(self.race, Race::Ahead) {
             return Ok(());
-        };
-        let due = buffers.duration_of(self.lead() as usize).as_millis();
-        let start = Instant::<Monotonic>::now();
-        self.end_stream(endpoint)?;
-        while self.ending != Ending::Rendered {
-            if start.elapsed().as_millis() > due + PLAY_OUT_SLACK_MILLISECONDS {
-                return Err(ETIMEDOUT);
-            }
-            fsleep(PLAY_OUT_POLL);
-            self.take_notices(endpoint, buffers)?;
         }
-        Ok(())
+        self.end_stream(endpoint)?;
+        wait_until_heard(
+            buffers.duration_of((self.lead() + in_flight) as usize),
+            || {
+                self.take_notices(endpoint, buffers)?;
+                Ok(self.ending == Ending::Rendered)
+            },
+        )
     }
 
     /// A stop does not tell how far into a buffer the DSP was. The rest is lost, not repeated.
@@ -231,9 +249,10 @@ impl Transport for Writer {
             position: written,
             draining,
             when_late,
+            ..
         } = application;
         self.take_notices(endpoint, buffers)?;
-        if when_late == WhenLate::Stops || written > self.ring.sent() {
+        if when_late == WhenLate::Stops || !self.ring.lacks_audio(written) {
             self.race = Race::Behind;
         }
         while let Some(write) = self.ring.next(written, draining) {
@@ -242,7 +261,7 @@ impl Transport for Writer {
         let mut next_look = None;
         if self.ring.sent() >= written && draining {
             self.end_stream(endpoint)?;
-        } else if self.ring.sent() >= written && when_late != WhenLate::Stops {
+        } else if self.ring.lacks_audio(written) && when_late != WhenLate::Stops {
             next_look = self.overtake(endpoint, buffers, when_late)?;
         }
 

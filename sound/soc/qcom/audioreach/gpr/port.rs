@@ -12,7 +12,8 @@ use crate::{
     Packet,
     Payload,
     Reply,
-    APM_PORT, //
+    APM_PORT,
+    PRM_PORT, //
 };
 use kernel::{
     new_condvar,
@@ -44,6 +45,7 @@ const SPF_READY: u32 = 1;
 const EMPTY_COMMAND_HEADER: [u8; 16] = [0; 16];
 
 const SEND_TIMEOUT: Delta = Delta::from_secs(5);
+const FIT_TIMEOUT: Delta = Delta::from_millis(20);
 const READY_TIMEOUT: Delta = Delta::from_secs(20);
 const FIRST_READY_PAUSE: Delta = Delta::from_millis(50);
 const LONGEST_READY_PAUSE: Delta = Delta::from_secs(1);
@@ -64,12 +66,50 @@ enum Command {
     Answered(Result<Reply>),
 }
 
+impl Command {
+    fn awaits(&self, reply: &Packet<'_>) -> bool {
+        matches!(self, Self::Sent { opcode } if reply.answers(*opcode))
+    }
+}
+
 #[derive(Default)]
 struct Commands {
     /// One entry for each [`Pending`], by token.
     pending: RBTree<u32, Command>,
     /// With these, what a port has set up can be taken down when there is no memory.
     spare: [Option<RBTreeNodeReservation<u32, Command>>; SPARE_COMMANDS],
+    late: Late,
+}
+
+/// Whether a reply without a token might be meant for a command that has been given up.
+#[derive(Clone, Copy, Default)]
+enum Late {
+    #[default]
+    No,
+    OwedSince(Instant<Monotonic>),
+    /// One was taken to be. If that was wrong, the command that it was for owes no other.
+    PassedOver,
+}
+
+impl Commands {
+    /// Returns the token of the one command that a reply without a token can mean.
+    fn sole_candidate(&mut self, reply: &Packet<'_>) -> Option<u32> {
+        match core::mem::take(&mut self.late) {
+            Late::OwedSince(time) if time.elapsed() < crate::command_timeout() => {
+                self.late = Late::PassedOver;
+                return None;
+            }
+            _ => (),
+        }
+        let mut candidates = self.pending.iter().filter(|(_, it)| it.awaits(reply));
+        let (token, _) = candidates.next()?;
+        candidates.next().is_none().then_some(*token)
+    }
+
+    fn are_all_answered(&self) -> bool {
+        let mut commands = self.pending.values();
+        commands.all(|command| matches!(command, Command::Answered(_)))
+    }
 }
 
 /// The part of a port that the channel delivers to.
@@ -98,12 +138,15 @@ impl Inbox {
     /// Completes the command that `packet` answers, if there is one.
     fn answer(&self, packet: &Packet<'_>) -> bool {
         let mut commands = self.commands.lock();
-        let Some(command) = commands.pending.get_mut(&packet.token) else {
+        let token = match (packet.source_port, packet.token) {
+            // Other hosts ignore the PRM's tokens, so it may never have echoed them.
+            (PRM_PORT, 0) if packet.is_reply() => commands.sole_candidate(packet),
+            (_, token) => Some(token),
+        };
+        let command = token.and_then(|token| commands.pending.get_mut(&token));
+        let Some(command) = command.filter(|command| command.awaits(packet)) else {
             return false;
         };
-        if !matches!(command, Command::Sent { opcode } if packet.answers(*opcode)) {
-            return false;
-        }
         let reply = Payload::new(&[packet.payload], GFP_ATOMIC).map(|payload| Reply {
             opcode: packet.opcode,
             payload,
@@ -179,6 +222,12 @@ impl Pending {
 impl Drop for Pending {
     fn drop(&mut self) {
         let mut commands = self.inbox.commands.lock();
+        if let Some(Command::Sent { .. }) = commands.pending.get(&self.token) {
+            commands.late = match commands.late {
+                Late::PassedOver => Late::No,
+                _ => Late::OwedSince(Instant::now()),
+            };
+        }
         let node = commands.pending.remove_node(&self.token);
         if let Some(slot) = commands.spare.iter_mut().find(|slot| slot.is_none()) {
             *slot = node.map(|node| node.into_reservation());
@@ -227,6 +276,43 @@ impl Port {
             opcode,
             payload,
         )
+    }
+
+    /// Like [`Port::submit`], but fails with [`EMSGSIZE`] if the DSP takes only shorter packets.
+    ///
+    /// GLINK does not tell that from a channel that is full, so a short question has to.
+    pub fn submit_if_it_fits(
+        &self,
+        destination: u32,
+        opcode: u32,
+        payload: &[u8],
+    ) -> Result<Pending> {
+        let channel = self.link().channel();
+        let pending = Pending::new(&self.inbox, channel.new_token(), opcode)?;
+        let packet = self.packet(destination, pending.token, opcode, payload);
+        let (start, mut has_room) = (Instant::<Monotonic>::now(), false);
+        loop {
+            match channel.send(self.link(), &packet, FIT_TIMEOUT) {
+                Err(EBUSY) if has_room => return Err(EMSGSIZE),
+                Err(EBUSY) if start.elapsed() < SEND_TIMEOUT => has_room = self.dsp_answers(),
+                sent => return sent.map(|()| pending),
+            }
+        }
+    }
+
+    /// Returns whether every command has been answered.
+    pub fn is_idle(&self) -> bool {
+        self.inbox.commands.lock().are_all_answered()
+    }
+
+    /// Waits until every command has been answered, for as long as one may take.
+    pub fn wait_until_idle(&self) {
+        let is_over = |commands: &Commands| commands.are_all_answered() || !self.link().is_up();
+        let commands = &mut self.inbox.commands.lock();
+        let _ = self
+            .inbox
+            .changed
+            .wait_until(commands, crate::command_timeout(), is_over);
     }
 
     /// Sends a command whose token matters later, such as one that registers for events.

@@ -11,11 +11,13 @@ use kernel::{
         Core,
         Device, //
     },
+    new_mutex,
     of,
     prelude::*,
     sync::{
         aref::ARef,
-        Arc, //
+        Arc,
+        Mutex, //
     }, //
 };
 
@@ -68,9 +70,12 @@ pub enum Resource {
 }
 
 /// The service. Once its link is down, every command fails with [`ENODEV`].
+#[pin_data]
 pub struct Prm {
     dev: ARef<Device>,
-    port: gpr::Port,
+    /// One command at a time, since a reply may lack its token.
+    #[pin]
+    port: Mutex<gpr::Port>,
 }
 
 impl Prm {
@@ -131,9 +136,8 @@ impl Prm {
         let parts = [&command_header[..], &param_header, &value].map(|words| words.as_flattened());
         let payload = gpr::Payload::new(&parts, GFP_KERNEL)?;
 
-        let pending = self
-            .port
-            .submit(gpr::PRM_PORT, operation.opcode, &payload)?;
+        let port = self.port.lock();
+        let pending = port.submit(gpr::PRM_PORT, operation.opcode, &payload)?;
         let reply = pending.wait(gpr::command_timeout())?;
         let [_param, status] = gpr::words(reply.payload_of(operation.reply)?).ok_or(EPROTO)?;
         gpr::status_to_result(gpr::Status(status))
@@ -151,11 +155,11 @@ impl PrmDriver {
             Err(ETIMEDOUT) => return Err(dev_err_probe!(dev, ETIMEDOUT, "the DSP is not ready\n")),
             other => other?,
         }
-        let prm = Prm {
+        let prm = pin_init!(Prm {
             dev: dev.into(),
-            port,
-        };
-        gpr::Children::populate(dev, Arc::new(prm, GFP_KERNEL)?)
+            port <- new_mutex!(port),
+        });
+        gpr::Children::populate(dev, Arc::pin_init(prm, GFP_KERNEL)?)
     }
 }
 

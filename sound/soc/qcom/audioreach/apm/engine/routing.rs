@@ -2,7 +2,10 @@
 
 //! Gives the DSP the links that the patchbay has chosen.
 
-use super::Locked;
+use super::{
+    Locked,
+    Phase, //
+};
 use crate::{
     dsp::{
         Command,
@@ -21,11 +24,11 @@ use kernel::{
 };
 
 impl Locked<'_> {
-    fn chosen_link(&self, index: usize) -> Option<Link> {
+    pub(super) fn chosen_link(&self, index: usize) -> Option<Link> {
         self.state.patchbay.routes(self.topology).nth(index)?.1
     }
 
-    fn known_link(&self, index: usize) -> Option<Link> {
+    pub(super) fn known_link(&self, index: usize) -> Option<Link> {
         *self.state.links.get(index)?
     }
 
@@ -42,19 +45,22 @@ impl Locked<'_> {
         ends.iter().all(|end| self.graph(end.graph).phase.is_open())
     }
 
-    /// Takes note that a graph was opened with the links of its routes.
-    pub(super) fn note_links_of(&mut self, graph: u32) {
-        for (index, route) in self.topology.routes.iter().enumerate() {
-            if route.touches(graph) && self.joins_open_graphs(route) {
-                self.note_link(index, self.possible_link(index));
-            }
-        }
-    }
-
-    fn note_link(&mut self, index: usize, link: Option<Link>) {
+    pub(super) fn note_link(&mut self, index: usize, link: Option<Link>) {
         if let Some(known) = self.state.links.get_mut(index) {
             *known = link;
         }
+        let Some(source) = self.topology.routes.get(index).map(|it| it.source.graph) else {
+            return;
+        };
+        if link.is_some() && self.graph(source).phase == Phase::Suspended {
+            self.update(source, |state| state.has_new_link = true);
+        }
+        let (in_flight, index) = (
+            self.in_flight_microseconds(source),
+            self.topology.graph_index(source),
+        );
+        self.gauges
+            .with(index, |gauge| gauge.in_flight_microseconds = in_flight);
     }
 
     /// Makes or breaks the link of a route. Without an answer, it is taken to be there.
@@ -65,12 +71,15 @@ impl Locked<'_> {
         match (command, outcome) {
             (Command::Close, Ok(())) => self.note_link(index, None),
             (_, Ok(()) | Err(Failure::Unanswered(_))) => self.note_link(index, Some(link)),
-            (_, Err(Failure::Refused(_))) => (),
+            (_, Err(Failure::Refused(_) | Failure::Unsent(_))) => (),
         }
         Ok(outcome?)
     }
 
     fn unlink(&mut self, index: usize, route: &Route) -> Result {
+        if self.known_link(index).is_some() {
+            self.hold(route.source.graph, route.sink.graph);
+        }
         match self.known_link(index) {
             Some(link) => self.send_link(index, route, Command::Close, link),
             None => Ok(()),
@@ -106,6 +115,7 @@ impl Locked<'_> {
                 let _ = self.link(index, route);
             }
         }
+        let _ = self.end_waits();
         outcome
     }
 
@@ -160,7 +170,8 @@ impl Locked<'_> {
     pub(crate) fn switch_off(&mut self, switch: usize) -> Result {
         for (index, route) in self.topology.routes.iter().enumerate() {
             if route.switch == switch {
-                self.unlink(index, route)?;
+                self.unlink(index, route)
+                    .inspect_err(|_| self.follow_patchbay())?;
             }
         }
         self.state.patchbay.switch_off(self.topology, switch);

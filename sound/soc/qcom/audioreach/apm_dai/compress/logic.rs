@@ -30,7 +30,8 @@ pub(crate) trait Dsp {
     fn set_paused(&mut self, paused: bool) -> Result<(), Self::Error>;
     /// Readies an idle leg for a track.
     fn begin_track(&mut self, leg: usize, format: &Format, trim: Trim) -> Result<(), Self::Error>;
-    /// Queues a buffer to be played or filled.
+    /// Queues a buffer to be played or filled. One that is not aligned may overwrite the bytes
+    /// before it, as far as the alignment.
     fn queue(&mut self, leg: usize, token: u16, span: Span) -> Result<(), Self::Error>;
     fn end_track(&mut self, leg: usize, token: u16) -> Result<(), Self::Error>;
     /// Whether any back end takes the graph's audio.
@@ -39,6 +40,8 @@ pub(crate) trait Dsp {
     fn session_time(&mut self) -> Option<Result<u64, Self::Error>>;
     /// A monotonic clock, in microseconds.
     fn now(&self) -> u64;
+    /// How many of those microseconds the graph has spent halted for want of a route.
+    fn waited(&self) -> u64;
     /// Tells why the stream has been given up.
     fn report(&self, fault: Fault);
 }

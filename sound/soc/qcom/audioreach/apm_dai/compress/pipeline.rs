@@ -11,6 +11,7 @@ use super::{
     logic::{
         format::{
             Codec,
+            Coding,
             Format,
             Trim, //
         },
@@ -37,6 +38,7 @@ use audioreach_apm::{
     Params,
     Paused,
     PortSetup,
+    Sample,
     SharedMemory, //
 };
 use kernel::{
@@ -95,6 +97,8 @@ pub(super) struct Pipeline {
     legs: Legs,
     told: [Told; 2],
     is_open: bool,
+    /// Whether the graph was opened for samples whose top byte has to be set.
+    extends_signs: bool,
     /// User space cannot be copied straight into DMA memory.
     bounce: KVec<u8>,
     created: Instant<Monotonic>,
@@ -118,6 +122,7 @@ impl Pipeline {
             legs,
             told: Default::default(),
             is_open: false,
+            extends_signs: false,
             bounce: KVec::from_elem(0, PAGE_SIZE, GFP_KERNEL)?,
             created: Instant::now(),
         })
@@ -244,6 +249,7 @@ impl Dsp for Pipeline {
             trim: Trim::default(),
         }; 2];
         self.is_open = true;
+        self.extends_signs = format.coding == Coding::Pcm(Sample::S24);
         self.set_up(format).inspect_err(|_| self.close())
     }
 
@@ -288,11 +294,18 @@ impl Dsp for Pipeline {
 
     fn queue(&mut self, index: usize, token: u16, span: Span) -> Result {
         let endpoint = self.leg(index)?.endpoint;
-        let range = span.offset as usize..(span.offset + span.length) as usize;
-        match self.legs.capture {
-            true => self.port.read(endpoint, token.into(), &self.memory, range),
-            false => self.port.write(endpoint, token.into(), &self.memory, range),
+        let (from, length) = (span.offset as usize, span.length as usize);
+        let start = from - from % DataPort::ALIGNMENT as usize;
+        let (token, range) = (token.into(), start..start + length);
+        if self.legs.capture {
+            return self.port.read(endpoint, token, &self.memory, range);
         }
+        if self.extends_signs {
+            self.memory.extend_signs(from, start, length)?;
+        } else if from != start {
+            self.memory.copy(from, start, length)?;
+        }
+        self.port.write(endpoint, token, &self.memory, range)
     }
 
     fn end_track(&mut self, index: usize, token: u16) -> Result {
@@ -318,6 +331,10 @@ impl Dsp for Pipeline {
 
     fn now(&self) -> u64 {
         self.created.elapsed().as_micros_ceil().unsigned_abs()
+    }
+
+    fn waited(&self) -> u64 {
+        self.graph.waited_microseconds()
     }
 
     fn report(&self, fault: Fault) {

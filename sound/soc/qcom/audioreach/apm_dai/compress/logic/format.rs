@@ -294,6 +294,15 @@ impl Format {
         }
     }
 
+    /// The DSP does not trim PCM. Takes that over, and returns the bytes to leave out at each end.
+    pub(crate) fn take_cuts(&self, trim: &mut Trim) -> [u64; 2] {
+        let Trim { delay, padding } = match self.coding {
+            Coding::Pcm(_) => core::mem::take(trim),
+            _ => Trim::default(),
+        };
+        [delay, padding].map(|frames| u64::from(frames) * u64::from(self.granule()))
+    }
+
     fn core_rate(&self) -> u32 {
         match self.coding {
             Coding::Aac {

@@ -294,6 +294,11 @@ impl<D: Dsp> Player<D> {
         }
     }
 
+    /// A clock that stands still while the graph waits for a route.
+    fn routed_time(&self) -> u64 {
+        self.dsp.now().saturating_sub(self.dsp.waited())
+    }
+
     fn growing_track(&self) -> Option<u16> {
         self.tracks
             .iter()
@@ -385,7 +390,8 @@ impl<D: Dsp> Player<D> {
         if !self.clock.is_busy() {
             self.last_sign_of_life = self.dsp.now();
         }
-        self.clock.set_busy(running && has_audio, self.dsp.now());
+        self.clock
+            .set_busy(running && has_audio, self.routed_time());
         if running && self.drain == Some(Drain::Full) && !has_audio {
             self.read_clock();
             self.close_graph();
@@ -401,6 +407,7 @@ impl<D: Dsp> Player<D> {
         if track.phase == Phase::Waiting {
             if let Some(leg) = self.claim_leg(index, &track.format)? {
                 track.format.absorb_delay(&mut track.trim);
+                self.ring.cut(track.format.take_cuts(&mut track.trim));
                 self.dsp.begin_track(leg, &track.format, track.trim)?;
                 track.phase = Phase::Feeding(leg);
             }
@@ -472,7 +479,7 @@ impl<D: Dsp> Player<D> {
             None if graph.format.codec() == Codec::Pcm => graph
                 .format
                 .frames_in(self.ring.consumed() - graph.consumed_before, 0),
-            None => clock::frames_in(self.clock.busy_time(self.dsp.now()), rate),
+            None => clock::frames_in(self.clock.busy_time(self.routed_time()), rate),
         });
         let from_dsp = matches!(session_time, Some(Ok(_)));
         if from_dsp && self.clock.total() > before {

@@ -22,6 +22,8 @@ const ALIGNMENT: u32 = 64;
 const LOW_WATER: u64 = 2;
 /// Well within the 128 commands that an endpoint queues.
 pub(super) const MAX_IN_FLIGHT: u64 = 32;
+/// A part of a slot is sent only if it is at least this fraction, to keep within that queue.
+const LEAST_SHARE: u32 = 8;
 /// For slots sent short to a starving DSP or at the end of a track, and for rounding to frames.
 const SPARE_SLOTS: u32 = LOW_WATER as u32 + MAX_TRACKS as u32 + 1;
 pub(super) const MAX_SLOTS: usize = (*FRAGMENT_COUNTS.end() + SPARE_SLOTS) as usize;
@@ -97,6 +99,10 @@ pub(super) struct Ring {
     unsent: u64,
     end: u64,
     consumed: u64,
+    /// How much of the slot `unsent` has been sent already, or left out.
+    taken: u32,
+    /// The bytes that are still to be left out at the start of the track, and those at its end.
+    cuts: [u64; 2],
 }
 
 impl Ring {
@@ -109,12 +115,20 @@ impl Ring {
             unsent: 0,
             end: 0,
             consumed: 0,
+            taken: 0,
+            cuts: [0; 2],
         }
     }
 
     /// Forgets all bytes. The numbers go on, so that no late reply matches a new slot.
     pub(super) fn clear(&mut self) {
         (self.oldest, self.unsent, self.consumed) = (self.end, self.end, 0);
+        self.taken = 0;
+    }
+
+    /// Sets how many bytes to leave out at the two ends of the track that is sent next.
+    pub(super) fn cut(&mut self, cuts: [u64; 2]) {
+        self.cuts = cuts;
     }
 
     fn slot(&self, number: u64) -> Option<Slot> {
@@ -171,26 +185,60 @@ impl Ring {
         Ok(length)
     }
 
-    /// Takes the next slot of a track that is due to be sent, with its token. The end of a
+    /// Returns how much of the slot `unsent` lies before what may be the padding of its track.
+    ///
+    /// What is held back fills the ring, which must leave the program a fragment to write.
+    fn before_padding(&self, slot: Slot, complete: bool) -> u32 {
+        let slots = (self.unsent..self.end).map_while(|number| self.slot(number));
+        let own = slots.take_while(|other| other.track == slot.track);
+        let lengths = own.map(|it| u64::from(round_down(it.bytes, it.granule)));
+        let [_, padding] = self.cuts;
+        let most = match complete {
+            true => u64::MAX,
+            false => (self.layout.ring_size - self.layout.slot_size).into(),
+        };
+        let length = round_down(slot.bytes, slot.granule);
+        match padding.min(most) {
+            0 => length,
+            held => lengths.sum::<u64>().saturating_sub(held).min(length.into()) as u32,
+        }
+    }
+
+    /// Takes the next bytes of a track that are due to be sent, with their token. The end of a
     /// `complete` track is due at once, less any part of a PCM frame.
     pub(super) fn take(&mut self, track: u16, complete: bool) -> Option<(u16, Span)> {
         let number = self.unsent;
         let slot = self.slot(number).filter(|slot| slot.track == track)?;
         let length = round_down(slot.bytes, slot.granule);
+        let is_starving = self.in_flight() < LOW_WATER;
         let due = complete
             || length == self.layout.capacity(slot.granule)
-            || (self.in_flight() < LOW_WATER && length == slot.bytes);
+            || (is_starving && length == slot.bytes);
         if !due || self.in_flight() >= MAX_IN_FLIGHT {
             return None;
         }
-        self.unsent += 1;
-        Some((
-            number as u16,
-            Span {
-                offset: self.layout.offset(number),
-                length,
-            },
-        ))
+        let [delay, _] = self.cuts;
+        let skipped = delay.min((length - self.taken).into()) as u32;
+        let start = self.taken + skipped;
+        let end = self.before_padding(slot, complete).max(start);
+        let (token, end) = if complete || end == length {
+            (self.unsent, self.taken) = (number + 1, 0);
+            (number, end)
+        } else {
+            // The rest has to begin aligned. The reply must not free the slot, but may the last.
+            let end = round_down(end, slot.granule * ALIGNMENT);
+            if !is_starving || end.saturating_sub(start) < self.layout.slot_size / LEAST_SHARE {
+                return None;
+            }
+            self.taken = end;
+            (number.wrapping_sub(1), end)
+        };
+        self.cuts = [delay - u64::from(skipped), self.cuts[1]];
+        let span = Span {
+            offset: self.layout.offset(number) + start,
+            length: end - start,
+        };
+        Some((token as u16, span))
     }
 
     /// Notes that the DSP is done with a slot, and tells whether it had it. It works in order, so
