@@ -24,10 +24,12 @@ fn names_the_layer_that_is_broken() {
     let script = format!("amixer contents >before; {RUN}; amixer contents | cmp - before");
     vm.case("good", &script, |case| {
         assert_eq!(case.number("status"), 0);
-        assert_eq!(from_report(case, "summary").matches("ok  ").count(), 8);
+        assert_eq!(from_report(case, "summary").matches("ok  ").count(), 9);
+        assert!(case.output().contains("it works both ways"));
         assert!(case.output().contains("was 1234 of 32768"));
-        let tone = case.sink(SPEAKER).trimmed();
-        assert!(tone.frames() > 95_990 && tone.tone_in(0, 480.0).1 > 0.98);
+        assert!(case.sink(SPEAKER).trimmed().frames() > 2 * 95_990);
+        let tone = case.sink(SPEAKER).trimmed().slice(0..95_000);
+        assert!(tone.tone_in(0, 480.0).1 > 0.98);
         assert_eq!(tone.samples.iter().max(), Some(&(325 << 16)));
         let traced = from_report(case, "trace");
         let sent = case.packets().iter().filter(|it| it.to_dsp).count();
@@ -38,13 +40,41 @@ fn names_the_layer_that_is_broken() {
         assert!(case.sounded(HEADPHONES) && !case.sounded(SPEAKER));
     });
 
+    for (name, firmware, verdict) in [
+        (
+            "older",
+            "temperament prepare-first",
+            "do without: GRAPH_START without GRAPH_PREPARE",
+        ),
+        // It does not answer a shortcut, so there is no refusal to learn from.
+        (
+            "silently-older",
+            "fault ignore open naming=0x08001017 count=all",
+            "needs audioreach_apm.cautious=1",
+        ),
+    ] {
+        let script = format!(
+            "dspctl {firmware}; {RUN}; dspctl temperament none; dspctl fault clear
+            echo cautious=$(cat /sys/kernel/debug/audioreach/cautious)"
+        );
+        vm.case(name, &script, move |case| {
+            assert_eq!([case.number("status"), case.number("cautious")], [0, 0]);
+            assert!(
+                from_report(case, "summary").contains(verdict),
+                "{}",
+                case.output()
+            );
+            assert!(case.sink(SPEAKER).trimmed().frames() > 95_990);
+        });
+    }
+
     let no_firmware = "dspctl down; eventually test ! -e /dev/snd/controlC0
         mount -t tmpfs class /sys/class; dsp=/sys/class/remoteproc/remoteproc0; mkdir -p $dsp
         echo adsp >$dsp/name; echo offline >$dsp/state; echo qcom/sm8550/adsp.mbn >$dsp/firmware";
     for (name, damage, verdict) in [
         (
             "refused",
-            "dspctl fault refuse start",
+            "dspctl fault refuse start count=all",
             "playback: 'WSA_CODEC_DMA_RX_0 Audio Mixer MultiMedia1': aplay",
         ),
         (
@@ -69,12 +99,16 @@ fn names_the_layer_that_is_broken() {
             "firmware: qcom/sm8550/adsp.mbn is missing",
         ),
     ] {
-        vm.case(name, &format!("{damage}; {RUN}"), move |case| {
-            assert_eq!(case.number("status"), 1);
-            let summary = from_report(case, "summary");
-            assert!(summary.contains(&format!("FAILED {verdict}")), "{summary}");
-            assert!(from_report(case, "dmesg").contains("Linux version"));
-        });
+        vm.case(
+            name,
+            &format!("{damage}; {RUN}; dspctl fault clear"),
+            move |case| {
+                assert_eq!(case.number("status"), 1);
+                let summary = from_report(case, "summary");
+                assert!(summary.contains(&format!("FAILED {verdict}")), "{summary}");
+                assert!(from_report(case, "dmesg").contains("Linux version"));
+            },
+        );
     }
     vm.run();
 }

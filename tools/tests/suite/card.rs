@@ -3,7 +3,7 @@
 //! The machine driver, as each of the boards that it knows.
 
 use harness::{
-    opcode, topology, Audio, Case, Route, Vm, HEADPHONES, MICROPHONE, REFERENCE, SPEAKER,
+    opcode, topology, Audio, Case, Need, Route, Vm, HEADPHONES, MICROPHONE, REFERENCE, SPEAKER,
 };
 
 const I2S: Route = Route::playback(6, "SECONDARY_MI2S_RX");
@@ -131,7 +131,8 @@ fn add_links(vm: &mut Vm) {
             assert_eq!((sink.rate, sink.channels), (96_000, 4));
             assert!(sink.frames().abs_diff(9600) < 1000, "{}", sink.frames());
         },
-    );
+    )
+    .needing(&[Need::Parameters, Need::Resampler]);
 }
 
 fn add_serial_ports(vm: &mut Vm, clocked: bool) {
@@ -148,7 +149,8 @@ fn add_serial_ports(vm: &mut Vm, clocked: bool) {
         expect_clocks(case, &["0x102 rate=1536000", "0x300 rate=12288000"]);
         let drives_word_select = endpoint(case, I2S_SINK, 0x0800_1019)[2] >> 16;
         assert_eq!(drives_word_select, 1);
-    });
+    })
+    .needing(&[Need::Parameters]);
     vm.case("tdm", &stream(TDM), move |case| {
         case.sink(TDM.port).trimmed().assert_same(&noise());
         expect_clocks(case, &["0x100 rate=12288000"]);
@@ -157,7 +159,8 @@ fn add_serial_ports(vm: &mut Vm, clocked: bool) {
             endpoint(case, TDM_SINK, 0x0800_1b11)[2..4],
             [6, 0x0020_0008]
         );
-    });
+    })
+    .needing(&[Need::Parameters]);
 }
 
 fn add_controls(vm: &mut Vm) {
@@ -258,6 +261,7 @@ fn channel_map_of_a_c_machine_driver() {
     vm.case("speaker", &stream(Route::playback(3, SPEAKER)), |case| {
         case.sink(SPEAKER).trimmed().assert_same(&noise());
         assert_eq!(endpoint(case, DMA_SINK, 0x0800_1063)[2], 0b1100);
-    });
+    })
+    .needing(&[Need::Parameters]);
     vm.run();
 }

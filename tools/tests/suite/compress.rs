@@ -53,14 +53,19 @@ fn named(file: &str) -> String {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-struct Stamp {
+pub struct Stamp {
     bytes: usize,
-    frames: usize,
+    pub frames: usize,
     rate: usize,
 }
 
+/// What a renderer counts for a drained stream: its last millisecond is a whole one.
+pub fn rendered(frames: usize, rate: usize) -> usize {
+    frames.next_multiple_of(rate / 1000)
+}
+
 /// What each `stamp` step printed. The 32-bit request is made first, so it cannot be ahead.
-fn stamps(case: &Case) -> Vec<Stamp> {
+pub fn stamps(case: &Case) -> Vec<Stamp> {
     let stamp = |row: Vec<usize>| {
         assert!(
             row[0] <= row[3] && row[1] <= row[4] && row[2] == row[5],
@@ -80,6 +85,7 @@ fn codecs_and_albums() {
     let mut vm = Vm::new(REFERENCE);
     formats::add_cases(&mut vm);
     gapless::add_cases(&mut vm);
+    gapless::add_pcm_cases(&mut vm);
     vm.run();
 }
 

@@ -2,7 +2,7 @@
 
 //! Volume, mute, module parameters, and what else a topology says about its modules.
 
-use harness::{opcode, Audio, Case, Route, Vm, RB3, REFERENCE, SPEAKER};
+use harness::{opcode, Audio, Case, Need, Route, Vm, RB3, REFERENCE, SPEAKER};
 
 const FRAMES: usize = 48_000;
 const FIRST: Route = Route::playback(0, SPEAKER);
@@ -19,6 +19,8 @@ const MUTE: &str = "MultiMedia1 Playback Switch";
 const FILTER: u32 = 0x6024;
 const FILTER_CONTAINER: u32 = 0x4102;
 const TAPS: u32 = 0x0800_111a;
+/// The topology's calibration: one set of channels, their mask, and the most taps.
+const FILTER_LENGTH: [u32; 4] = [1, 0x1fe, 0, 512];
 
 /// Even samples, so that half of each is exact.
 fn noise() -> Audio {
@@ -156,7 +158,24 @@ fn add_parameter(vm: &mut Vm, name: &str, id: u32, size: usize) {
             assert_eq!(case.was_set(id), size <= 512, "in band");
             case.sink(SPEAKER).trimmed().assert_same(&noise());
         },
+    )
+    .needing(&[Need::Parameters]);
+}
+
+/// Values that a real filter takes. No control has written the length, so it comes from the DSP.
+fn add_read_back(vm: &mut Vm) {
+    let fade = [1u32, 0x1fe, 0, 1, 37].map(u32::to_le_bytes).concat();
+    vm.file("fade", &fade);
+    let script = format!(
+        "pcmctl '{} {NOISE}; write 4800; set MultiMedia2 Filter Crossfade = @/in/data/fade
+            get length MultiMedia2 Filter Length; get fade MultiMedia2 Filter Crossfade'",
+        SECOND.open()
     );
+    vm.case("read-back", &script, move |case| {
+        let length = FILTER_LENGTH.map(u32::to_le_bytes).concat();
+        assert_eq!([case.bytes("length"), case.bytes("fade")], [length, fade]);
+        assert_eq!(case.count(opcode::GET_CFG), 2);
+    });
 }
 
 /// A card with parameter controls maps memory as it is bound. Whatever the DSP makes of that, the
@@ -182,7 +201,8 @@ fn add_faults_while_binding(vm: &mut Vm) {
         vm.case(&format!("binding-{name}"), &script, move |case| {
             case.sink(SPEAKER).trimmed().assert_same(&noise());
             assert!(case.state("opened").parameter(FILTER, TAPS) == taps);
-        });
+        })
+        .needing(&[Need::Parameters]);
     }
 }
 
@@ -200,18 +220,11 @@ fn on_the_reference_topology() {
     add_mute(&mut vm);
     vm.case(
         "calibration-and-containers",
-        &format!(
-            "pcmctl '{} {NOISE}; write 4800; drain
-                get length MultiMedia2 Filter Length'",
-            SECOND.open()
-        ),
+        &format!("pcmctl '{} {NOISE}; write 4800; drain'", SECOND.open()),
         |case| {
-            let (state, calibration) = (case.at_first_sample(), [1, 0x1fe, 0, 512]);
+            let state = case.at_first_sample();
             assert_eq!(state.instance_of(0x0700_1022), FILTER);
-            assert_eq!(state.words(FILTER, 0x0800_105f), calibration);
-            // No control has written it, so this can only have come from the DSP.
-            let read_back = case.bytes("length");
-            assert_eq!(read_back, calibration.map(u32::to_le_bytes).as_flattened());
+            assert_eq!(state.words(FILTER, 0x0800_105f), FILTER_LENGTH);
 
             let property = |id| state.container_words(FILTER_CONTAINER, id);
             assert_eq!(property(0x0800_1013), Some(vec![16_384]), "stack");
@@ -220,7 +233,9 @@ fn on_the_reference_topology() {
             assert_eq!(property(0x0800_1a9b), Some(vec![1, 1000]), "frame size");
             assert_eq!(state.container_words(0x4002, 0x0800_1a9e), None);
         },
-    );
+    )
+    .needing(&[Need::Parameters]);
+    add_read_back(&mut vm);
     add_parameter(&mut vm, "Crossfade", 0x0800_151d, 20);
     add_parameter(&mut vm, "Taps", TAPS, 8192);
     let control = "MultiMedia2 Filter Crossfade";

@@ -5,9 +5,6 @@
 use harness::{output_of, Audio, Case, RoundTrips, Route, Vm, MICROPHONE, RB3, REFERENCE, SPEAKER};
 use std::process::Command;
 
-/// The mock holds no audio in flight. The firmware holds 2 ms of it on these routes.
-const IN_FLIGHT: usize = 96;
-
 fn input() -> Audio {
     Audio::noise(2, 10 * 48_000)
 }
@@ -87,28 +84,6 @@ fn positions(case: &Case, capture: bool) -> Vec<usize> {
         positions.push(position);
     }
     positions
-}
-
-/// A pause holds both still, so that the delay can be set against what the sink has yet to play.
-#[test]
-fn the_delay_is_what_the_sink_has_not_played() {
-    const WRITTEN: usize = 24_000;
-    let mut vm = Vm::new(REFERENCE);
-    vm.raw("noise", &Audio::noise(1, WRITTEN));
-    // A write endpoint tells of whole periods alone.
-    for (name, device, step) in [("pull", 3, 0), ("write", 1, 960)] {
-        let script = format!(
-            "pcmctl '{} file=/in/data/noise period=960 periods=32; write; start; until 2400; pause
-                sleep 100; delay delay; sh dspctl mark $CASE.later'",
-            Route::playback(device, SPEAKER).open()
-        );
-        vm.case(name, &script, move |case| {
-            let unplayed = WRITTEN - case.sink(SPEAKER).trimmed().frames() + IN_FLIGHT;
-            let (delay, near) = (case.number("delay"), unplayed - 48..=unplayed + step + 48);
-            assert!(near.contains(&delay), "{delay} is not in {near:?}");
-        });
-    }
-    vm.run();
 }
 
 #[test]

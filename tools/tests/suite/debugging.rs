@@ -204,7 +204,7 @@ fn the_kernel_shows_what_the_dsp_does() {
     });
 
     let steps = format!(
-        "dspctl fault refuse start status=7; pcmctl '{open} manual; write 9600; try it start'"
+        "dspctl fault refuse start status=7 count=2; pcmctl '{open} manual; write 9600; try it start'"
     );
     vm.case("refusal", &traced(&counted(&steps)), |case| {
         assert_eq!(growth(case)[1..], [1, 0, 0]);

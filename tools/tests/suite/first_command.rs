@@ -59,7 +59,7 @@ fn without(steps: &[Step], keeps_stamps: bool, command: &[&str]) -> (bool, Strin
         &script,
         "without",
     ]);
-    for setting in ["VM_BUILT", "CASE", "KERNEL", "STACK"] {
+    for setting in ["VM_BUILT", "CASE", "KERNEL", "STACK", "DSP", "TALLY"] {
         unshare.env_remove(format!("AUDIOREACH_{setting}"));
     }
     said_by(unshare.args(command).current_dir(checkout("")))

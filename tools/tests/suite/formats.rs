@@ -2,7 +2,7 @@
 
 //! Sample formats, channel counts and rates. Back ends run at 48 kHz, with 16 bits and 2 channels.
 
-use harness::{Audio, Case, Format, Route, Vm, MICROPHONE, REFERENCE, SPEAKER};
+use harness::{Audio, Case, Format, Need, Route, Vm, MICROPHONE, REFERENCE, SPEAKER};
 
 const WRITE: Route = Route::playback(0, SPEAKER);
 const PULL: Route = Route::playback(3, SPEAKER);
@@ -57,6 +57,89 @@ fn assert_described(case: &Case, route: Route, format: Format, rate: u32, channe
     assert!(map.len() == channels && map[0] != 0, "channel map {map:?}");
 }
 
+/// The command that plays a file on the compress device.
+fn offloaded(wav: &str) -> String {
+    let route = Route::playback(4, SPEAKER);
+    format!(
+        "route '{route}'; offload script 4 open load:/in/data/{wav} params fill start write drain"
+    )
+}
+
+fn add_mono(vm: &mut Vm) {
+    let noise = Audio::noise(3, 4800);
+    let mono = Audio::from_fn(48_000, 1, 4800, |frame, _| noise.samples[frame]);
+    vm.raw("mono", &mono).file("mono.wav", &mono.to_wav(16));
+    let play = |route: Route| {
+        format!(
+            "pcmctl '{} channels=1 file=/in/data/mono; write; drain'",
+            route.open()
+        )
+    };
+    for (name, script) in [
+        ("write", play(WRITE)),
+        ("pull", play(PULL)),
+        ("compress", offloaded("mono.wav")),
+    ] {
+        let both = Audio::from_fn(48_000, 2, 4800, |frame, _| mono.samples[frame]);
+        vm.case(&format!("mono-{name}"), &script, move |case| {
+            case.sink(SPEAKER).trimmed().assert_same(&both)
+        });
+    }
+}
+
+/// ALSA does not say what the top byte of `S24_LE` holds.
+fn add_undefined_top_bytes(vm: &mut Vm) {
+    const RING: usize = 19_200;
+    let noise = Audio::noise(4, 2 * RING + 1);
+    let mut raw = noise.to_raw(Format::S24);
+    for (index, word) in raw.chunks_exact_mut(4).enumerate() {
+        word[3] = [0, 0xff, 0x7f, 0x80, index as u8][index % 5];
+    }
+    vm.file("junk", &raw);
+    // The guest's tool takes the samples of a WAV file as they are, whatever it is told of them.
+    vm.file(
+        "junk.wav",
+        &Audio::from_raw(&raw, Format::S32, 48_000, 2).to_wav(32),
+    );
+    let script = offloaded("junk.wav").replace("params", "set:format:6 length:1001 params");
+    let whole = noise.clone();
+    vm.case("top-byte-compress", &script, move |case| {
+        case.sink(SPEAKER).trimmed().assert_same(&whole)
+    });
+    for route in [WRITE, PULL] {
+        let open = format!("{} format=S24_LE file=/in/data/junk", route.open());
+        for (name, steps) in [
+            ("copied", "; write; drain"),
+            ("mapped", " mmap; write; drain"),
+            (
+                "paused",
+                " manual; write 9600; start; pause; write 4800; release; write; drain",
+            ),
+        ] {
+            let whole = noise.clone();
+            let name = format!("top-byte-{name}-{}", route.device);
+            vm.case(&name, &format!("pcmctl '{open}{steps}'"), move |case| {
+                case.sink(SPEAKER).without_silence().assert_same(&whole)
+            });
+        }
+        // As dmix does, this changes the ring and never says so.
+        let script = format!(
+            "pcmctl '{open} mmap manual; thresholds stop=never; poke {RING}; start; until {RING}
+                poke {RING}; until {}'",
+            4 * RING
+        );
+        let second = noise.slice(RING..2 * RING);
+        vm.case(
+            &format!("top-byte-untold-{}", route.device),
+            &script,
+            move |case| {
+                let sink = case.sink(SPEAKER).trimmed();
+                assert!(sink.find(&second).is_some(), "the new audio is not there");
+            },
+        );
+    }
+}
+
 #[test]
 fn playback() {
     let noise = Audio::noise(1, 9601);
@@ -95,8 +178,11 @@ fn playback() {
                 assert_tone(&sink, 0);
                 assert_tone(&sink, 1);
             },
-        );
+        )
+        .needing(&[Need::Resampler, Need::Parameters]);
     }
+    add_mono(&mut vm);
+    add_undefined_top_bytes(&mut vm);
 
     let beyond = [
         "format=U8",
@@ -166,7 +252,21 @@ fn capture() {
                 let raw = Audio::from_raw(&case.bytes("raw"), format, rate, channels);
                 (0..channels.min(2)).for_each(|channel| assert_tone(&raw, channel));
             },
-        );
+        )
+        .needing(&[Need::Resampler]);
+    }
+    for route in [READ, PUSH] {
+        let script = format!("pcmctl '{} channels=1 file=raw; read 16800'", route.open());
+        let pair = |frame: usize| &input.samples[2 * frame..][..2];
+        let both = Audio::from_fn(48_000, 1, 16_800, |at, _| pair(at)[0] / 2 + pair(at)[1] / 2);
+        vm.case(&format!("mono-{}", route.device), &script, move |case| {
+            let raw = Audio::from_raw(&case.bytes("raw"), Format::S16, 48_000, 1);
+            assert_eq!(
+                raw.find_roughly(&both, 1),
+                Some(0),
+                "it is not both microphones"
+            );
+        });
     }
     vm.run();
 }

@@ -187,6 +187,10 @@ fn all_are_alike_under_both_stacks() {
     files.retain(|path| fs::symlink_metadata(path).unwrap().is_file());
     assert!(files.len() >= 18, "only {} topologies", files.len());
     files.push(topology("back-ends"));
-    let [c, rust] = ["c", "rust"].map(|stack| survey(many_ports(stack), stack, &files, true));
+    let [c, rust] = ["c", "rust"].map(|stack| {
+        let mut vm = many_ports(stack);
+        vm.option("--dspctl", "temperament old-containers");
+        survey(vm, stack, &files, true)
+    });
     assert_alike(&c, &rust);
 }

@@ -12,7 +12,7 @@ mod results;
 use std::process::Command;
 
 use formats::BusFormat;
-use harness::{output_of, Audio, Case, Format, Vm, REFERENCE};
+use harness::{output_of, Audio, Case, Format, Need, Vm, REFERENCE};
 use results::{interfaces, streams};
 
 const SPEAKER: &str = "WSA_CODEC_DMA_RX_0";
@@ -25,6 +25,7 @@ impl<'a> UsbVm<'a> {
     fn new() -> Self {
         let mut vm = Vm::new(REFERENCE);
         vm.file("usb.sh", include_bytes!("usb/functions.sh"));
+        vm.all_need(&[Need::Usb]);
         Self(vm)
     }
 

@@ -25,6 +25,7 @@ Streams. Steps act on the one that was last opened or named.
   use playback|capture DEVICE
   file RAW                play from, or record to, this file from now on
   write [FRAMES]          by default, the rest of the file
+  fill                    write as much as there is room for
   read FRAMES
   params                  set the default parameters, which also prepares
   ask KEY=VALUE...        ask in this order for format, channels, and what is nearest to rate,

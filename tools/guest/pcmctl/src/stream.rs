@@ -115,6 +115,7 @@ impl Stream {
             "file" => self.use_file(rest)?,
             "write" if rest.is_empty() => self.write(None)?,
             "write" => self.write(Some(rest.parse()?))?,
+            "fill" => self.write(Some(self.pcm.avail()?))?,
             "read" => self.read(rest.parse()?)?,
             "params" => self.configure(Format::S16LE, 48_000, 2, "4800", 4)?,
             "ask" => negotiation::ask(&self.pcm, self.access(), rest)?,

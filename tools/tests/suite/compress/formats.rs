@@ -2,7 +2,7 @@
 
 //! Codecs, capabilities and ring sizes.
 
-use super::{album, media, named, playing, rows, stamps, Stamp, SPEAKER};
+use super::{album, media, named, playing, rendered, rows, stamps, Stamp, SPEAKER};
 use harness::{Audio, Vm, HEADPHONES};
 
 const FRAMES: usize = 14_321;
@@ -46,7 +46,7 @@ pub fn add_cases(vm: &mut Vm) {
         vm.case(&named(file), &play(file), move |case| {
             case.sink(SPEAKER).trimmed().assert_same(&noise);
             let stamp = stamps(case)[0];
-            assert_eq!((stamp.frames, stamp.rate), (FRAMES, 48000));
+            assert_eq!((stamp.frames, stamp.rate), (rendered(FRAMES, 48000), 48000));
         });
     }
     for file in ["24.flac", "24.m4a", "24.wav", "32.wav"] {
@@ -54,7 +54,7 @@ pub fn add_cases(vm: &mut Vm) {
         vm.case(&named(file), &on_headphones(&play(file)), move |case| {
             case.sink(HEADPHONES).trimmed().assert_same(&deep);
             let stamp = stamps(case)[0];
-            assert_eq!((stamp.frames, stamp.rate), (FRAMES, 96000));
+            assert_eq!((stamp.frames, stamp.rate), (rendered(FRAMES, 96000), 96000));
         });
     }
     let narrowed = media::deep_noise(2, FRAMES);
@@ -74,7 +74,7 @@ pub fn add_cases(vm: &mut Vm) {
             expected = expected.slice(0..FRAMES);
         }
         vm.case(&named(file), &play(file), move |case| {
-            assert_eq!(stamps(case)[0].frames, expected.frames());
+            assert_eq!(stamps(case)[0].frames, rendered(expected.frames(), 48000));
             media::assert_close(&case.sink(SPEAKER), &expected);
         });
     }

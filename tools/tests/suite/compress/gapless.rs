@@ -2,7 +2,7 @@
 
 //! Albums.
 
-use super::{album, media, playing, stamps, SPEAKER};
+use super::{album, media, playing, rendered, stamps, SPEAKER};
 use harness::{Audio, Case, Vm};
 
 const CUTS: [usize; 4] = [0, 24_001, 43_338, 57_777];
@@ -73,7 +73,10 @@ pub fn add_cases(vm: &mut Vm) {
         let noise = noise.clone();
         vm.case(name, &steps("flac", change), move |case| {
             case.sink(SPEAKER).trimmed().assert_same(&noise);
-            assert_eq!((stamps(case)[0].frames, gaps(case)), (CUTS[3], 0));
+            assert_eq!(
+                (stamps(case)[0].frames, gaps(case)),
+                (rendered(CUTS[3], 48000), 0)
+            );
             let legs = legs(case);
             assert!(
                 legs.len() == 3 && legs[0] == legs[2],
@@ -98,7 +101,7 @@ pub fn add_cases(vm: &mut Vm) {
             move |case| {
                 assert_eq!(
                     (stamps(case)[0].frames, expected.frames()),
-                    (CUTS[3], CUTS[3])
+                    (rendered(CUTS[3], 48000), CUTS[3])
                 );
                 media::assert_close(&case.sink(SPEAKER), &expected);
                 assert_eq!(gaps(case), 0);
@@ -161,6 +164,43 @@ pub fn add_cases(vm: &mut Vm) {
             );
         },
     );
+}
+
+/// The DSP trims no PCM, so the driver does.
+pub fn add_pcm_cases(vm: &mut Vm) {
+    let noise = Audio::noise(8, CUTS[3]);
+    for (index, range) in CUTS.windows(2).enumerate() {
+        vm.file(
+            &format!("track{index}.wav"),
+            &noise.slice(range[0]..range[1]).to_wav(16),
+        );
+    }
+    for (name, geometry, delay, padding) in [
+        ("whole", "65536:4", 0, 0),
+        ("trimmed", "65536:4", 777, 33),
+        ("trimmed_in_two_fragments", "16384:2", 5001, 2113),
+    ] {
+        let trim = format!("set:delay:{delay} set:padding:{padding}");
+        let script = steps("wav", &format!("{trim} next params metadata partial write"));
+        let trimmed = |index: usize| noise.slice(CUTS[index] + delay..CUTS[index + 1] - padding);
+        let expected = noise
+            .slice(0..CUTS[1])
+            .followed_by(&trimmed(1))
+            .followed_by(&trimmed(2));
+        vm.case(
+            &format!("pcm_album_{name}"),
+            &script.replace("65536:4", geometry),
+            move |case| {
+                case.sink(SPEAKER).trimmed().assert_same(&expected);
+                assert_eq!(gaps(case), 0);
+            },
+        );
+    }
+    let late = "load:track0.wav set:delay:777 set:padding:1 params fill metadata start write drain";
+    let expected = noise.slice(777..CUTS[1] - 1);
+    vm.case("pcm_metadata_after_the_fill", &playing(late), move |case| {
+        case.sink(SPEAKER).trimmed().assert_same(&expected);
+    });
 }
 
 pub fn add_one_leg_cases(vm: &mut Vm) {

@@ -2,7 +2,9 @@
 
 //! What happens to a stream when the DSP restarts, the system sleeps or the last route goes.
 
-use super::{album, media, playing, stamps, states::ENDLESS, FROM_MICROPHONE, TO_SPEAKER};
+use super::{
+    album, media, playing, rendered, stamps, states::ENDLESS, FROM_MICROPHONE, TO_SPEAKER,
+};
 use harness::{opcode, Audio, Vm, SPEAKER};
 
 const SLEEP: &str = "run:system-sleep";
@@ -91,7 +93,10 @@ fn add_sleeps(vm: &mut Vm) {
             move |case| {
                 case.sink(SPEAKER).without_silence().assert_same(&noise);
                 let stamps = stamps(case);
-                assert_eq!(stamps.last().unwrap().frames, noise.frames());
+                assert_eq!(
+                    stamps.last().unwrap().frames,
+                    rendered(noise.frames(), 48000)
+                );
                 assert!(name == "running" || stamps[0].frames == stamps[1].frames);
                 assert_eq!(case.count(opcode::GRAPH_SUSPEND), 1);
             },

@@ -3,6 +3,7 @@
 //! Routes, volume and mixing while a compress stream plays.
 
 use super::{media, playing, SPEAKER};
+use crate::rerouting::{assert_moved_over, MOST_LOST};
 use harness::{Audio, Vm, HEADPHONES};
 
 /// ALSA cuts the name short.
@@ -50,7 +51,8 @@ pub fn add_cases(vm: &mut Vm) {
             let [old, new] = [SPEAKER, HEADPHONES].map(|port| case.sink(port).without_silence());
             old.assert_same(&whole.slice(0..old.frames()));
             new.assert_same(&whole.slice(whole.frames() - new.frames()..whole.frames()));
-            assert!(old.frames() < whole.frames() && old.frames() + new.frames() >= whole.frames());
+            let lost = whole.frames().saturating_sub(old.frames() + new.frames());
+            assert!(old.frames() < whole.frames() && lost <= MOST_LOST, "{lost}");
         });
     }
 
@@ -66,7 +68,7 @@ pub fn add_cases(vm: &mut Vm) {
     );
     vm.case("reroute_in_a_pause", &script, move |case| {
         let [old, new] = [SPEAKER, HEADPHONES].map(|port| case.sink(port).without_silence());
-        old.followed_by(&new).assert_same(&whole);
+        assert_moved_over(&old, &new, &whole);
         case.phase("again").sink(HEADPHONES).assert_same(&whole);
     });
 

@@ -2,7 +2,7 @@
 
 //! The states of a playback stream, and its position.
 
-use super::{media, playing, rows, stamps, Stamp, SPEAKER, TO_SPEAKER};
+use super::{media, playing, rendered, rows, stamps, Stamp, SPEAKER, TO_SPEAKER};
 use harness::{Audio, Case, Vm};
 
 const GRAPH_OPEN: u32 = 0x0100_1000;
@@ -50,8 +50,8 @@ pub fn add_cases(vm: &mut Vm) {
         move |case| {
             case.sink(SPEAKER).without_silence().assert_same(&expected);
             let stamps = stamps(case);
-            assert_eq!((stamps[0], stamps[0].frames), (stamps[1], 77));
-            assert_eq!(stamps[2].frames, expected.frames());
+            assert_eq!((stamps[0], stamps[0].frames), (stamps[1], 96));
+            assert_eq!(stamps[2].frames, 96 + rendered(FRAMES + 77, 48000));
         },
     );
 
@@ -64,7 +64,7 @@ pub fn add_cases(vm: &mut Vm) {
         let stamps = stamps(case);
         assert_eq!(
             (stamps[0].frames, stamps[2].frames),
-            (stamps[1].frames, FRAMES)
+            (stamps[1].frames, rendered(FRAMES, 48000))
         );
     });
 
@@ -134,7 +134,7 @@ fn add_stops(vm: &mut Vm, noise: &Audio, long: &Audio) {
             assert_cut_short(case, &long, &rest);
             let stamps = stamps(case);
             assert_eq!((stamps[0].bytes, stamps[0].frames), (0, 0));
-            assert_eq!(stamps[1].frames, rest.frames());
+            assert_eq!(stamps[1].frames, rendered(rest.frames(), 48000));
         });
     }
 
@@ -148,7 +148,7 @@ fn add_stops(vm: &mut Vm, noise: &Audio, long: &Audio) {
         &playing(steps),
         move |case| {
             case.sink(SPEAKER).without_silence().assert_same(&whole);
-            assert_eq!(stamps(case)[0].frames, whole.frames());
+            assert_eq!(stamps(case)[0].frames, rendered(whole.frames(), 48000));
         },
     );
 }
@@ -209,7 +209,7 @@ fn add_faults(vm: &mut Vm, noise: &Audio) {
         ),
         (
             "refused_start",
-            format!("{ready} fill:0 {} start!any", fault("refuse start")),
+            format!("{ready} fill:0 {} start!any", fault("refuse start count=2")),
             "",
         ),
         (

@@ -161,8 +161,8 @@ fn add_refused_starts(board: &mut Board, route: Route<'static>, count: usize) {
     board.case(
         &format!("start-refused-{}-{count}", direction(route)),
         &format!(
-            "pcmctl '{} bare manual; sh dspctl fault refuse start count={count}
-                {} params; {}'",
+            "pcmctl '{} bare manual; sh dspctl fault refuse start count=all
+                {} sh dspctl fault clear; params; {}'",
             route.open(),
             attempt.repeat(count),
             transfer(route, "accepted")
@@ -182,12 +182,14 @@ fn add_set_up_sweep(board: &mut Board, route: Route<'static>) {
     board.case(
         &format!("set-up-refused-{}", direction(route)),
         &format!(
-            r#"for n in $(seq 0 {MOST_COMMANDS}); do
+            r#"faults() {{ dspctl stats | grep ^faults || true; }}
+            for n in $(seq 0 {MOST_COMMANDS}); do
+                before=$(faults); forget_refusals
                 pcmctl "{} bare manual; sh dspctl fault refuse any after=$n
                     try prepared params; {}; try started start; sh dspctl fault clear
                     try dropped drop; params; {}" >steps
                 dspctl state >state$n; echo last=$n >last
-                ! grep -q started=ok steps || break
+                [ "$(faults)" != "$before" ] || break
             done
             cat last"#,
             route.open(),

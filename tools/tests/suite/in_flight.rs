@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The audio that the DSP has taken and not yet played: the delay, drains and the shortest rings.
+
+use harness::{topology, Audio, Route, Vm, HEADPHONES, RB3, REFERENCE, SPEAKER};
+
+/// No whole number of any frame.
+const FRAMES: usize = 9_607;
+const MILLISECOND: usize = 48;
+
+fn noise() -> Audio {
+    Audio::noise(1, FRAMES)
+}
+
+fn boot(label: &str, board: &str) -> Vm<'static> {
+    let mut vm = Vm::labelled(label, board);
+    vm.raw("noise", &noise());
+    vm
+}
+
+/// With the clock held, the delay can be set against what the sink has played. It is true when the
+/// position has just moved, so a period here is a frame of the DSP's, and divides the step.
+fn add_delay(vm: &mut Vm, route: Route<'static>, frame_ms: usize) {
+    let (period, port) = (frame_ms * MILLISECOND, route.port);
+    let (periods, step_ms) = (32.min(FRAMES / period), 20);
+    let script = format!(
+        "trap 'dspctl clock go' EXIT; dspctl clock hold
+        pcmctl '{} file=/in/data/noise period={period} periods={periods}; write {}
+            sh dspctl clock step {step_ms}; sleep 100; delay delay
+            sh dspctl mark $CASE.later && dspctl clock go'",
+        route.open(),
+        period * periods
+    );
+    vm.case(
+        &format!("delay-{}-{port}", route.device),
+        &script,
+        move |case| {
+            let unplayed = period * periods - case.sink(port).trimmed().frames();
+            let delay = case.number("delay");
+            assert!(
+                delay.abs_diff(unplayed) <= MILLISECOND,
+                "{delay}, for {unplayed}"
+            );
+        },
+    );
+}
+
+/// Asks for rings around the shortest that is offered. Whichever is granted has to play.
+fn add_short_rings(vm: &mut Vm, device: u32) {
+    let open = Route::playback(device, SPEAKER).open();
+    for (period, periods) in [
+        (48, 2),
+        (48, 3),
+        (64, 2),
+        (64, 3),
+        (80, 2),
+        (96, 2),
+        (128, 2),
+    ] {
+        let script = format!(
+            "trap 'dspctl clock go' EXIT; dspctl clock hold
+            pcmctl '{open} file=/in/data/noise period={period} periods={periods} manual
+                fill; start; sleep 50; status started; fill; sh dspctl clock go; write 960; drain'"
+        );
+        let name = format!("ring-{device}-{period}x{periods}");
+        vm.case(&name, &script, |case| {
+            assert_eq!(case.value("started.state"), "RUNNING");
+            let run = case.sink(SPEAKER).trimmed().assert_run_of(&noise());
+            assert!(run.start == 0 && run.end > 960, "{run:?}");
+        });
+    }
+}
+
+#[test]
+fn on_a_shipped_topology() {
+    let mut vm = boot("rb3", RB3);
+    add_delay(&mut vm, Route::playback(0, SPEAKER), 1);
+    add_short_rings(&mut vm, 0);
+    vm.run();
+}
+
+#[test]
+fn with_mixers_and_two_containers() {
+    let mut vm = boot("reference", REFERENCE);
+    add_delay(&mut vm, Route::playback(0, "PRIMARY_MI2S_RX"), 1);
+    for device in [0, 1, 3] {
+        add_delay(&mut vm, Route::playback(device, SPEAKER), 1);
+        add_short_rings(&mut vm, device);
+    }
+    vm.run();
+}
+
+#[test]
+fn with_frames_of_any_length() {
+    let mut vm = boot("frames", REFERENCE);
+    vm.option("--topology", topology("frames"));
+    for (device, frame_ms) in (0..).zip([1, 5, 10, 20].repeat(2)) {
+        for port in [SPEAKER, HEADPHONES] {
+            let route = Route::playback(device, port);
+            add_delay(&mut vm, route, frame_ms);
+            for (ring, shape) in [("long", ""), ("shortest", "period=min periods=2")] {
+                let open = route.open();
+                let script = format!("pcmctl '{open} {shape} file=/in/data/noise; write; drain'");
+                vm.case(
+                    &format!("drain-{device}-{port}-{ring}"),
+                    &script,
+                    move |case| {
+                        case.sink(port).trimmed().assert_same(&noise());
+                    },
+                );
+            }
+        }
+    }
+    vm.run();
+}
