@@ -174,6 +174,21 @@ fn a_state_cannot_be_asked_for_twice_and_other_misfits_are_skipped() {
 }
 
 #[test]
+fn nothing_opens_twice_and_only_a_link_closes_twice() {
+    const FAILED: u32 = 1;
+    const DUPLICATE: u32 = 24;
+    let mut bench = linked(&[SHIPPED_PCM], &[PLAIN_PORT]);
+    let link = route(STREAM, SHIPPED_PCM.len(), PORT);
+    assert!(!bench.attempt(1, GRAPH_OPEN, &link) && bench.last_reply(1) == DUPLICATE);
+    assert!(!bench.try_open(PORT, &[Container(PLAIN_PORT, &[])]));
+    assert_eq!(bench.last_reply(1), DUPLICATE);
+    bench.command(GRAPH_CLOSE, &link);
+    bench.command(GRAPH_CLOSE, &link);
+    bench.change(GRAPH_CLOSE, PORT);
+    assert!(!bench.try_change(GRAPH_CLOSE, PORT) && bench.last_reply(1) == FAILED);
+}
+
+#[test]
 fn a_refused_start_counts_as_a_start() {
     let mut bench = Bench::new();
     bench.open(PORT, &[PLAIN_PORT]);

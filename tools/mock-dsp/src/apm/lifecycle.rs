@@ -32,29 +32,22 @@ impl Apm {
         if ids.is_empty() && links.is_empty() {
             return Err(Refusal::bad_param("the list is empty"));
         }
-        let (known, unknown): (Vec<u32>, Vec<u32>) = ids
-            .iter()
-            .partition(|id| self.graph.subgraphs.contains_key(id));
-        if !unknown.is_empty() && (command != opcode::GRAPH_CLOSE || known.is_empty()) {
-            return Err(Refusal::bad_param(format!(
-                "subgraph {:#x} is not open",
-                unknown[0]
-            )));
-        }
-        known
-            .iter()
-            .try_for_each(|id| self.check_is_new(command, *id))?;
+        ids.iter()
+            .try_for_each(|id| self.check_fits(command, *id))?;
         for (from, to) in links {
             self.close_link(from, to);
         }
-        known
-            .into_iter()
+        ids.into_iter()
             .try_for_each(|id| self.change_state(command, id))
     }
 
     /// From `apm_multi_client.c`. Other misfits are skipped.
-    fn check_is_new(&self, command: u32, id: u32) -> Outcome {
-        match (command, self.graph.subgraphs[&id].state) {
+    fn check_fits(&self, command: u32, id: u32) -> Outcome {
+        let Some(subgraph) = self.graph.subgraphs.get(&id) else {
+            let reason = format!("subgraph {id:#x} is not open");
+            return Err(Refusal::new(status::FAILED, reason));
+        };
+        match (command, subgraph.state) {
             (opcode::GRAPH_PREPARE, state @ State::Prepared)
             | (opcode::GRAPH_START, state @ State::Started)
             | (opcode::GRAPH_STOP, state @ State::Stopped)

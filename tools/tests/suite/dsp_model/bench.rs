@@ -277,7 +277,7 @@ impl Bench {
         self.dsp.command(&packet.encode_for_dsp());
     }
 
-    fn last_reply(&self, word: usize) -> u32 {
+    pub fn last_reply(&self, word: usize) -> u32 {
         let packets = self.world.packets.borrow();
         let reply = packets.iter().rfind(|it| it.opcode >> 24 == 2).unwrap();
         u32::from_le_bytes(reply.payload[4 * word..][..4].try_into().unwrap())
