@@ -25,7 +25,7 @@ pub use audio::{Audio, Format};
 pub use case::{Case, Packet};
 pub use cost::RoundTrips;
 pub use memory::Memory;
-pub use needs::{dsp_program, Need, MOCK_APM};
+pub use needs::{applies, dsp_program, Need, MOCK_APM};
 pub use route::Route;
 pub use state::State;
 pub use topology::{shipped_topologies, shipped_topology, topology, FrontEnd, Offer, Topology};

@@ -18,6 +18,7 @@ pub enum Need {
     SoftPause,
     State,
     Parameters,
+    Judgement,
     Usb,
 }
 
@@ -29,6 +30,7 @@ impl Need {
             Self::SoftPause => "soft-pause",
             Self::State => "state",
             Self::Parameters => "parameters",
+            Self::Judgement => "judgement",
             Self::Usb => "usb",
         }
     }
@@ -92,4 +94,10 @@ pub(crate) fn tally(case: &str, verdict: &str) {
     let mut file = File::options().append(true).open(path).unwrap();
     let line = format!("{test} {case}: {verdict}\n");
     file.write_all(line.as_bytes()).unwrap();
+}
+
+/// Whether something that is no case applies to the DSP. If not, the run lists it.
+pub fn applies(name: &str, needs: &[Need]) -> bool {
+    let unmet: Vec<_> = needs.iter().copied().filter(|it| !it.is_met()).collect();
+    lack("", &unmet).inspect(|why| tally(name, why)).is_none()
 }

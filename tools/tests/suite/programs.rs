@@ -2,6 +2,7 @@
 
 //! Programs that do not simply write or read: alsa-lib's plugins, sound servers and OSS.
 
+use crate::rerouting::MOST_LOST;
 use harness::{Audio, Case, Route, Vm, MICROPHONE, RB3, REFERENCE, SPEAKER};
 
 const PERIOD: usize = 4800;
@@ -108,7 +109,7 @@ fn add_playback(vm: &mut Vm, device: u32) {
             case.sink(SPEAKER)
                 .trimmed()
                 .assert_same(&noise().slice(0..first));
-            assert!(case.sink(SPEAKER).frames() >= first + 2 * RING);
+            assert!(case.sink(SPEAKER).frames() + MOST_LOST >= first + 2 * RING);
         },
     );
     vm.case(

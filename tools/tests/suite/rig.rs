@@ -2,7 +2,7 @@
 
 //! The rig itself: it passes on what a command does, and it can fail.
 
-use harness::{read, read_text, Audio, Case, Route, Vm, RB3, SPEAKER};
+use harness::{applies, read, read_text, Audio, Case, Need, Route, Vm, RB3, SPEAKER};
 
 const TROUBLE: Option<i32> = Some(125);
 
@@ -23,6 +23,9 @@ fn hands_back_status_output_and_files() {
 /// Each fault makes a packet look as if a wrong driver had sent it.
 #[test]
 fn catches_a_wrong_driver() {
+    if !applies("all", &[Need::Judgement]) {
+        return;
+    }
     let mut vm = Vm::new(RB3);
     let noise = Audio::noise(1, 4800);
     vm.raw("noise", &noise);

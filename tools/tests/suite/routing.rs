@@ -294,6 +294,7 @@ fn beside_display_ports_and_speaker_protection() {
             }
             played_whole(case, SPEAKER);
         },
-    );
+    )
+    .needing(&[Need::Parameters]);
     vm.run();
 }

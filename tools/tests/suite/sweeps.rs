@@ -201,7 +201,12 @@ fn sweep(scenarios: &[Scenario], faults: &[Fault], sample: Option<usize>) {
         _ => None,
     };
     let kernel = allocations.map(|_| sample.map_or("faults", |_| "debug"));
-    let runs = clean_runs(scenarios, allocations, kernel);
+    let mut scenarios = scenarios.to_vec();
+    scenarios.retain(|it| harness::applies(&it.to_string(), it.needs()));
+    if scenarios.is_empty() {
+        return;
+    }
+    let runs = clean_runs(&scenarios, allocations, kernel);
     let mut draws = Audio::noise(SEED, 1000).samples.into_iter();
     let [tried, struck, unnoticed] = &[0; 3].map(Cell::new);
     let mut vm = boot("faulty", kernel);

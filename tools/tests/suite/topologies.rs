@@ -40,7 +40,8 @@ fn switch_to(vm: &mut Vm, name: &str, path: &Path) -> String {
 }
 
 /// The command that moves noise through a front end, on whichever route is on. It polls, since
-/// under the C drivers a blocking call gives up on a busy host.
+/// under the C drivers a blocking call gives up on a busy host, and they report an xrun
+/// before the last frames are heard.
 fn transfer(vm: &mut Vm, route: Route, front_end: FrontEnd) -> String {
     let (stream, options) = (route.stream(), front_end.options());
     let file = format!("noise-{}-{}", front_end.format, front_end.channels);
@@ -54,7 +55,7 @@ fn transfer(vm: &mut Vm, route: Route, front_end: FrontEnd) -> String {
             format!("pcmctl 'open {stream} {options} period=2400 periods=8 file=raw; start; until {FRAMES}; read {FRAMES}'")
         }
         _ => format!(
-            "pcmctl 'open {stream} {options} period=2400 file=/in/data/{file}; write; start; until xrun'"
+            "pcmctl 'open {stream} {options} period=2400 file=/in/data/{file}; write; start; until xrun; sleep 20'"
         ),
     }
 }

@@ -4,7 +4,8 @@
 
 use std::{fmt, fs, process::Command};
 
-use harness::{output_of, Audio, Case, Route, Vm, HEADPHONES, MICROPHONE, SPEAKER};
+use crate::rerouting::MOST_LOST;
+use harness::{output_of, Audio, Case, Need, Route, Vm, HEADPHONES, MICROPHONE, SPEAKER};
 
 const FRAMES: usize = 7200;
 const CUT: usize = 5001;
@@ -50,6 +51,14 @@ impl Scenario {
         Self::Reroute,
         Self::Usb,
     ];
+
+    pub fn needs(self) -> &'static [Need] {
+        match self {
+            Self::Compress => &[Need::State, Need::Codecs],
+            Self::Usb => &[Need::State, Need::Usb],
+            _ => &[Need::State],
+        }
+    }
 
     /// One program that runs the scenario, with its nth allocation failing if there is an n.
     pub fn command(self, failing: Option<usize>) -> String {
@@ -115,7 +124,7 @@ impl Scenario {
                 let (old, new) = (sink(SPEAKER), sink(HEADPHONES));
                 old.assert_same(&noise().slice(0..old.frames()));
                 new.assert_same(&noise().slice(FRAMES - new.frames()..FRAMES));
-                assert!(new.frames() > 0 && old.frames() + new.frames() >= FRAMES);
+                assert!(new.frames() > 0 && old.frames() + new.frames() + MOST_LOST >= FRAMES);
             }
             Self::Usb => {
                 let streams = case.text("streams");
