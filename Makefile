@@ -48,37 +48,37 @@ help:
 	@echo 'Each target fetches and builds what it needs. KDIR=PATH uses your Linux 7.3 tree.'
 
 run:
-	@scripts/run "$$FILE" "$$BOARD"
+	@scripts/internal/run "$$FILE" "$$BOARD"
 
 test:
-	@scripts/test "$$TEST" "$$CASE"
+	@scripts/internal/test "$$TEST" "$$CASE"
 
 test-failures:
-	@scripts/test-failures
+	@scripts/internal/test-failures
 
 test-long:
-	@scripts/test --long "$$TEST" "$$CASE"
+	@scripts/internal/test --long "$$TEST" "$$CASE"
 
 test-recipes:
-	@scripts/test-recipes "$$BIN"
+	@scripts/internal/test-recipes "$$BIN"
 
 bench:
-	@scripts/bench "$$ROUNDS"
+	@scripts/internal/bench "$$ROUNDS"
 
 build:
 	@scripts/vm --build
 
 lint:
-	@scripts/lint
+	@scripts/internal/lint
 
 install:
-	@scripts/install
+	@scripts/internal/install
 
 uninstall:
-	@scripts/install --undo
+	@scripts/internal/install --undo
 
 deb:
-	@scripts/deb "$${OUT:-out}" "$$CONFIG"
+	@scripts/internal/deb "$${OUT:-out}" "$$CONFIG"
 
 patches:
-	@scripts/series "$${OUT:-out/patches}"
+	@scripts/internal/series "$${OUT:-out/patches}"

@@ -3,8 +3,8 @@
 # The programs that are built from tools/.
 
 compile_tools() {
-	"$CHECKOUT/scripts/cargo" --host build --bins
-	"$CHECKOUT/scripts/cargo" --guest build
+	"$CHECKOUT/scripts/internal/cargo" --host build --bins
+	"$CHECKOUT/scripts/internal/cargo" --guest build
 }
 
 # Brings them up to date, unless a script that runs this one has.

@@ -189,7 +189,7 @@ impl<'a> Vm<'a> {
             static BUILT: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
             let mut built = BUILT.lock().unwrap();
             if built.insert(kernel.to_string()) {
-                crate::path_from("scripts/kernel", kernel);
+                crate::path_from("scripts/internal/kernel", kernel);
             }
         }
         vm.args(["--", command]).stdin(Stdio::null());

@@ -140,8 +140,8 @@ fn every_other_command_makes_what_it_reads() {
             "reference.bin",
         ),
         (&["scripts/inspect", "draw", &topology], true, "digraph"),
-        (&["scripts/test-input", "selftests"], true, "/selftests"),
-        (&["scripts/lint", "spdx", "docs"], true, "lint: docs"),
+        (&["scripts/internal/test-input", "selftests"], true, "/selftests"),
+        (&["scripts/internal/lint", "spdx", "docs"], true, "lint: docs"),
     ];
     for (command, succeeds, words) in commands {
         assert_says(without(&cheap, false, command), succeeds, words);
@@ -173,7 +173,7 @@ fn serve(name: &'static str, contents: Vec<u8>) -> String {
 
 #[test]
 fn linux_comes_from_its_own_archive_once_debian_has_dropped_it() {
-    let (source, scratch) = (path_from("scripts/kernel", "--source"), Path::new(SCRATCH));
+    let (source, scratch) = (path_from("scripts/internal/kernel", "--source"), Path::new(SCRATCH));
     let _ = fs::remove_dir_all(scratch);
     fs::create_dir_all(scratch.join("linux-7.3")).unwrap();
     let files = [".graft/pristine/.", "Makefile"].map(|it| source.join(it));
@@ -192,7 +192,7 @@ fn linux_comes_from_its_own_archive_once_debian_has_dropped_it() {
     let portal = serve("/", b"<html>Please log in".into());
 
     let fetch = |url: String| {
-        let mut kernel = Command::new(checkout("scripts/kernel"));
+        let mut kernel = Command::new(checkout("scripts/internal/kernel"));
         kernel
             .arg("--source")
             .env_remove("KDIR")

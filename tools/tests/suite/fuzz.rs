@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Coverage-guided fuzzing of the drivers' parsers, on the host. The targets are in `tools/fuzz`.
+//! Coverage-guided fuzzing of the drivers' parsers, on the host. The targets are in `tools/tests/fuzz`.
 
 use std::{
     fs,
@@ -19,7 +19,7 @@ const COVERAGE: [&str; 5] = [
 ];
 
 fn build() -> PathBuf {
-    let mut cargo = Command::new(checkout("scripts/cargo"));
+    let mut cargo = Command::new(checkout("scripts/internal/cargo"));
     cargo.args(["rustc", "-p", "fuzz", "--all-features", "--"]);
     output_of(cargo.args(COVERAGE));
     Path::new(&std::env::var_os("CARGO_TARGET_DIR").unwrap()).join("debug/fuzz")

@@ -15,7 +15,7 @@ struct Tree(PathBuf);
 
 impl Tree {
     fn new(name: &str) -> Self {
-        let source = path_from("scripts/kernel", "--source");
+        let source = path_from("scripts/internal/kernel", "--source");
         let tree = Self(Path::new("/cache/results/install").join(name));
         let _ = fs::remove_dir_all(&tree.0);
         fs::create_dir_all(&tree.0).unwrap();
@@ -139,7 +139,7 @@ fn the_series_gives_the_same_files() {
 
 #[test]
 fn the_fragments_take_effect_on_defconfig() {
-    let source = path_from("scripts/kernel", "--source");
+    let source = path_from("scripts/internal/kernel", "--source");
     let build = Path::new("/cache/results/install/defconfig");
     fs::create_dir_all(build).unwrap();
     let socs = ["audioreach-qcs6490.config", "audioreach-sm8550.config"];

@@ -42,7 +42,7 @@ fn modules_load_by_themselves_with_versions_and_cfi() {
     vm.case("configuration", script, |case| {
         assert_eq!(case.number("loaded"), 7);
         assert!(case.output().contains("modversions"));
-        let build = path_from("scripts/kernel", "--source").with_file_name("debug");
+        let build = path_from("scripts/internal/kernel", "--source").with_file_name("debug");
         let versions = read_text(&build.join("Module.symvers"));
         let ours = versions.lines().filter(|it| it.contains("/audioreach_"));
         let sums: Vec<_> = ours.map(|line| &line[..10]).collect();
@@ -101,6 +101,6 @@ fn a_package_plays() {
 #[ignore = "long"]
 fn the_tree_passes_the_kernels_own_checks() {
     for check in ["bindings", "manual", "rustdoc", "rust-analyzer"] {
-        output_of(Command::new(checkout("scripts/check-tree")).arg(check));
+        output_of(Command::new(checkout("scripts/internal/check-tree")).arg(check));
     }
 }

@@ -61,7 +61,7 @@ fn observe(kernel: &str) -> Observations {
     let mut vm = boot(kernel);
     // Without a DSP, there is no AudioReach card.
     vm.option("--hold", "rig_bridge");
-    vm.option("--add", path_from("scripts/test-input", "selftests"));
+    vm.option("--add", path_from("scripts/internal/test-input", "selftests"));
     vm.case("selftests", "selftests_on_three_cards", |case| {
         note("selftests", verdicts(case))
     });

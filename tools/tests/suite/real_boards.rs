@@ -109,7 +109,7 @@ fn names(header: &str, number: u32, is_clock: bool) -> Vec<String> {
 
 #[test]
 fn have_a_driver_for_every_node_port_and_clock() {
-    let source = path_from("scripts/kernel", "--source");
+    let source = path_from("scripts/internal/kernel", "--source");
     let header = read_text(&source.join("include/dt-bindings/sound/qcom,q6dsp-lpass-ports.h"));
     let mut vm = Vm::new(RB3);
 

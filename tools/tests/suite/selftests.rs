@@ -43,7 +43,7 @@ fn misnamed(case: &Case) -> BTreeSet<String> {
 fn mixer_test<'a>(board: &str, stack: &str, names: &'a RefCell<BTreeSet<String>>) -> Vm<'a> {
     let mut vm = Vm::labelled(stack, board);
     vm.option("--stack", stack);
-    vm.option("--add", path_from("scripts/test-input", "selftests"));
+    vm.option("--add", path_from("scripts/internal/test-input", "selftests"));
     let script = "cd /in/selftests; attempt status ./mixer-test";
     let judged = stack == "rust";
     vm.case("mixer-test", script, move |case| {

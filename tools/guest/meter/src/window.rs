@@ -21,7 +21,7 @@ fn interrupts() -> Result<u64> {
         .sum())
 }
 
-/// Prints the interrupts from the DSP during `work`, and marks it for tools/qemu-profile.
+/// Prints the interrupts from the DSP during `work`, and marks it for tools/rig/qemu-profile.
 pub fn watch<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     let before = interrupts()?;
     // SAFETY: It has no effect.

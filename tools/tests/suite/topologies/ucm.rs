@@ -86,7 +86,7 @@ pub fn route_of<'a>(verb: &'a Section, device: &'a Section) -> Route<'a> {
 
 /// A card's name, and the file of its verb.
 pub fn profiles() -> Vec<(String, PathBuf)> {
-    let root = path_from("scripts/test-input", "ucm");
+    let root = path_from("scripts/internal/test-input", "ucm");
     let mut boards = Vec::new();
     for soc in SOCS {
         for entry in fs::read_dir(root.join("conf.d").join(soc)).unwrap() {

@@ -19,7 +19,7 @@ fn compile(kernel: &Path, source: &Path, blob: &Path) {
 
 #[test]
 fn overlays_fit_the_real_boards() {
-    let kernel = path_from("scripts/kernel", "--source");
+    let kernel = path_from("scripts/internal/kernel", "--source");
     let dir = Path::new("/cache/results/usb.overlays");
     fs::create_dir_all(dir).unwrap();
     let [base, overlay, merged] = ["base.dtb", "usb.dtbo", "merged.dtb"].map(|name| dir.join(name));

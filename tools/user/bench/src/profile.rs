@@ -1,0 +1,103 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Finds out which parts of the kernel the counted instructions belong to.
+
+use harness::{output_of, read_text};
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+use std::process::Command;
+use std::sync::LazyLock;
+
+/// The directory of the kernel's source from which each built-in function comes.
+static DIRECTORIES: LazyLock<HashMap<String, String>> = LazyLock::new(|| {
+    let mut command = Command::new(harness::checkout("scripts/internal/kernel"));
+    let installed = String::from_utf8(output_of(command.args(["--where", "release"]))).unwrap();
+    let build = installed.trim_end().trim_end_matches("-installed");
+    let mut command = Command::new("llvm-nm");
+    command.args([
+        "--defined-only",
+        "--quiet",
+        "vmlinux.a",
+        "lib/lib.a",
+        "arch/arm64/lib/lib.a",
+    ]);
+    let listing = String::from_utf8(output_of(command.current_dir(build))).unwrap();
+
+    let (mut directories, mut directory) = (HashMap::new(), String::new());
+    for line in listing.lines() {
+        if let Some(object) = line.strip_suffix(".o:") {
+            directory = part_of(object);
+        } else if let [_, "t" | "T" | "W", name] = line.split(' ').collect::<Vec<_>>()[..] {
+            directories.insert(name.to_owned(), directory.clone());
+        }
+    }
+    directories
+});
+
+fn part_of(object: &str) -> String {
+    let steps: Vec<_> = object.split('/').collect();
+    match steps[..] {
+        // The members of a library have no path.
+        [_] => "lib".into(),
+        [first @ ("kernel" | "drivers" | "arch"), second, ..] => format!("{first}/{second}"),
+        _ => steps[0].into(),
+    }
+}
+
+fn part_of_module(module: &str) -> &'static str {
+    match module {
+        _ if crate::runs::is_driver(module) => "The drivers",
+        "rig_bridge" => "The rig's transport",
+        _ => "sound/core, sound/soc",
+    }
+}
+
+/// Instructions per period.
+#[derive(Default)]
+pub struct Profile {
+    pub parts: BTreeMap<String, f64>,
+    functions: BTreeMap<String, f64>,
+}
+
+impl Profile {
+    /// Reads what the plugin wrote, with a copy of the guest's `/proc/kallsyms`.
+    pub fn read(counts: &Path, kallsyms: &str, periods: usize) -> Self {
+        let address = |digits| u64::from_str_radix(digits, 16).unwrap();
+        let mut symbols = BTreeMap::new();
+        // The label of a section would hide the function that it begins with.
+        for line in kallsyms
+            .lines()
+            .filter(|line| !line.ends_with("_text_start"))
+        {
+            let words: Vec<_> = line.split_whitespace().collect();
+            let module = words.get(3).map(|module| module.trim_matches(['[', ']']));
+            symbols.insert(address(words[0]), (words[2], module));
+        }
+        let (mut profile, counts) = (Self::default(), read_text(counts));
+        for (block, count) in counts.lines().filter_map(|line| line.split_once(' ')) {
+            let symbol = symbols.range(..=address(block)).next_back();
+            let (name, module) = symbol.map_or(("unknown", None), |(_, symbol)| *symbol);
+            let part = match module {
+                Some(module) => part_of_module(module),
+                None => DIRECTORIES.get(name).map_or("unknown", String::as_str),
+            };
+            let share = count.parse::<f64>().unwrap() / periods as f64;
+            let function = format!("{part}: {:#}", rustc_demangle::demangle(name));
+            *profile.parts.entry(part.into()).or_default() += share;
+            *profile.functions.entry(function).or_default() += share;
+        }
+        profile
+    }
+
+    pub fn total(&self) -> f64 {
+        self.parts.values().sum()
+    }
+
+    /// Lists the functions, the most costly first.
+    pub fn by_function(&self) -> String {
+        let mut functions: Vec<_> = self.functions.iter().collect();
+        functions.sort_by(|(_, a), (_, b)| b.total_cmp(a));
+        let line = |text, (name, count)| text + &*format!("{count:8.1}  {name}\n");
+        functions.into_iter().fold(String::new(), line)
+    }
+}
