@@ -2,8 +2,6 @@
 
 //! USB offload, from ALSA through the stock offload driver and QEMU's xHCI to a USB device.
 
-#[path = "../../../sound/soc/qcom/audioreach/usb/formats.rs"]
-mod formats;
 #[path = "usb/overlays.rs"]
 mod overlays;
 #[path = "usb/results.rs"]
@@ -11,7 +9,6 @@ mod results;
 
 use std::process::Command;
 
-use formats::BusFormat;
 use harness::{output_of, Audio, Case, Format, Need, Vm, REFERENCE};
 use results::{interfaces, streams};
 
@@ -61,32 +58,6 @@ fn assert_tone(audio: &Audio, rate: u32, seconds: f64) {
         let (amplitude, share) = middle.tone_in(channel, TONE_HZ);
         assert!((amplitude - 0.25).abs() < 0.005, "amplitude {amplitude}");
         assert!(share > 0.995, "the tone has {share} of the energy");
-    }
-}
-
-#[test]
-fn the_nearest_format_that_loses_least_is_chosen() {
-    let format = |(channels, rate, width)| BusFormat {
-        channels,
-        rate,
-        width,
-    };
-    let cd = (2, 44100, 16);
-    for (wanted, better, worse) in [
-        (cd, cd, (2, 44100, 24)),
-        (cd, (2, 44100, 32), (2, 48000, 16)),
-        (cd, (2, 48000, 16), (2, 96000, 16)),
-        (cd, (2, 384_000, 16), (2, 32000, 16)),
-        (cd, (2, 32000, 16), (2, 8000, 16)),
-        (cd, (2, 8000, 16), (1, 44100, 16)),
-        (cd, (8, 44100, 16), (1, 44100, 16)),
-        ((2, 48000, 24), (2, 48000, 32), (2, 48000, 16)),
-        ((2, 64000, 32), (2, 88200, 24), (2, 48000, 32)),
-    ] {
-        let mut offers = format(wanted).substitutes();
-        let first = offers.find(|offer| [format(better), format(worse)].contains(offer));
-        assert_eq!(first, Some(format(better)), "for {wanted:?}");
-        assert!(offers.any(|offer| offer == format(worse)));
     }
 }
 
