@@ -42,22 +42,16 @@ fn without(steps: &[Step], keeps_stamps: bool, command: &[&str]) -> (bool, Strin
         .flat_map(|step| step.1)
         .map(|path| path.to_string());
     let gone: Vec<_> = results.chain(stamps).collect();
-    let script = format!(
-        "layer=$(mktemp -d); mount -t tmpfs layer $layer; mkdir $layer/upper $layer/work
-        trap 'umount --lazy /cache $layer; rmdir $layer' EXIT
-        mount -t overlay -o userxattr,lowerdir=/cache,upperdir=$layer/upper,workdir=$layer/work cache /cache
-        mount -t tmpfs results /cache/results; mount -t tmpfs locks /cache/locks
-        (cd /cache; rm -rf {}); \"$@\"",
-        gone.join(" ")
-    );
+
     let mut unshare = Command::new("unshare");
     unshare.args([
         "--mount",
         "--propagation=unchanged",
         "bash",
         "-ec",
-        &script,
+        include_str!("first_command/without.sh"),
         "without",
+        &gone.join(" "),
     ]);
     for setting in ["VM_BUILT", "CASE", "KERNEL", "STACK", "DSP", "TALLY"] {
         unshare.env_remove(format!("AUDIOREACH_{setting}"));
@@ -140,8 +134,16 @@ fn every_other_command_makes_what_it_reads() {
             "reference.bin",
         ),
         (&["scripts/inspect", "draw", &topology], true, "digraph"),
-        (&["scripts/internal/test-input", "selftests"], true, "/selftests"),
-        (&["scripts/internal/lint", "spdx", "docs"], true, "lint: docs"),
+        (
+            &["scripts/internal/test-input", "selftests"],
+            true,
+            "/selftests",
+        ),
+        (
+            &["scripts/internal/lint", "spdx", "docs"],
+            true,
+            "lint: docs",
+        ),
     ];
     for (command, succeeds, words) in commands {
         assert_says(without(&cheap, false, command), succeeds, words);
@@ -173,7 +175,10 @@ fn serve(name: &'static str, contents: Vec<u8>) -> String {
 
 #[test]
 fn linux_comes_from_its_own_archive_once_debian_has_dropped_it() {
-    let (source, scratch) = (path_from("scripts/internal/kernel", "--source"), Path::new(SCRATCH));
+    let (source, scratch) = (
+        path_from("scripts/internal/kernel", "--source"),
+        Path::new(SCRATCH),
+    );
     let _ = fs::remove_dir_all(scratch);
     fs::create_dir_all(scratch.join("linux-7.3")).unwrap();
     let files = [".graft/pristine/.", "Makefile"].map(|it| source.join(it));
