@@ -59,14 +59,14 @@ pub struct Case {
 }
 
 impl Case {
-    /// The recordings made after the script ran `dspctl mark $CASE.<name>`.
+    /// The recordings made after the step `mark(name)`.
     pub fn phase(&self, name: &str) -> Self {
         Self {
             dir: self.dir.with_extension(name),
         }
     }
 
-    /// The output of `dspctl state`, which the script saved in a file.
+    /// What the step `save_state(file)` saved.
     #[track_caller]
     pub fn state(&self, file: &str) -> State {
         State::new(&self.text(file))

@@ -51,9 +51,17 @@ card_driver() {
 	done
 }
 
+unbind_card() {
+	echo sound >"$(card_driver)/unbind"
+}
+
+bind_card() {
+	echo sound >"$(card_driver)/bind"
+}
+
 # try_topology [FILE]: binds the card anew with this topology, or with none. That may fail.
 try_topology() {
-	[ ! -e "$(card_driver)/sound" ] || echo sound >"$(card_driver)/unbind"
+	[ ! -e "$(card_driver)/sound" ] || unbind_card
 	[ -e /run/topology ] || find /lib/firmware/qcom -name '*-tplg.bin' >/run/topology
 	rm -f "$(cat /run/topology)"
 	[ $# = 0 ] || { cp "$1" "$(cat /run/topology)" && dspctl ports "$1"; }
@@ -67,7 +75,7 @@ use_topology() {
 
 # Unloads the AudioReach drivers, and the codecs that hold their clocks. Users come first.
 unload_drivers() {
-	echo sound >"$(card_driver)/unbind"
+	unbind_card
 	rmmod rig_codec
 	cut -d' ' -f1 /proc/modules | grep -E '^audioreach_|q6|^apr$|sc8280xp' >/run/unloaded
 	xargs rmmod </run/unloaded

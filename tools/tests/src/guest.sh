@@ -5,7 +5,7 @@
 # Runs each case in its own directory, with every route off and fresh recordings.
 
 # shellcheck source=tools/tests/src/functions.sh
-. /in/data/functions.sh
+. /in/data/harness.sh
 
 limit=
 [ "$STOP_AT_FAILURE" = false ] || export limit='timeout -s KILL 120' C_DRIVERS=1 PCMCTL_LENIENT_DRAIN=1

@@ -12,6 +12,7 @@ mod needs;
 pub mod opcode;
 mod route;
 mod state;
+pub mod steps;
 mod topology;
 mod vm;
 

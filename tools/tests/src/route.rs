@@ -39,15 +39,11 @@ impl<'a> Route<'a> {
         Some(Self::capture(device(front_end)?, port))
     }
 
-    /// The steps for `pcmctl` that turn the switch on and open the device. Options may follow.
-    pub fn open(&self) -> String {
-        format!("set {self} = 1; open {}", self.stream())
-    }
-
-    /// The front end as `pcmctl` names it.
-    pub fn stream(&self) -> String {
-        let direction = if self.capture { "capture" } else { "playback" };
-        format!("{direction} {}", self.device)
+    pub fn direction(&self) -> &'static str {
+        match self.capture {
+            true => "capture",
+            false => "playback",
+        }
     }
 }
 

@@ -59,11 +59,6 @@ pub struct FrontEnd {
 }
 
 impl FrontEnd {
-    /// The options with which `pcmctl` opens it.
-    pub fn options(&self) -> String {
-        format!("format={} channels={}", self.format, self.channels)
-    }
-
     /// Stereo audio as its raw data. Channels beyond the second are silent.
     pub fn encode(&self, stereo: &Audio) -> Vec<u8> {
         let sample = |frame: usize, channel: usize| match channel {

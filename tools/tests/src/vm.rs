@@ -14,7 +14,9 @@ use std::{
     thread,
 };
 
-use crate::{checkout, needs, Audio, Case, Format, Need};
+use crate::{checkout, needs, steps::ShellText, Audio, Case, Format, Need};
+
+const FUNCTIONS: &str = include_str!("functions.sh");
 
 type Check<'a> = Box<dyn FnOnce(&Case) + 'a>;
 
@@ -29,6 +31,8 @@ pub struct Vm<'a> {
     dir: PathBuf,
     options: Vec<OsString>,
     cases: Vec<Planned<'a>>,
+    /// The shell functions that cases can call.
+    functions: String,
     /// What all cases need.
     needs: Vec<Need>,
     /// The program that runs the DSP's graphs, if not the mock.
@@ -67,6 +71,7 @@ impl<'a> Vm<'a> {
             dir,
             options: Vec::new(),
             cases: Vec::new(),
+            functions: String::new(),
             needs: Vec::new(),
             dsp: setting("DSP"),
         };
@@ -79,7 +84,8 @@ impl<'a> Vm<'a> {
         }
         vm.prelude("");
         vm.file("guest.sh", include_bytes!("guest.sh"));
-        vm.file("functions.sh", include_bytes!("functions.sh"));
+        vm.file("harness.sh", FUNCTIONS.as_bytes())
+            .functions(FUNCTIONS);
         vm
     }
 
@@ -102,9 +108,17 @@ impl<'a> Vm<'a> {
         self.option("--append", "slab_debug=P")
     }
 
-    /// Sets what the guest runs before the script of each case.
-    pub fn prelude(&mut self, script: &str) -> &mut Self {
-        self.needs.extend(Need::of_script(script));
+    /// Lets cases call the shell functions in this text. What those need has to be declared.
+    pub fn functions(&mut self, text: &str) -> &mut Self {
+        self.functions += text;
+        fs::write(self.data().join("functions.sh"), &self.functions).unwrap();
+        self
+    }
+
+    /// Sets what the guest runs before the steps of each case.
+    pub fn prelude(&mut self, steps: impl ShellText) -> &mut Self {
+        let script = steps.text();
+        self.needs.extend(Need::of_script(&script));
         self.file("prelude", format!("{script}\n").as_bytes())
     }
 
@@ -131,14 +145,20 @@ impl<'a> Vm<'a> {
         self.option("--input", path)
     }
 
-    /// Adds a case: a script for the guest's `sh -e`, and a check of what it left behind.
-    pub fn case(&mut self, name: &str, script: &str, check: impl FnOnce(&Case) + 'a) -> &mut Self {
+    /// Adds a case: steps for the guest, which stops at one that fails, and a check of their results.
+    pub fn case(
+        &mut self,
+        name: &str,
+        steps: impl ShellText,
+        check: impl FnOnce(&Case) + 'a,
+    ) -> &mut Self {
+        let script = steps.text();
         let plain = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
         assert!(name.chars().all(plain), "bad case name '{name}'");
         assert!(self.cases.iter().all(|other| other.name != name), "{name}");
         self.cases.push(Planned {
             name: name.into(),
-            needs: Need::of_script(script),
+            needs: Need::of_script(&script),
             check: Box::new(check),
         });
         self.file(&format!("{name}.sh"), script.as_bytes())
@@ -170,8 +190,8 @@ impl<'a> Vm<'a> {
     }
 
     /// Boots, runs a command instead of cases, and judges nothing.
-    pub fn shell(self, command: &str) -> Outcome {
-        self.boot(command)
+    pub fn shell(self, command: impl ShellText) -> Outcome {
+        self.boot(&command.text())
     }
 
     fn boot(&self, command: &str) -> Outcome {

@@ -4,9 +4,13 @@
 
 use std::process::Command;
 
-use harness::{checkout, output_of, read, Audio, Case, Vm, HDK, HEADPHONES, SPEAKER};
+use harness::{
+    checkout, output_of, read, steps::*, Audio, Case, Route, Vm, HDK, HEADPHONES, SPEAKER,
+};
 
-const RUN: &str = "attempt status sh /in/data/bring-up";
+fn bring_up() -> Script {
+    run("sh /in/data/bring-up").outcome_as("status")
+}
 
 fn from_report(case: &Case, file: &str) -> String {
     let mut tar = Command::new("tar");
@@ -18,11 +22,15 @@ fn from_report(case: &Case, file: &str) -> String {
 #[test]
 fn names_the_layer_that_is_broken() {
     let mut vm = Vm::new(HDK);
+    vm.functions(include_str!("bring_up/functions.sh"));
     vm.file("bring-up", &read(&checkout("scripts/bring-up")));
     vm.input(&Audio::from_fn(48_000, 2, 100, |_, _| -1234 << 16));
 
-    let script = format!("amixer contents >before; {RUN}; amixer contents | cmp - before");
-    vm.case("good", &script, |case| {
+    let steps = run("amixer contents")
+        .output_to("before")
+        .then(bring_up())
+        .call("controls_are_as_before");
+    vm.case("good", steps, |case| {
         assert_eq!(case.number("status"), 0);
         assert_eq!(from_report(case, "summary").matches("ok  ").count(), 9);
         assert!(case.output().contains("it works both ways"));
@@ -35,29 +43,31 @@ fn names_the_layer_that_is_broken() {
         let sent = case.packets().iter().filter(|it| it.to_dsp).count();
         assert!(traced.matches("audioreach_gpr_send").count() >= sent);
     });
-    let script = format!("route '{HEADPHONES} Audio Mixer MultiMedia2'; {RUN}");
-    vm.case("chosen-route", &script, |case| {
+
+    let steps = switch_on(Route::playback(1, HEADPHONES)).then(bring_up());
+    vm.case("chosen-route", steps, |case| {
         assert!(case.sounded(HEADPHONES) && !case.sounded(SPEAKER));
     });
 
     for (name, firmware, verdict) in [
         (
             "older",
-            "temperament prepare-first",
+            dsp("temperament prepare-first"),
             "do without: GRAPH_START without GRAPH_PREPARE",
         ),
         // It does not answer a shortcut, so there is no refusal to learn from.
         (
             "silently-older",
-            "fault ignore open naming=0x08001017 count=all",
+            script().fault(Fault::Ignore.on("open").naming(0x0800_1017).always()),
             "needs audioreach_apm.cautious=1",
         ),
     ] {
-        let script = format!(
-            "dspctl {firmware}; {RUN}; dspctl temperament none; dspctl fault clear
-            echo cautious=$(cat /sys/kernel/debug/audioreach/cautious)"
-        );
-        vm.case(name, &script, move |case| {
+        let steps = firmware
+            .then(bring_up())
+            .dsp("temperament none")
+            .clear_faults()
+            .print("cautious", run("cat /sys/kernel/debug/audioreach/cautious"));
+        vm.case(name, steps, move |case| {
             assert_eq!([case.number("status"), case.number("cautious")], [0, 0]);
             assert!(
                 from_report(case, "summary").contains(verdict),
@@ -68,29 +78,30 @@ fn names_the_layer_that_is_broken() {
         });
     }
 
-    let no_firmware = "dspctl down; eventually test ! -e /dev/snd/controlC0
-        mount -t tmpfs class /sys/class; dsp=/sys/class/remoteproc/remoteproc0; mkdir -p $dsp
-        echo adsp >$dsp/name; echo offline >$dsp/state; echo qcom/sm8550/adsp.mbn >$dsp/firmware";
+    let no_firmware = dsp("down")
+        .eventually("test ! -e /dev/snd/controlC0")
+        .call("fake_offline_dsp");
     for (name, damage, verdict) in [
         (
             "refused",
-            "dspctl fault refuse start count=all",
+            script().fault(Fault::Refuse.on("start").always()),
             "playback: 'WSA_CODEC_DMA_RX_0 Audio Mixer MultiMedia1': aplay",
         ),
         (
             "no-codec",
-            "echo sound >$(card_driver)/unbind; rmmod rig_codec
-            echo sound >/sys/bus/platform/drivers_probe",
+            call("unbind_card")
+                .run("rmmod rig_codec")
+                .store("/sys/bus/platform/drivers_probe", "sound"),
             "card: there is none. Still waiting: sound",
         ),
         (
             "no-service",
-            "rmmod audioreach_prm_clocks audioreach_prm",
+            run("rmmod audioreach_prm_clocks audioreach_prm"),
             "services: gprsvc:service:2:2 has no driver",
         ),
         (
             "no-topology",
-            "try_topology",
+            call("try_topology"),
             "topology: SM8550-HDK-tplg.bin is missing",
         ),
         (
@@ -99,16 +110,13 @@ fn names_the_layer_that_is_broken() {
             "firmware: qcom/sm8550/adsp.mbn is missing",
         ),
     ] {
-        vm.case(
-            name,
-            &format!("{damage}; {RUN}; dspctl fault clear"),
-            move |case| {
-                assert_eq!(case.number("status"), 1);
-                let summary = from_report(case, "summary");
-                assert!(summary.contains(&format!("FAILED {verdict}")), "{summary}");
-                assert!(from_report(case, "dmesg").contains("Linux version"));
-            },
-        );
+        let steps = damage.then(bring_up()).clear_faults();
+        vm.case(name, steps, move |case| {
+            assert_eq!(case.number("status"), 1);
+            let summary = from_report(case, "summary");
+            assert!(summary.contains(&format!("FAILED {verdict}")), "{summary}");
+            assert!(from_report(case, "dmesg").contains("Linux version"));
+        });
     }
     vm.run();
 }

@@ -2,15 +2,10 @@
 
 //! The GPR bus, protection domains, and the clocks of the resource manager.
 
-use harness::{opcode, Audio, Case, Packet, Route, Vm, RB3, SPEAKER};
+use harness::{opcode, steps::*, Audio, Case, Need, Packet, Route, Vm, RB3, SPEAKER};
 
 const FRAMES: usize = 9600;
-const SERVICES: &str = "echo $(ls /sys/bus/gpr/devices)";
 const BOTH: &str = "gprsvc:service:2:1 gprsvc:service:2:2";
-/// Has every codec switch its clocks, as in `clocks 0`.
-const CLOCKS: &str = "clocks() {
-    for file in /sys/bus/platform/drivers/rig-codec/*/clocks; do echo $1 >$file || return; done
-}";
 
 fn noise() -> Audio {
     Audio::noise(1, FRAMES)
@@ -19,13 +14,14 @@ fn noise() -> Audio {
 fn boot() -> Vm<'static> {
     let mut vm = Vm::new(RB3);
     vm.raw("noise", &noise());
+    vm.functions(include_str!("bus/functions.sh"));
     vm
 }
 
 /// The steps that play the noise, with `before_start` between filling the ring and starting.
-fn play(before_start: &str) -> String {
-    let open = Route::playback(0, SPEAKER).open();
-    format!("{open} file=/in/data/noise manual; write; {before_start}; drain")
+fn play(before_start: Pcm) -> Pcm {
+    let stream = Route::playback(0, SPEAKER).playing("noise").manual();
+    pcm().open(stream).write_rest().then(before_start).drain()
 }
 
 fn played(case: &Case) {
@@ -62,84 +58,66 @@ fn add_packets(vm: &mut Vm) {
         hex(&response(0, 9, 32)),
         hex(&response(7, 6, 32)),
     ];
-    let inject = |hex: &String| format!("sh dspctl inject {hex};");
-    let steps: String = malformed.iter().map(inject).collect();
-    vm.case(
-        "wrong-lengths",
-        &format!("pcmctl '{}'", play(&steps)),
-        move |case| {
-            let dropped = case.log().matches("dropped a bad packet").count();
-            assert_eq!(dropped, malformed.len());
-            played(case);
-        },
-    );
-    vm.case(
-        "cut-off-reply",
-        &format!(
-            "pcmctl '{}'",
-            play(
-                "sh dspctl fault truncate start bytes=4; try first start; prepare
-                file /in/data/noise; write"
-            )
-        ),
-        |case| {
-            assert_eq!(case.value("first"), "errno 71");
-            played(case);
-        },
-    );
+    let inject = |steps: Pcm, hex| steps.meanwhile(dsp("inject").arg(hex));
+    let steps = play(pcm().each(&malformed, inject));
+    vm.case("wrong-lengths", steps, move |case| {
+        let dropped = case.log().matches("dropped a bad packet").count();
+        assert_eq!(dropped, malformed.len());
+        played(case);
+    });
+    let steps = pcm()
+        .fault(Fault::Truncate.on("start").bytes(4))
+        .start()
+        .outcome_as("first")
+        .prepare()
+        .play_from("noise")
+        .write_rest();
+    vm.case("cut-off-reply", play(steps), |case| {
+        assert_eq!(case.value("first"), "errno 71");
+        played(case);
+    });
 
     // The refusal of the first request comes while the second is waiting for its own answer.
-    vm.case(
-        "late-reply-to-the-same-command",
-        &format!(
-            "{CLOCKS}; clocks 0
-            dspctl fault refuse request; dspctl fault delay request ms=6000
-            dspctl fault delay request ms=2500
-            attempt first clocks 1; attempt second clocks 1"
-        ),
-        |case| {
-            assert_eq!([case.value("first"), case.value("second")], ["1", "0"]);
-            let packets = case.packets();
-            let requests = packets
-                .iter()
-                .filter(|it| it.opcode == opcode::REQUEST_RESOURCE);
-            let tokens: Vec<_> = requests.map(|it| it.token).collect();
-            let answers = packets.iter().filter(|it| !it.to_dsp).map(|it| it.token);
-            assert!(answers
-                .filter(|it| tokens[..2].contains(it))
-                .eq(tokens[..2].to_vec()));
-        },
-    );
-    vm.case(
-        "repeated-replies",
-        &format!(
-            "dspctl fault duplicate any count=all; pcmctl '{}'; dspctl fault clear",
-            play("")
-        ),
-        |case| {
-            played(case);
-            assert_eq!(case.complaints(), [""; 0]);
-        },
-    );
-    vm.case(
-        "busy-link",
-        &format!(
-            "pcmctl '{}'",
-            play("sh dspctl intents withhold 1000; start")
-        ),
-        played,
-    );
-    vm.case(
-        "link-busy-for-good",
-        &format!(
-            "{CLOCKS}; clocks 0; dspctl intents withhold; attempt busy clocks 1
-            dspctl intents grant; clocks 1"
-        ),
-        |case| {
-            assert_eq!(case.value("busy"), "1");
-            assert!(case.output().contains("resource busy"));
-        },
-    );
+    let steps = call("clocks 0")
+        .fault(Fault::Refuse.on("request"))
+        .fault(Fault::Delay.on("request").ms(6000))
+        .fault(Fault::Delay.on("request").ms(2500))
+        .call("clocks 1")
+        .outcome_as("first")
+        .call("clocks 1")
+        .outcome_as("second");
+    vm.case("late-reply-to-the-same-command", steps, |case| {
+        assert_eq!([case.value("first"), case.value("second")], ["1", "0"]);
+        let packets = case.packets();
+        let requests = packets
+            .iter()
+            .filter(|it| it.opcode == opcode::REQUEST_RESOURCE);
+        let tokens: Vec<_> = requests.map(|it| it.token).collect();
+        let answers = packets.iter().filter(|it| !it.to_dsp).map(|it| it.token);
+        assert!(answers
+            .filter(|it| tokens[..2].contains(it))
+            .eq(tokens[..2].to_vec()));
+    });
+    let steps = script()
+        .fault(Fault::Duplicate.on("any").always())
+        .then(play(pcm()))
+        .clear_faults();
+    vm.case("repeated-replies", steps, |case| {
+        played(case);
+        assert_eq!(case.complaints(), [""; 0]);
+    });
+    let steps = play(pcm().dsp("intents withhold 1000").start());
+    vm.case("busy-link", steps, played);
+    let steps = call("clocks 0")
+        .dsp("intents withhold")
+        .call("clocks 1")
+        .outcome_as("busy")
+        .dsp("intents grant")
+        .call("clocks 1");
+    vm.case("link-busy-for-good", steps, |case| {
+        assert_eq!(case.value("busy"), "1");
+        assert!(case.output().contains("resource busy"));
+    });
 }
 
 fn resources(case: &Case, file: &str) -> Vec<String> {
@@ -154,90 +132,98 @@ fn add_clocks(vm: &mut Vm) {
         "vote 0x08001032 block=1 count=1",
         "vote 0x08001032 block=2 count=1",
     ];
-    vm.case(
-        "clocks-and-votes",
-        &format!(
-            "{CLOCKS}; dspctl state >probed
-            echo 0 >/sys/bus/platform/devices/codec-{SPEAKER}/clocks; dspctl state >shared
-            clocks 0; dspctl state >off
-            dspctl fault refuse request after=2; attempt refused clocks 1; dspctl state >refused
-            clocks 1; dspctl state >on"
-        ),
-        |case| {
-            for file in ["probed", "shared", "on"] {
-                assert_eq!(resources(case, file), HELD, "{file}");
-            }
-            assert_eq!(case.value("refused"), "1");
-            for file in ["off", "refused"] {
-                assert_eq!(resources(case, file), [""; 0], "{file}");
-            }
-        },
-    );
-    vm.case(
-        "clocks-while-the-dsp-is-away",
-        &format!(
-            "{CLOCKS}; dspctl down; eventually test ! -e /sys/bus/gpr/devices/gprsvc:service:2:2
-            clocks 0; attempt away clocks 1; dspctl up; dspctl wait
-            eventually test -e /sys/bus/gpr/devices/gprsvc:service:2:2/*clock-controller/driver
-            dspctl state >back; clocks 1; dspctl state >on"
-        ),
-        |case| {
-            assert_eq!(case.value("away"), "1");
-            assert_eq!(resources(case, "back"), [""; 0]);
-            assert_eq!(resources(case, "on"), HELD);
-        },
-    );
+    let steps = script()
+        .save_state("probed")
+        .store(
+            format!("/sys/bus/platform/devices/codec-{SPEAKER}/clocks"),
+            0,
+        )
+        .save_state("shared")
+        .call("clocks 0")
+        .save_state("off")
+        .fault(Fault::Refuse.on("request").after(2))
+        .call("clocks 1")
+        .outcome_as("refused")
+        .save_state("refused")
+        .call("clocks 1")
+        .save_state("on");
+    vm.case("clocks-and-votes", steps, |case| {
+        for file in ["probed", "shared", "on"] {
+            assert_eq!(resources(case, file), HELD, "{file}");
+        }
+        assert_eq!(case.value("refused"), "1");
+        for file in ["off", "refused"] {
+            assert_eq!(resources(case, file), [""; 0], "{file}");
+        }
+    });
+    let steps = dsp("down")
+        .eventually("test ! -e /sys/bus/gpr/devices/gprsvc:service:2:2")
+        .call("clocks 0")
+        .call("clocks 1")
+        .outcome_as("away")
+        .dsp("up")
+        .await_card()
+        .call("await_clock_controller")
+        .save_state("back")
+        .call("clocks 1")
+        .save_state("on");
+    vm.case("clocks-while-the-dsp-is-away", steps, |case| {
+        assert_eq!(case.value("away"), "1");
+        assert_eq!(resources(case, "back"), [""; 0]);
+        assert_eq!(resources(case, "on"), HELD);
+    });
 }
 
 #[test]
 fn packets_clocks_and_protection_domains() {
     let mut vm = boot();
-    vm.case(
-        "autoloading",
-        "cut -d' ' -f1 /proc/modules; cat /sys/bus/gpr/devices/*/uevent",
-        |case| {
-            let output = case.output();
-            for module in [
-                "gpr",
-                "prm",
-                "prm_clocks",
-                "apm",
-                "apm_dai",
-                "lpass_dais",
-                "card",
-            ] {
-                assert!(
-                    output.contains(&format!("audioreach_{module}\n")),
-                    "{module}"
-                );
-            }
-            for service in ["q6apm", "q6prm"] {
-                assert!(output.contains(&format!("MODALIAS=of:NserviceT(null)Cqcom,{service}\n")));
-            }
-        },
-    );
+    vm.case("autoloading", call("list_modules_and_aliases"), |case| {
+        let output = case.output();
+        for module in [
+            "gpr",
+            "prm",
+            "prm_clocks",
+            "apm",
+            "apm_dai",
+            "lpass_dais",
+            "card",
+        ] {
+            assert!(
+                output.contains(&format!("audioreach_{module}\n")),
+                "{module}"
+            );
+        }
+        for service in ["q6apm", "q6prm"] {
+            assert!(output.contains(&format!("MODALIAS=of:NserviceT(null)Cqcom,{service}\n")));
+        }
+    });
     add_packets(&mut vm);
     add_clocks(&mut vm);
-    vm.case(
-        "services-follow-their-domain",
-        &format!(
-            r#"channel() {{ stat -c %i /sys/bus/rpmsg/drivers/audioreach_gpr/*adsp_apps*/; }}
-            none() {{ [ -z "$({SERVICES})" ]; }}
-            echo before=$({SERVICES}); channel >channel-before
-            dspctl down pd; eventually none; attempt card test -e /dev/snd/controlC0
-            dspctl mark $CASE.down; sleep 0.3; dspctl mark $CASE.up
-            dspctl up; dspctl wait; pcmctl '{}'
-            echo after=$({SERVICES}); channel >channel-after"#,
-            play("")
-        ),
-        |case| {
-            assert_eq!([case.value("before"), case.value("after")], [BOTH; 2]);
-            assert_eq!(case.value("card"), "1");
-            assert_eq!(case.text("channel-before"), case.text("channel-after"));
-            assert_eq!(case.phase("down").packets().len(), 0);
-            played(&case.phase("up"));
-        },
-    );
+    let services = || run("ls /sys/bus/gpr/devices");
+    let steps = script()
+        .print("before", services())
+        .call("channel")
+        .output_to("channel-before")
+        .dsp("down pd")
+        .eventually("has_no_services")
+        .run("test -e /dev/snd/controlC0")
+        .outcome_as("card")
+        .mark("down")
+        .sleep_ms(300)
+        .mark("up")
+        .dsp("up")
+        .await_card()
+        .then(play(pcm()))
+        .print("after", services())
+        .call("channel")
+        .output_to("channel-after");
+    vm.case("services-follow-their-domain", steps, |case| {
+        assert_eq!([case.value("before"), case.value("after")], [BOTH; 2]);
+        assert_eq!(case.value("card"), "1");
+        assert_eq!(case.text("channel-before"), case.text("channel-after"));
+        assert_eq!(case.phase("down").packets().len(), 0);
+        played(&case.phase("up"));
+    });
     vm.run();
 }
 
@@ -250,22 +236,22 @@ fn services_without_a_protection_domain() {
         &q6prm { /delete-property/ qcom,protection-domain; };",
     );
     for intents in ["ask", "wait"] {
-        vm.case(
-            &format!("replies-during-probe-{intents}"),
-            &format!(
-                "dspctl down; dspctl intents {intents}
-                dspctl fault ignore ready naming=2 after=1 count=all; dspctl up; dspctl wait
-                has_clock() {{ dspctl state | grep -q ^clock; }}
-                eventually has_clock; dspctl fault clear; pcmctl '{}'",
-                play("")
-            ),
-            |case| {
-                let is_request = |it: &&Packet| it.opcode == opcode::REQUEST_RESOURCE;
-                assert_eq!(case.packets().iter().filter(is_request).count(), 3);
-                assert!(!case.log().contains("<3>"), "an error was logged");
-                played(case);
-            },
-        );
+        let steps = dsp("down")
+            .dsp("intents")
+            .arg(intents)
+            .fault(Fault::Ignore.on("ready").naming(2).after(1).always())
+            .dsp("up")
+            .await_card()
+            .eventually("has_clock")
+            .clear_faults()
+            .then(play(pcm()));
+        vm.case(&format!("replies-during-probe-{intents}"), steps, |case| {
+            let is_request = |it: &&Packet| it.opcode == opcode::REQUEST_RESOURCE;
+            assert_eq!(case.packets().iter().filter(is_request).count(), 3);
+            assert!(!case.log().contains("<3>"), "an error was logged");
+            played(case);
+        })
+        .needing(&[Need::State]);
     }
     vm.run();
 }

@@ -3,7 +3,8 @@
 //! The machine driver, as each of the boards that it knows.
 
 use harness::{
-    opcode, topology, Audio, Case, Need, Route, Vm, HEADPHONES, MICROPHONE, REFERENCE, SPEAKER,
+    opcode, steps::*, topology, Audio, Case, Need, Route, Vm, HEADPHONES, MICROPHONE, REFERENCE,
+    SPEAKER,
 };
 
 const I2S: Route = Route::playback(6, "SECONDARY_MI2S_RX");
@@ -48,26 +49,26 @@ fn boot(compatible: &str, driver: &str, machine: &str) -> Vm<'static> {
         .dts(&format!(r#"&sound {{ compatible = "{compatible}"; }};"#))
         .raw("noise", &noise())
         .input(&noise());
-    vm.prelude(&format!(
-        "[ -e /dev/snd/controlC0 ] || {{
-            [ {driver} = sm8550 ] || ln -s sm8550 /lib/firmware/qcom/{driver}
-            modprobe {machine}; dspctl wait
-        }}"
-    ));
+    vm.functions(include_str!("card/functions.sh"))
+        .prelude(call("load_card").arg(driver).arg(machine));
     vm
 }
 
 /// Plays or records, and prints what the card has asked of the route's codec.
-fn stream(route: Route) -> String {
+fn stream(route: Route) -> Script {
     let transfer = match route.capture {
-        true => "file=raw; read 4800",
-        false => "file=/in/data/noise; write; drain",
+        true => pcm().open(route.recording("raw")).read(4800),
+        false => pcm().open(route.playing("noise")).write_rest().drain(),
     };
-    format!(
-        "pcmctl '{} {transfer}'; dspctl state >closed; cat /sys/bus/platform/devices/codec-{}/setup",
-        route.open(),
-        route.port
-    )
+    script()
+        .then(transfer)
+        .save_state("closed")
+        .run("cat")
+        .arg(codec_file(route.port, "setup"))
+}
+
+fn codec_file(port: &str, name: &str) -> String {
+    format!("/sys/bus/platform/devices/codec-{port}/{name}")
 }
 
 fn codec<const N: usize>(case: &Case, settings: [&str; N]) -> [usize; N] {
@@ -93,7 +94,7 @@ fn starts(case: &Case) -> Vec<bool> {
 }
 
 fn add_links(vm: &mut Vm) {
-    vm.case("speaker", &stream(Route::playback(3, SPEAKER)), |case| {
+    vm.case("speaker", stream(Route::playback(3, SPEAKER)), |case| {
         case.sink(SPEAKER).trimmed().assert_same(&noise());
         assert_eq!(codec(case, ["rate", "channels", "width"]), [48_000, 2, 16]);
         assert_eq!(
@@ -104,7 +105,7 @@ fn add_links(vm: &mut Vm) {
     });
     vm.case(
         "microphone",
-        &stream(Route::capture(7, MICROPHONE)),
+        stream(Route::capture(7, MICROPHONE)),
         |case| {
             case.recording("raw").assert_same(&noise());
             assert_eq!(starts(case), [false, true], "the front end starts first");
@@ -112,7 +113,7 @@ fn add_links(vm: &mut Vm) {
     );
     vm.case(
         "headset-microphone",
-        &stream(Route::capture(7, HEADSET)),
+        stream(Route::capture(7, HEADSET)),
         |case| {
             case.recording("raw").assert_same(&noise());
             assert_eq!(codec(case, ["channels", "soundwire_enabled"]), [1, 1]);
@@ -120,7 +121,7 @@ fn add_links(vm: &mut Vm) {
     );
     vm.case(
         "converted",
-        &stream(Route::playback(4, HEADPHONES)),
+        stream(Route::playback(4, HEADPHONES)),
         |case| {
             assert_eq!(codec(case, ["rate", "channels", "width"]), [96_000, 4, 24]);
             assert_eq!(
@@ -144,14 +145,14 @@ fn add_serial_ports(vm: &mut Vm, clocked: bool) {
         assert_eq!(port_clocks(&case.state("closed")), [""; 0]);
         assert_eq!(codec(case, ["format", "soundwire_enabled"]), [format, 0]);
     };
-    vm.case("i2s", &stream(I2S), move |case| {
+    vm.case("i2s", stream(I2S), move |case| {
         case.sink(I2S.port).trimmed().assert_same(&noise());
         expect_clocks(case, &["0x102 rate=1536000", "0x300 rate=12288000"]);
         let drives_word_select = endpoint(case, I2S_SINK, 0x0800_1019)[2] >> 16;
         assert_eq!(drives_word_select, 1);
     })
     .needing(&[Need::Parameters]);
-    vm.case("tdm", &stream(TDM), move |case| {
+    vm.case("tdm", stream(TDM), move |case| {
         case.sink(TDM.port).trimmed().assert_same(&noise());
         expect_clocks(case, &["0x100 rate=12288000"]);
         assert_eq!(codec(case, ["tx_mask", "slots", "slot_width"]), [6, 8, 32]);
@@ -170,66 +171,62 @@ fn add_controls(vm: &mut Vm) {
         ("SpkrLeft PA Volume", 17),
         ("SpkrRight PA Volume", 17),
     ];
-    let steps = limits.map(|(name, max)| {
-        format!(
-            "set {name} = {max}; try over set {name} = {}; get level {name}",
-            max + 1
-        )
+    let limited = pcm().each(limits, |steps, (name, max)| {
+        steps
+            .set(name, max)
+            .set(name, max + 1)
+            .outcome_as("over")
+            .get("level", name)
     });
-    let limited = format!("pcmctl '{}'", steps.join(";"));
     let check = |case: &Case| {
         let expected = [81, 81, 17, 17].map(|max| format!("over=EINVAL\nlevel={max}\n"));
         assert_eq!(case.output(), expected.concat());
     };
     vm.case("speaker-limits", &limited, check);
-    let restart = "dspctl crash; dspctl wait";
-    vm.case(
-        "speaker-limits-after-a-restart",
-        &format!("{restart}; {limited}"),
-        check,
-    );
 
-    let report = |port: &str, status: u32| {
-        format!("sh echo {status} >/sys/bus/platform/devices/codec-{port}/jack")
-    };
+    let steps = dsp("crash").await_card().then(limited);
+    vm.case("speaker-limits-after-a-restart", steps, check);
+
     let look = |label| {
-        format!("get {label}.headphones Headphone Jack; get {label}.microphone Mic Jack; get {label}.display DP1 Jack")
+        pcm()
+            .get(format!("{label}.headphones"), "Headphone Jack")
+            .get(format!("{label}.microphone"), "Mic Jack")
+            .get(format!("{label}.display"), "DP1 Jack")
     };
-    vm.case(
-        "jacks",
-        &format!(
-            "pcmctl '{}; {}; {}; {}; {}; {}; {}; {}; set Dock Switch = 0'
-            grep -A 8 'Headset Jack' /proc/bus/input/devices",
-            look("empty"),
-            report(HEADSET, 3),
-            look("headset"),
-            report(HEADSET, 1),
-            report("DISPLAY_PORT_RX_1", 0x14),
-            look("both"),
-            report(HEADSET, 0),
-            report("DISPLAY_PORT_RX_1", 0),
-        ),
-        |case| {
-            let jacks = |label| {
-                ["headphones", "microphone", "display"]
-                    .map(|it| case.number(&format!("{label}.{it}")))
-            };
-            assert_eq!(jacks("empty"), [0, 0, 0]);
-            assert_eq!(jacks("headset"), [1, 1, 0]);
-            assert_eq!(jacks("both"), [1, 0, 1]);
-            // Voice command; buttons 4 and 5; media; volume up and down.
-            assert_eq!(
-                case.value("B: KEY"),
-                "40 0 0 0 0 30 400000000 0 c000000000000 0"
-            );
-        },
-    );
+    let [headset, display] = [HEADSET, "DISPLAY_PORT_RX_1"].map(|port| codec_file(port, "jack"));
+    let plugging = look("empty")
+        .store(&headset, 3)
+        .then(look("headset"))
+        .store(&headset, 1)
+        .store(&display, 0x14)
+        .then(look("both"))
+        .store(&headset, 0)
+        .store(&display, 0)
+        .set("Dock Switch", 0);
+    let steps = script()
+        .then(plugging)
+        .run("grep -A 8")
+        .arg("Headset Jack")
+        .arg("/proc/bus/input/devices");
+    vm.case("jacks", steps, |case| {
+        let jacks = |label| {
+            ["headphones", "microphone", "display"].map(|it| case.number(&format!("{label}.{it}")))
+        };
+        assert_eq!(jacks("empty"), [0, 0, 0]);
+        assert_eq!(jacks("headset"), [1, 1, 0]);
+        assert_eq!(jacks("both"), [1, 0, 1]);
+        // Voice command; buttons 4 and 5; media; volume up and down.
+        assert_eq!(
+            case.value("B: KEY"),
+            "40 0 0 0 0 30 400000000 0 c000000000000 0"
+        );
+    });
 }
 
 fn board(compatible: &str, driver: &'static str, clocks_serial_ports: bool) {
     let mut vm = boot(compatible, driver, "audioreach_card");
     vm.dts(BOARD);
-    vm.case("names", "cat /proc/asound/cards", move |case| {
+    vm.case("names", run("cat /proc/asound/cards"), move |case| {
         assert!(case.output().contains(&format!(": {driver} - Reference")));
     });
     add_links(&mut vm);
@@ -258,7 +255,7 @@ fn sm8550() {
 fn channel_map_of_a_c_machine_driver() {
     let mut vm = boot("ayaneo,pocket-s2-sndcard", "ayaneo-ps2", "snd_soc_sc8280xp");
     vm.option("--machine", "c");
-    vm.case("speaker", &stream(Route::playback(3, SPEAKER)), |case| {
+    vm.case("speaker", stream(Route::playback(3, SPEAKER)), |case| {
         case.sink(SPEAKER).trimmed().assert_same(&noise());
         assert_eq!(endpoint(case, DMA_SINK, 0x0800_1063)[2], 0b1100);
     })

@@ -19,18 +19,23 @@ mod routing;
 #[path = "compress/states.rs"]
 mod states;
 
-use harness::{Audio, Case, Vm, HDK, REFERENCE, SPEAKER};
+use harness::{steps::*, Audio, Case, Route, Vm, HDK, MICROPHONE, REFERENCE, SPEAKER};
 
-const TO_SPEAKER: &str = "'WSA_CODEC_DMA_RX_0 Audio Mixer MultiMedia5'";
-const FROM_MICROPHONE: &str = "'MultiMedia6 Mixer VA_CODEC_DMA_TX_0'";
+/// The playback device is number 4 on both boards.
+const TO_SPEAKER: Route = Route::playback(4, SPEAKER);
+const FROM_MICROPHONE: Route = Route::capture(5, MICROPHONE);
 
-/// A script that makes requests of the playback device, which is number 4 on both boards.
-fn playing(steps: &str) -> String {
-    format!("route {TO_SPEAKER}; (cd /in/data; offload script 4 open {steps})")
+/// Opens the playback device, and makes these requests of it.
+fn playing(steps: Offload) -> Script {
+    offload().open().then(steps).on_route(TO_SPEAKER)
 }
 
-fn album(files: &str) -> String {
-    format!("route {TO_SPEAKER}; (cd /in/data; offload play 4 {files})")
+/// The same for the capture device.
+fn recording(steps: Offload) -> Script {
+    offload()
+        .open_capture()
+        .then(steps)
+        .on_route(FROM_MICROPHONE)
 }
 
 /// The numbers on each line of the output that starts with `word`.
@@ -113,8 +118,9 @@ fn shipped_topology() {
 fn random_requests() {
     let mut vm = Vm::new(REFERENCE);
     add_random_requests(&mut vm, 1..3);
-    let script = format!("route {FROM_MICROPHONE}; offload fuzz 5 1 800");
-    vm.case("recording", &script, |case| {
+
+    let steps = switch_on(FROM_MICROPHONE).run("offload fuzz 5 1 800");
+    vm.case("recording", steps, |case| {
         assert_succeeded(
             case,
             &[
@@ -141,9 +147,13 @@ fn add_random_requests(vm: &mut Vm, seeds: std::ops::Range<u32>) {
     media::encode(vm, "random.mp3", &noise, "-b:a 320k");
     vm.file("random.wav", &noise.to_wav(24));
     for seed in seeds {
-        let files = "/in/data/random.flac /in/data/random.mp3 /in/data/random.wav";
-        let script = format!("route {TO_SPEAKER}; offload fuzz 4 {seed} 1500 {files}");
-        vm.case(&format!("seed_{seed}"), &script, |case| {
+        let files = ["random.flac", "random.mp3", "random.wav"].map(data);
+        let steps = switch_on(TO_SPEAKER)
+            .run("offload fuzz 4")
+            .arg(seed)
+            .arg(1500)
+            .each(files, Script::arg);
+        vm.case(&format!("seed_{seed}"), steps, |case| {
             let requests = [
                 "start", "pause", "resume", "stop", "next", "partial", "drain",
             ];
@@ -151,11 +161,8 @@ fn add_random_requests(vm: &mut Vm, seeds: std::ops::Range<u32>) {
             assert!(case.sounded(SPEAKER));
         });
     }
-    vm.case(
-        "after_random_requests",
-        &album("random.flac"),
-        move |case| {
-            case.sink(SPEAKER).trimmed().assert_same(&noise);
-        },
-    );
+    let steps = play_album(TO_SPEAKER, &["random.flac"]);
+    vm.case("after_random_requests", steps, move |case| {
+        case.sink(SPEAKER).trimmed().assert_same(&noise);
+    });
 }

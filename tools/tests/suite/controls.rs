@@ -2,12 +2,13 @@
 
 //! Volume, mute, module parameters, and what else a topology says about its modules.
 
-use harness::{opcode, Audio, Case, Need, Route, Vm, RB3, REFERENCE, SPEAKER};
+use std::fmt::Display;
+
+use harness::{opcode, steps::*, Audio, Case, Need, Route, Vm, RB3, REFERENCE, SPEAKER};
 
 const FRAMES: usize = 48_000;
 const FIRST: Route = Route::playback(0, SPEAKER);
 const SECOND: Route = Route::playback(1, SPEAKER);
-const NOISE: &str = "file=/in/data/noise periods=5";
 
 /// ALSA cuts the name short, as it does under the C drivers.
 const VOLUME: &str = "stream0.vol_ctrl0 MultiMedia1 Playback Volu";
@@ -27,6 +28,14 @@ fn noise() -> Audio {
     Audio::noise(1, FRAMES).map16(|sample| (sample & !3) | 2)
 }
 
+fn stream(route: Route) -> Stream {
+    route.playing("noise").periods(5)
+}
+
+fn open_at_unity() -> Pcm {
+    pcm().set(VOLUME, UNITY).open(stream(FIRST))
+}
+
 /// Checks that the sink has `noise` up to some frame and `changed` soon after, to the end.
 fn assert_changed_at_once(case: &Case, changed: &Audio) {
     let sink = case.sink(SPEAKER);
@@ -40,97 +49,98 @@ fn assert_changed_at_once(case: &Case, changed: &Audio) {
 }
 
 fn add_volume(vm: &mut Vm) {
-    let open = format!("set {VOLUME} = {UNITY}; {} {NOISE}", FIRST.open());
     let halved = || noise().map16(|sample| sample / 2);
     vm.raw("noise", &noise());
-    vm.case(
-        "volume-while-playing",
-        &format!("pcmctl '{open}; write 28800; set {VOLUME} = {HALF}; status then; write; drain'"),
-        move |case| assert_changed_at_once(case, &halved()),
-    );
-    for (name, steps) in [
-        (
-            "open",
-            format!("set {VOLUME} = {HALF}; open playback 0 {NOISE}"),
-        ),
-        ("start", format!("{open}; set {VOLUME} = {HALF}")),
+    let steps = open_at_unity()
+        .write(28_800)
+        .set(VOLUME, HALF)
+        .status("then")
+        .write_rest()
+        .drain();
+    vm.case("volume-while-playing", steps, move |case| {
+        assert_changed_at_once(case, &halved())
+    });
+    for (name, open) in [
+        ("open", pcm().set(VOLUME, HALF).open_device(stream(FIRST))),
+        ("start", open_at_unity().set(VOLUME, HALF)),
     ] {
-        vm.case(
-            &format!("volume-before-{name}"),
-            &format!("pcmctl 'set {FIRST} = 1; {steps}; write 9600; drain'"),
-            move |case| {
-                let sink = case.sink(SPEAKER).trimmed();
-                sink.assert_same(&halved().slice(0..9600));
-            },
-        );
+        let steps = pcm().switch_on(FIRST).then(open).write(9600).drain();
+        vm.case(&format!("volume-before-{name}"), steps, move |case| {
+            let sink = case.sink(SPEAKER).trimmed();
+            sink.assert_same(&halved().slice(0..9600));
+        });
     }
-    vm.case(
-        "volume-refused",
-        &format!(
-            "pcmctl '{open}; write 24000
-                sh dspctl fault refuse {:#x} naming={MASTER_GAIN:#x}
-                events earlier; try set set {VOLUME} = {HALF}; events changed; get kept {VOLUME}
-                write; drain'",
-            opcode::SET_CFG
-        ),
-        |case| {
-            assert_ne!(case.value("set"), "ok");
-            assert_eq!(case.number("kept"), UNITY as usize);
-            assert_eq!(case.value("changed"), "");
-            case.sink(SPEAKER).trimmed().assert_same(&noise());
-        },
-    );
-    add_events(vm, "volume", VOLUME, &HALF.to_string());
-    add_events(vm, "route", FIRST.to_string(), "1");
-    vm.case(
-        "volume-out-of-range",
-        &format!(
-            "pcmctl 'set {VOLUME} = {UNITY}; try high set {VOLUME} = 65536
-                try low set {VOLUME} = -1; get kept {VOLUME}'"
-        ),
-        |case| {
-            assert_eq!([case.value("high"), case.value("low")], ["EINVAL"; 2]);
-            assert_eq!(case.number("kept"), UNITY as usize);
-        },
-    );
+    let steps = open_at_unity()
+        .write(24_000)
+        .fault(Fault::Refuse.on(opcode::SET_CFG).naming(MASTER_GAIN))
+        .events("earlier")
+        .set(VOLUME, HALF)
+        .outcome_as("set")
+        .events("changed")
+        .get("kept", VOLUME)
+        .write_rest()
+        .drain();
+    vm.case("volume-refused", steps, |case| {
+        assert_ne!(case.value("set"), "ok");
+        assert_eq!(case.number("kept"), UNITY as usize);
+        assert_eq!(case.value("changed"), "");
+        case.sink(SPEAKER).trimmed().assert_same(&noise());
+    });
+    add_events(vm, "volume", VOLUME, HALF);
+    add_events(vm, "route", FIRST, 1);
+    let steps = pcm()
+        .set(VOLUME, UNITY)
+        .set(VOLUME, 65536)
+        .outcome_as("high")
+        .set(VOLUME, -1)
+        .outcome_as("low")
+        .get("kept", VOLUME);
+    vm.case("volume-out-of-range", steps, |case| {
+        assert_eq!([case.value("high"), case.value("low")], ["EINVAL"; 2]);
+        assert_eq!(case.number("kept"), UNITY as usize);
+    });
 }
 
 /// A new value is announced once, and the same value again is not.
-fn add_events(vm: &mut Vm, name: &str, control: impl Into<String>, value: &str) {
-    let control = control.into();
-    let set = format!("set {control} = {value}");
-    vm.case(
-        &format!("{name}-events"),
-        &format!("pcmctl '{set}; events first; {set}; events again'"),
-        move |case| {
-            assert_eq!(case.value("first"), control);
-            assert_eq!(case.value("again"), "");
-        },
-    );
+fn add_events(vm: &mut Vm, name: &str, control: impl Display, value: impl Display) {
+    let control = control.to_string();
+    let steps = pcm()
+        .set(&control, &value)
+        .events("first")
+        .set(&control, &value)
+        .events("again");
+    vm.case(&format!("{name}-events"), steps, move |case| {
+        assert_eq!(case.value("first"), control);
+        assert_eq!(case.value("again"), "");
+    });
 }
 
 fn add_mute(vm: &mut Vm) {
-    let open = format!("set {VOLUME} = {UNITY}; {} {NOISE}", FIRST.open());
-    vm.case(
-        "mute-while-playing",
-        &format!(
-            "pcmctl 'get default {MUTE}; {open}; write 28800; set {MUTE} = 0; status then
-                write; drain; set {MUTE} = 1'"
-        ),
-        |case| {
-            assert_eq!(case.number("default"), 1);
-            assert_changed_at_once(case, &noise().map16(|_| 0));
-        },
-    );
-    add_events(vm, "mute", MUTE, "0");
-    vm.case(
-        "mute-before-open",
-        &format!("pcmctl 'set {MUTE} = 0; {open}; write 28800; set {MUTE} = 1; write; drain'"),
-        |case| {
-            let heard = case.sink(SPEAKER).trimmed().assert_run_of(&noise());
-            assert!(heard.start >= 4800 && heard.end == FRAMES, "{heard:?}");
-        },
-    );
+    let steps = pcm()
+        .get("default", MUTE)
+        .then(open_at_unity())
+        .write(28_800)
+        .set(MUTE, 0)
+        .status("then")
+        .write_rest()
+        .drain()
+        .set(MUTE, 1);
+    vm.case("mute-while-playing", steps, |case| {
+        assert_eq!(case.number("default"), 1);
+        assert_changed_at_once(case, &noise().map16(|_| 0));
+    });
+    add_events(vm, "mute", MUTE, 0);
+    let steps = pcm()
+        .set(MUTE, 0)
+        .then(open_at_unity())
+        .write(28_800)
+        .set(MUTE, 1)
+        .write_rest()
+        .drain();
+    vm.case("mute-before-open", steps, |case| {
+        let heard = case.sink(SPEAKER).trimmed().assert_run_of(&noise());
+        assert!(heard.start >= 4800 && heard.end == FRAMES, "{heard:?}");
+    });
 }
 
 fn add_parameter(vm: &mut Vm, name: &str, id: u32, size: usize) {
@@ -140,25 +150,29 @@ fn add_parameter(vm: &mut Vm, name: &str, id: u32, size: usize) {
         vm.file(&format!("{name}{seed}"), &value(seed));
         value(seed)
     });
-    vm.case(
-        &format!("parameter-{name}"),
-        &format!(
-            "pcmctl 'set {control} = @/in/data/{name}1; get closed {control}
-                {} {NOISE}; write 24000; sh dspctl state >opened
-                set {control} = @/in/data/{name}2; write 4800; sh dspctl state >changed
-                get open {control}; write; drain; close; get kept {control}'",
-            SECOND.open()
-        ),
-        move |case| {
-            assert!(case.bytes("closed") == cached);
-            assert!(case.state("opened").parameter(FILTER, id) == cached);
-            assert!(case.state("changed").parameter(FILTER, id) == live);
-            assert!(case.bytes("open") == live && case.bytes("kept") == live);
-            assert!(case.count(opcode::GET_CFG) > 0, "the DSP was not asked");
-            assert_eq!(case.was_set(id), size <= 512, "in band");
-            case.sink(SPEAKER).trimmed().assert_same(&noise());
-        },
-    )
+    let steps = pcm()
+        .set_bytes(&control, format!("{name}1"))
+        .get("closed", &control)
+        .open(stream(SECOND))
+        .write(24_000)
+        .save_state("opened")
+        .set_bytes(&control, format!("{name}2"))
+        .write(4800)
+        .save_state("changed")
+        .get("open", &control)
+        .write_rest()
+        .drain()
+        .close()
+        .get("kept", &control);
+    vm.case(&format!("parameter-{name}"), steps, move |case| {
+        assert!(case.bytes("closed") == cached);
+        assert!(case.state("opened").parameter(FILTER, id) == cached);
+        assert!(case.state("changed").parameter(FILTER, id) == live);
+        assert!(case.bytes("open") == live && case.bytes("kept") == live);
+        assert!(case.count(opcode::GET_CFG) > 0, "the DSP was not asked");
+        assert_eq!(case.was_set(id), size <= 512, "in band");
+        case.sink(SPEAKER).trimmed().assert_same(&noise());
+    })
     .needing(&[Need::Parameters]);
 }
 
@@ -166,12 +180,14 @@ fn add_parameter(vm: &mut Vm, name: &str, id: u32, size: usize) {
 fn add_read_back(vm: &mut Vm) {
     let fade = [1u32, 0x1fe, 0, 1, 37].map(u32::to_le_bytes).concat();
     vm.file("fade", &fade);
-    let script = format!(
-        "pcmctl '{} {NOISE}; write 4800; set MultiMedia2 Filter Crossfade = @/in/data/fade
-            get length MultiMedia2 Filter Length; get fade MultiMedia2 Filter Crossfade'",
-        SECOND.open()
-    );
-    vm.case("read-back", &script, move |case| {
+
+    let steps = pcm()
+        .open(stream(SECOND))
+        .write(4800)
+        .set_bytes("MultiMedia2 Filter Crossfade", "fade")
+        .get("length", "MultiMedia2 Filter Length")
+        .get("fade", "MultiMedia2 Filter Crossfade");
+    vm.case("read-back", steps, move |case| {
         let length = FILTER_LENGTH.map(u32::to_le_bytes).concat();
         assert_eq!([case.bytes("length"), case.bytes("fade")], [length, fade]);
         assert_eq!(case.count(opcode::GET_CFG), 2);
@@ -181,24 +197,30 @@ fn add_read_back(vm: &mut Vm) {
 /// A card with parameter controls maps memory as it is bound. Whatever the DSP makes of that, the
 /// card comes, and a parameter that needs the memory arrives.
 fn add_faults_while_binding(vm: &mut Vm) {
+    let on_map = |fault: Fault| script().fault(fault.on("map"));
+    let play = pcm().open(stream(FIRST)).write_rest().drain();
+    let play_filtered = pcm()
+        .unroute()
+        .set_bytes("MultiMedia2 Filter Taps", "Taps1")
+        .open(stream(SECOND))
+        .write(24_000)
+        .save_state("opened");
     for (name, fault, recovery) in [
-        ("refused", "dspctl fault refuse map", "true"),
-        ("unanswered", "dspctl fault drop map", "true"),
-        ("crashed", "dspctl fault crash map", "true"),
-        ("crashing", "begin_crash", "end_crash"),
+        ("refused", on_map(Fault::Refuse), script()),
+        ("unanswered", on_map(Fault::Drop), script()),
+        ("crashed", on_map(Fault::Crash), script()),
+        ("crashing", call("begin_crash"), call("end_crash")),
     ] {
-        let script = format!(
-            "echo sound >$(card_driver)/unbind; {fault}
-            echo sound >$(card_driver)/bind; {recovery}; dspctl wait
-            pcmctl '{} {NOISE}; write; drain'
-            dspctl mark $CASE.parameter
-            pcmctl 'unroute; set MultiMedia2 Filter Taps = @/in/data/Taps1
-                {} {NOISE}; write 24000; sh dspctl state >opened'",
-            FIRST.open(),
-            SECOND.open()
-        );
         let taps = harness::read(&vm.data().join("Taps1"));
-        vm.case(&format!("binding-{name}"), &script, move |case| {
+        let steps = call("unbind_card")
+            .then(fault)
+            .call("bind_card")
+            .then(recovery)
+            .await_card()
+            .then(&play)
+            .mark("parameter")
+            .then(&play_filtered);
+        vm.case(&format!("binding-{name}"), steps, move |case| {
             case.sink(SPEAKER).trimmed().assert_same(&noise());
             assert!(case.state("opened").parameter(FILTER, TAPS) == taps);
         })
@@ -218,22 +240,19 @@ fn on_the_reference_topology() {
     let mut vm = Vm::new(REFERENCE);
     add_volume(&mut vm);
     add_mute(&mut vm);
-    vm.case(
-        "calibration-and-containers",
-        &format!("pcmctl '{} {NOISE}; write 4800; drain'", SECOND.open()),
-        |case| {
-            let state = case.at_first_sample();
-            assert_eq!(state.instance_of(0x0700_1022), FILTER);
-            assert_eq!(state.words(FILTER, 0x0800_105f), FILTER_LENGTH);
+    let steps = pcm().open(stream(SECOND)).write(4800).drain();
+    vm.case("calibration-and-containers", steps, |case| {
+        let state = case.at_first_sample();
+        assert_eq!(state.instance_of(0x0700_1022), FILTER);
+        assert_eq!(state.words(FILTER, 0x0800_105f), FILTER_LENGTH);
 
-            let property = |id| state.container_words(FILTER_CONTAINER, id);
-            assert_eq!(property(0x0800_1013), Some(vec![16_384]), "stack");
-            assert_eq!(property(0x0800_1a9e), Some(vec![3]), "priority");
-            assert_eq!(property(0x0800_1174), Some(vec![1]), "heap");
-            assert_eq!(property(0x0800_1a9b), Some(vec![1, 1000]), "frame size");
-            assert_eq!(state.container_words(0x4002, 0x0800_1a9e), None);
-        },
-    )
+        let property = |id| state.container_words(FILTER_CONTAINER, id);
+        assert_eq!(property(0x0800_1013), Some(vec![16_384]), "stack");
+        assert_eq!(property(0x0800_1a9e), Some(vec![3]), "priority");
+        assert_eq!(property(0x0800_1174), Some(vec![1]), "heap");
+        assert_eq!(property(0x0800_1a9b), Some(vec![1, 1000]), "frame size");
+        assert_eq!(state.container_words(0x4002, 0x0800_1a9e), None);
+    })
     .needing(&[Need::Parameters]);
     add_read_back(&mut vm);
     add_parameter(&mut vm, "Crossfade", 0x0800_151d, 20);

@@ -2,7 +2,9 @@
 
 //! The costs of a stream that do not depend on timing. `make bench` has the others.
 
-use harness::{output_of, Audio, Case, RoundTrips, Route, Vm, MICROPHONE, RB3, REFERENCE, SPEAKER};
+use harness::{
+    output_of, steps::*, Audio, Case, RoundTrips, Route, Vm, MICROPHONE, RB3, REFERENCE, SPEAKER,
+};
 use std::process::Command;
 
 fn input() -> Audio {
@@ -17,39 +19,46 @@ fn a_shipped_topology_is_cheap() {
     vm.raw("noise", &noise).input(&input());
 
     for (name, route) in [("playback", playback), ("capture", capture)] {
-        let (stream, device) = (route.stream(), route.device);
         // What is sent before this late reply has not waited for it.
-        let script =
-            format!("route '{route}'; dspctl fault delay unmap ms=3000; meter open {stream}; dspctl state >state");
-        vm.case(&format!("trips-{name}"), &script, |case| {
+
+        let steps = switch_on(route)
+            .fault(Fault::Delay.on("unmap").ms(3000))
+            .run("meter open")
+            .arg(name)
+            .arg(route.device)
+            .save_state("state");
+        vm.case(&format!("trips-{name}"), steps, |case| {
             assert_eq!(case.round_trips(), RoundTrips { open: 5, close: 2 });
             let state = case.state("state");
             state.assert_no_graph();
             assert_eq!(state.mappings(), 0);
         });
 
-        let script = format!("route '{route}'; meter allocations {name} 480 100 {device}");
-        vm.case(&format!("allocations-{name}"), &script, |case| {
+        let steps = switch_on(route)
+            .run("meter allocations")
+            .arg(name)
+            .args("480 100")
+            .arg(route.device);
+        vm.case(&format!("allocations-{name}"), steps, |case| {
             // The count is that of the whole kernel, which has chores of its own.
             assert!(case.number("allocations") < case.number("periods") / 4);
             assert!(case.number("control") > 0, "no allocation can be seen");
         });
     }
 
-    let short = "period=min periods=32";
-    let script = format!(
-        "pcmctl '{} {short} file=/in/data/noise; status it; write; drain'",
-        playback.open()
-    );
-    vm.case("short-playback", &script, |case| {
+    let short = |stream: Stream<'static>| {
+        pcm()
+            .open(stream.shortest_period().periods(32))
+            .status("it")
+    };
+    let steps = short(playback.playing("noise")).write_rest().drain();
+    vm.case("short-playback", steps, |case| {
         assert_eq!(case.number("it.period"), 48);
         case.sink(SPEAKER).trimmed().assert_same(&noise);
     });
-    let script = format!(
-        "pcmctl '{} {short} file=raw; status it; read 12000'",
-        capture.open()
-    );
-    vm.case("short-capture", &script, |case| {
+
+    let steps = short(capture.recording("raw")).read(12_000);
+    vm.case("short-capture", steps, |case| {
         assert_eq!(case.number("it.period"), 48);
         case.recording("raw").assert_same(&input().slice(0..12_000));
     });
@@ -93,8 +102,9 @@ fn the_host_can_sleep() {
     vm.raw("noise", &noise).input(&input());
 
     let pull = Route::playback(3, SPEAKER);
-    let script = format!("route '{pull}'; meter timer playback 3 /in/data/noise");
-    vm.case("pull", &script, |case| {
+
+    let steps = switch_on(pull).run("meter timer playback 3 /in/data/noise");
+    vm.case("pull", steps, |case| {
         assert_eq!(case.number("interrupts"), 0);
         case.sink(SPEAKER).trimmed().assert_same(&noise);
         assert!(positions(case, false)
@@ -102,21 +112,19 @@ fn the_host_can_sleep() {
             .any(|position| position % 4096 != 0));
     });
     let push = Route::capture(6, MICROPHONE);
-    vm.case(
-        "push",
-        &format!("route '{push}'; meter timer capture 6 raw"),
-        |case| {
-            assert_eq!(case.number("interrupts"), 0);
-            case.recording("raw").assert_same(&input().slice(0..48_000));
-            assert!(positions(case, true)
-                .iter()
-                .any(|position| position % 4096 != 0));
-        },
-    );
+    let steps = switch_on(push).run("meter timer capture 6 raw");
+    vm.case("push", steps, |case| {
+        assert_eq!(case.number("interrupts"), 0);
+        case.recording("raw").assert_same(&input().slice(0..48_000));
+        assert!(positions(case, true)
+            .iter()
+            .any(|position| position % 4096 != 0));
+    });
     // The same client does get interrupts from a write endpoint.
     let write = Route::playback(0, SPEAKER);
-    let script = format!("route '{write}'; meter timer playback 0 /in/data/noise");
-    vm.case("write", &script, |case| {
+
+    let steps = switch_on(write).run("meter timer playback 0 /in/data/noise");
+    vm.case("write", steps, |case| {
         assert!(case.number("interrupts") > 0);
         case.sink(SPEAKER).trimmed().assert_same(&noise);
         assert!(positions(case, false).last() > Some(&0));
@@ -129,12 +137,18 @@ fn the_host_can_sleep() {
             .args(options.split(' '))
             .arg(vm.data().join("song.mp3")),
     );
-    let script = format!(
-        "route '{}'; offload script 4 open load:/in/data/song.mp3 geometry:131072:4 params fill \\
-        start write:262144 stop",
-        Route::playback(4, SPEAKER)
-    );
-    vm.case("mp3", &script, |case| {
+
+    let steps = offload()
+        .open()
+        .load("song.mp3")
+        .geometry(131072, 4)
+        .params()
+        .fill()
+        .start()
+        .write(262_144)
+        .stop()
+        .on_route(Route::playback(4, SPEAKER));
+    vm.case("mp3", steps, |case| {
         let seconds = case.sink(SPEAKER).trimmed().frames() / 48_000;
         assert!(
             (1..=seconds / 3).contains(&case.wake_ups()),

@@ -3,7 +3,8 @@
 //! Trace events, debugfs and `scripts/inspect`, held against what the DSP saw.
 
 use harness::{
-    checkout, output_of, shipped_topologies, topology, Audio, Case, Route, Vm, REFERENCE, SPEAKER,
+    checkout, output_of, shipped_topologies, steps::*, topology, Audio, Case, Route, Vm, REFERENCE,
+    SPEAKER,
 };
 use std::{
     collections::BTreeSet,
@@ -12,8 +13,10 @@ use std::{
     process::{Command, Stdio},
 };
 
-const FILES: &str = "/sys/kernel/debug/audioreach";
-const TRACING: &str = "/sys/kernel/tracing";
+const GRAPHS: &str = "/sys/kernel/debug/audioreach/graphs";
+const MODULES: &str = "/sys/kernel/debug/audioreach/modules";
+const TRACE: &str = "/sys/kernel/tracing/trace";
+const EVENTS: &str = "/sys/kernel/tracing/events/audioreach/enable";
 
 fn inspect(command: &str, files: &[&Path]) -> String {
     let mut inspect = Command::new(checkout("scripts/inspect"));
@@ -124,24 +127,38 @@ fn assert_files_match_the_dsp(case: &Case) {
     assert!(picture.contains(r"stream1.filter\nFIR filter"));
 }
 
+fn save(path: &str, file: &str) -> Script {
+    run("cat").arg(path).output_to(file)
+}
+
+/// Saves the counters before and after the steps.
+fn counted(steps: impl Into<Script>) -> Script {
+    save(GRAPHS, "before")
+        .then(steps)
+        .then(save(GRAPHS, "after"))
+}
+
+/// Saves a trace of the steps.
+fn traced(steps: Script) -> Script {
+    script()
+        .store(TRACE, "")
+        .store(EVENTS, 1)
+        .then(steps)
+        .store(EVENTS, 0)
+        .then(save(TRACE, "trace"))
+}
+
 #[test]
 fn the_kernel_shows_what_the_dsp_does() {
-    let open = format!(
-        "{} period=2400 file=/dev/zero",
-        Route::playback(1, SPEAKER).open()
-    );
-    let counted =
-        |steps: &str| format!("cat {FILES}/graphs >before; {steps}; cat {FILES}/graphs >after");
-    let traced = |steps: &str| {
-        format!(
-            "echo >{TRACING}/trace; echo 1 >{TRACING}/events/audioreach/enable; {steps}
-            echo 0 >{TRACING}/events/audioreach/enable; cat {TRACING}/trace >trace"
-        )
+    let stream = || {
+        Route::playback(1, SPEAKER)
+            .playing("/dev/zero")
+            .period(2400)
     };
     let mut vm = Vm::new(REFERENCE);
 
-    let steps = format!("pcmctl '{open}; write 12000; pause; release; drain'");
-    vm.case("trace", &traced(&counted(&steps)), |case| {
+    let steps = pcm().open(stream()).write(12_000).pause().release().drain();
+    vm.case("trace", traced(counted(steps)), |case| {
         let kernel = decode_whole_trace(case);
         assert!(kernel.contains(
             "(stream1.endpoint): media format = PCM, 48000 Hz, 16 bits in 16, 2 channels"
@@ -163,11 +180,8 @@ fn the_kernel_shows_what_the_dsp_does() {
     });
 
     vm.file("clip.wav", &Audio::noise(1, 4800).to_wav(16));
-    let steps = format!(
-        "route '{}'; offload play 4 /in/data/clip.wav",
-        Route::playback(4, SPEAKER)
-    );
-    vm.case("compress", &traced(&steps), |case| {
+    let steps = play_album(Route::playback(4, SPEAKER), &["clip.wav"]);
+    vm.case("compress", traced(steps), |case| {
         assert!(
             case.text("trace").contains("offset=1024"),
             "no packet came in pieces"
@@ -179,20 +193,32 @@ fn the_kernel_shows_what_the_dsp_does() {
         );
     });
 
-    let script = format!(
-        "pcmctl '{open}; write 9600; sh cp {FILES}/graphs {FILES}/modules . && dspctl state >state'
-        cat {FILES}/graphs >idle"
-    );
+    let look = run("cp")
+        .arg(GRAPHS)
+        .arg(MODULES)
+        .arg(".")
+        .save_state("state");
     // The stream has to be running still when the files are read.
-    let script = format!("dspctl fault drop write count=all; {script}; dspctl fault clear");
-    vm.case("files", &script, |case| {
+
+    let steps = script()
+        .fault(Fault::Drop.on("write").always())
+        .then(pcm().open(stream()).write(9600).meanwhile(look))
+        .then(save(GRAPHS, "idle"))
+        .clear_faults();
+    vm.case("files", steps, |case| {
         assert_files_match_the_dsp(case);
         let refusal = inspect_bytes("draw", &case.bytes("idle")).unwrap_err();
         assert!(refusal.contains("no graph was open"), "{refusal}");
     });
 
-    let steps = format!("pcmctl '{open}; write 9600; until xrun; prepare; write 9600; drop'");
-    vm.case("xrun", &traced(&counted(&steps)), |case| {
+    let steps = pcm()
+        .open(stream())
+        .write(9600)
+        .until_xrun()
+        .prepare()
+        .write(9600)
+        .drop();
+    vm.case("xrun", traced(counted(steps)), |case| {
         // The second run may end either way.
         let decoded = inspect("decode", &[&case.dir.join("trace")]);
         let states = remarks(&decoded, "stream of graph 1");
@@ -203,10 +229,15 @@ fn the_kernel_shows_what_the_dsp_does() {
         assert_eq!(growth(case)[1..], [0, 0, states.matches("xrun").count()]);
     });
 
-    let steps = format!(
-        "dspctl fault refuse start status=7 count=2; pcmctl '{open} manual; write 9600; try it start'"
-    );
-    vm.case("refusal", &traced(&counted(&steps)), |case| {
+    let start = pcm()
+        .open(stream().manual())
+        .write(9600)
+        .start()
+        .outcome_as("it");
+    let steps = script()
+        .fault(Fault::Refuse.on("start").status(7).times(2))
+        .then(&start);
+    vm.case("refusal", traced(counted(steps)), |case| {
         assert_eq!(growth(case)[1..], [1, 0, 0]);
         assert!(case
             .log()
@@ -215,9 +246,8 @@ fn the_kernel_shows_what_the_dsp_does() {
         assert!(decoded.contains("REPLY GRAPH_START: ERROR out of resources"));
     });
 
-    let steps =
-        format!("dspctl fault drop start; pcmctl '{open} manual; write 9600; try it start'");
-    vm.case("timeout", &counted(&steps), |case| {
+    let steps = script().fault(Fault::Drop.on("start")).then(start);
+    vm.case("timeout", counted(steps), |case| {
         assert_eq!(growth(case)[1..], [0, 1, 0]);
         assert!(case.log().contains("GRAPH_START for graph 105 failed"));
     });

@@ -8,7 +8,7 @@ mod generator;
 use std::{cell::RefCell, collections::BTreeMap};
 
 use generator::{Program, Stream, FRAMES};
-use harness::{shipped_topology, Audio, Case, Format, Topology, Vm, HDK, RB3};
+use harness::{shipped_topology, steps::*, Audio, Case, Format, Topology, Vm, HDK, RB3};
 
 const HERTZ: f64 = 1000.0;
 /// dmix can lose a period at the start, and a resampler one at the end.
@@ -120,36 +120,32 @@ fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
             for stream in &program.streams {
                 vm.raw(&format!("played-{}", stream.rate), &played(stream.rate));
             }
-            let pcmctl = format!("pcmctl \"{}\"", program.steps.join("\n"));
+            let within = |seconds| script().then(&program.steps).within_seconds(seconds);
             let granted = &granted;
             if stack == "c" {
                 // Their switches cannot be trusted to read as they are.
-                let off = program.switches.iter().map(|it| format!("set {it} = 0"));
-                let off = off.collect::<Vec<_>>().join("; ");
+                let off = pcm().each(program.switches.iter().copied(), Pcm::switch_off);
                 // They stand still under dmix, and on a route that was not the last to be turned on.
                 let seconds = if program.streams.is_empty() { 120 } else { 3 };
-                let script = format!("timeout -s KILL {seconds} {pcmctl} || true; pcmctl '{off}'");
-                vm.case(name, &script, move |case| {
+
+                let steps = within(seconds).ignoring_failure().then(off);
+                vm.case(name, steps, move |case| {
                     let mut answers = answers(case);
                     answers.retain(|_, answer| answer == "ok");
                     granted.borrow_mut().insert(name, answers);
                 });
                 continue;
             }
-            vm.case(
-                name,
-                &format!("timeout -s KILL 120 {pcmctl}"),
-                move |case| {
-                    let ours = answers(case);
-                    for call in granted.borrow()[name].keys() {
-                        let is_it = |step: &&String| step.starts_with(&format!("try {call} "));
-                        assert_eq!(ours[call], "ok", "{:?}", program.steps.iter().find(is_it));
-                    }
-                    for (index, stream) in program.streams.iter().enumerate() {
-                        assert_audio(case, program, index, stream);
-                    }
-                },
-            );
+            vm.case(name, within(120), move |case| {
+                let ours = answers(case);
+                for call in granted.borrow()[name].keys() {
+                    let step = Script::from(&program.calls[*call]);
+                    assert_eq!(ours[call], "ok", "{step}");
+                }
+                for (index, stream) in program.streams.iter().enumerate() {
+                    assert_audio(case, program, index, stream);
+                }
+            });
         }
         if stack == "c" {
             // They link to the last front end that was switched on, open or not.
@@ -162,7 +158,7 @@ fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
     let granted = granted.take();
     for kind in ["rings", "streams"] {
         let of_kind = granted.iter().filter(|(name, _)| name.starts_with(kind));
-        let counts = of_kind.map(|(name, answers)| (answers.len(), programs[*name].calls));
+        let counts = of_kind.map(|(name, answers)| (answers.len(), programs[*name].calls.len()));
         let (granted, all) = counts.fold((0, 0), |a, b| (a.0 + b.0, a.1 + b.1));
         assert!(
             3 * granted >= all,

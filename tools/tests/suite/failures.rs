@@ -19,13 +19,13 @@ mod timing;
 #[path = "failures/unbinding.rs"]
 mod unbinding;
 
-use harness::{is_c_stack, topology, Audio, Case, Route, Vm, HDK, MICROPHONE, REFERENCE, SPEAKER};
+use harness::{
+    is_c_stack, steps::*, topology, Audio, Case, Route, Vm, HDK, MICROPHONE, REFERENCE, SPEAKER,
+};
 
 const PERIOD: usize = 4800;
 const RING: usize = 4 * PERIOD;
-
-/// Runs a function of the guest from a step of `pcmctl` or `offload`.
-const CALL: &str = "sh -e /in/data/call";
+const COMPRESS: Route = Route::playback(4, SPEAKER);
 
 /// One period, for a stream that only has to show that it works.
 fn short() -> Audio {
@@ -49,11 +49,9 @@ impl Board {
         vm.input(&long());
         vm.raw("short", &short()).raw("long", &long());
         vm.file("long.wav", &long().to_wav(16));
-        vm.file("failures.sh", include_bytes!("failures/functions.sh"));
-        vm.file(
-            "call",
-            b". /in/data/functions.sh; . /in/data/failures.sh; \"$@\"",
-        );
+        vm.functions(include_str!("failures/functions.sh"));
+        vm.functions(include_str!("failures/servers.sh"));
+        vm.functions(include_str!("failures/drivers.sh"));
         vm.file("pipewire.conf", include_bytes!("failures/pipewire.conf"));
         Self {
             vm,
@@ -77,31 +75,45 @@ impl Board {
         Self::new(vm, 3, 7)
     }
 
-    /// The steps for `pcmctl` that open the speaker's front end with the long sound.
-    fn play(&self) -> String {
-        format!("{} file=/in/data/long", self.speaker.open())
+    /// The speaker's stream, with the long sound.
+    fn playing(&self) -> Stream<'static> {
+        self.speaker.playing("long")
     }
 
-    fn record(&self) -> String {
-        format!("{} file=raw", self.microphone.open())
+    fn recording(&self) -> Stream<'static> {
+        self.microphone.recording("raw")
     }
 
     /// Adds a case after which the DSP must be left with nothing, and play as usual.
-    fn case(&mut self, name: &str, script: &str, check: impl FnOnce(&Case) + 'static) {
-        let (speaker, microphone) = (self.speaker, self.microphone);
-        let script = format!(
-            "export SPEAKER='{speaker}' PLAYBACK={} MICROPHONE='{microphone}' CAPTURE={}
-            . /in/data/failures.sh
-            {script}
-            carry_on",
-            speaker.device, microphone.device
-        );
-        self.vm.case(name, &script, |case| {
+    fn case(
+        &mut self,
+        name: &str,
+        steps: impl Into<Script>,
+        check: impl FnOnce(&Case) + 'static,
+    ) -> &mut Vm<'static> {
+        let steps = script()
+            .export("SPEAKER", self.speaker)
+            .export("PLAYBACK", self.speaker.device)
+            .export("MICROPHONE", self.microphone)
+            .export("CAPTURE", self.microphone.device)
+            .then(steps)
+            .call("carry_on");
+        self.vm.case(name, steps, |case| {
             check(case);
             assert_played_short(&case.phase("afterwards"), SPEAKER);
             case.state("left").assert_no_graph();
-        });
+        })
     }
+}
+
+/// Plays the short sound on a stream that is prepared.
+fn play_short() -> Pcm {
+    pcm().play_from("short").write_rest().drain()
+}
+
+/// Saves what `is_the_same_card` compares with.
+fn note_identity() -> Script {
+    call("identity").output_to("before")
 }
 
 #[track_caller]

@@ -2,7 +2,7 @@
 
 //! Sample formats, channel counts and rates. Back ends run at 48 kHz, with 16 bits and 2 channels.
 
-use harness::{Audio, Case, Format, Need, Route, Vm, MICROPHONE, REFERENCE, SPEAKER};
+use harness::{steps::*, Audio, Case, Format, Need, Route, Vm, MICROPHONE, REFERENCE, SPEAKER};
 
 const WRITE: Route = Route::playback(0, SPEAKER);
 const PULL: Route = Route::playback(3, SPEAKER);
@@ -25,9 +25,17 @@ fn combinations(routes: [Route; 2]) -> impl Iterator<Item = (Route, Format, u32,
     })
 }
 
-fn options(format: Format, rate: u32, channels: usize) -> String {
-    let period = rate / 20;
-    format!("format={format} rate={rate} channels={channels} period={period} periods=8")
+fn shaped(stream: Stream, format: Format, rate: u32, channels: usize) -> Stream {
+    stream
+        .format(format)
+        .rate(rate)
+        .channels(channels)
+        .period(rate as usize / 20)
+        .periods(8)
+}
+
+fn play(stream: Stream) -> Pcm {
+    pcm().open(stream).write_rest().drain()
 }
 
 /// Checks for an undistorted tone, away from the ends, where a resampler rings.
@@ -57,31 +65,32 @@ fn assert_described(case: &Case, route: Route, format: Format, rate: u32, channe
     assert!(map.len() == channels && map[0] != 0, "channel map {map:?}");
 }
 
-/// The command that plays a file on the compress device.
-fn offloaded(wav: &str) -> String {
-    let route = Route::playback(4, SPEAKER);
-    format!(
-        "route '{route}'; offload script 4 open load:/in/data/{wav} params fill start write drain"
-    )
+/// Plays a file on the compress device, with the `changes` made to what its header says.
+fn offloaded(wav: &str, changes: Offload) -> Script {
+    offload()
+        .open()
+        .load(wav)
+        .then(changes)
+        .params()
+        .fill()
+        .start()
+        .write_rest()
+        .drain()
+        .on_route(Route::playback(4, SPEAKER))
 }
 
 fn add_mono(vm: &mut Vm) {
     let noise = Audio::noise(3, 4800);
     let mono = Audio::from_fn(48_000, 1, 4800, |frame, _| noise.samples[frame]);
     vm.raw("mono", &mono).file("mono.wav", &mono.to_wav(16));
-    let play = |route: Route| {
-        format!(
-            "pcmctl '{} channels=1 file=/in/data/mono; write; drain'",
-            route.open()
-        )
-    };
-    for (name, script) in [
+    let play = |route: Route| Script::from(play(route.playing("mono").channels(1)));
+    for (name, steps) in [
         ("write", play(WRITE)),
         ("pull", play(PULL)),
-        ("compress", offloaded("mono.wav")),
+        ("compress", offloaded("mono.wav", offload())),
     ] {
         let both = Audio::from_fn(48_000, 2, 4800, |frame, _| mono.samples[frame]);
-        vm.case(&format!("mono-{name}"), &script, move |case| {
+        vm.case(&format!("mono-{name}"), steps, move |case| {
             case.sink(SPEAKER).trimmed().assert_same(&both)
         });
     }
@@ -101,37 +110,46 @@ fn add_undefined_top_bytes(vm: &mut Vm) {
         "junk.wav",
         &Audio::from_raw(&raw, Format::S32, 48_000, 2).to_wav(32),
     );
-    let script = offloaded("junk.wav").replace("params", "set:format:6 length:1001 params");
+    let steps = offloaded("junk.wav", offload().set("format", 6).length(1001));
     let whole = noise.clone();
-    vm.case("top-byte-compress", &script, move |case| {
+    vm.case("top-byte-compress", steps, move |case| {
         case.sink(SPEAKER).trimmed().assert_same(&whole)
     });
     for route in [WRITE, PULL] {
-        let open = format!("{} format=S24_LE file=/in/data/junk", route.open());
+        let stream = || route.playing("junk").format(Format::S24);
+        let paused = pcm()
+            .open(stream().manual())
+            .write(9600)
+            .start()
+            .pause()
+            .write(4800)
+            .release()
+            .write_rest()
+            .drain();
         for (name, steps) in [
-            ("copied", "; write; drain"),
-            ("mapped", " mmap; write; drain"),
-            (
-                "paused",
-                " manual; write 9600; start; pause; write 4800; release; write; drain",
-            ),
+            ("copied", play(stream())),
+            ("mapped", play(stream().mmap())),
+            ("paused", paused),
         ] {
             let whole = noise.clone();
             let name = format!("top-byte-{name}-{}", route.device);
-            vm.case(&name, &format!("pcmctl '{open}{steps}'"), move |case| {
+            vm.case(&name, steps, move |case| {
                 case.sink(SPEAKER).without_silence().assert_same(&whole)
             });
         }
         // As dmix does, this changes the ring and never says so.
-        let script = format!(
-            "pcmctl '{open} mmap manual; thresholds stop=never; poke {RING}; start; until {RING}
-                poke {RING}; until {}'",
-            4 * RING
-        );
+        let steps = pcm()
+            .open(stream().mmap().manual())
+            .stop_threshold(Threshold::Never)
+            .poke(RING)
+            .start()
+            .until(RING)
+            .poke(RING)
+            .until(4 * RING);
         let second = noise.slice(RING..2 * RING);
         vm.case(
             &format!("top-byte-untold-{}", route.device),
-            &script,
+            steps,
             move |case| {
                 let sink = case.sink(SPEAKER).trimmed();
                 assert!(sink.find(&second).is_some(), "the new audio is not there");
@@ -150,10 +168,7 @@ fn playback() {
             let noise = &noise;
             vm.case(
                 &format!("exact-{}-{format}", route.device),
-                &format!(
-                    "pcmctl '{} format={format} file=/in/data/{format}; write; drain'",
-                    route.open()
-                ),
+                play(route.playing(format).format(format)),
                 move |case| case.sink(SPEAKER).trimmed().assert_same(noise),
             );
         }
@@ -163,22 +178,15 @@ fn playback() {
         let name = format!("tone-{}-{format}-{rate}-{channels}", route.device);
         let tone = Audio::tone(HERTZ, rate, channels, rate as usize / 5);
         vm.file(&name, &tone.to_raw(format));
-        vm.case(
-            &name,
-            &format!(
-                "pcmctl '{} {} file=/in/data/{name}; write; drain'",
-                route.open(),
-                options(format, rate, channels)
-            ),
-            move |case| {
-                assert_described(case, route, format, rate, channels);
-                let sink = case.sink(SPEAKER).trimmed();
-                assert_eq!((sink.rate, sink.channels), (48_000, 2));
-                assert!(sink.frames().abs_diff(9600) < 1000, "{}", sink.frames());
-                assert_tone(&sink, 0);
-                assert_tone(&sink, 1);
-            },
-        )
+        let steps = play(shaped(route.playing(&name), format, rate, channels));
+        vm.case(&name, steps, move |case| {
+            assert_described(case, route, format, rate, channels);
+            let sink = case.sink(SPEAKER).trimmed();
+            assert_eq!((sink.rate, sink.channels), (48_000, 2));
+            assert!(sink.frames().abs_diff(9600) < 1000, "{}", sink.frames());
+            assert_tone(&sink, 0);
+            assert_tone(&sink, 1);
+        })
         .needing(&[Need::Resampler, Need::Parameters]);
     }
     add_mono(&mut vm);
@@ -192,26 +200,28 @@ fn playback() {
         "rate=7999",
         "rate=192001",
     ];
-    let tries = beyond.map(|option| format!("try {option} open playback 0 {option}"));
-    vm.case(
-        "offer",
-        &format!(
-            "pcmctl '{}; {} bare; offer playback; {} bare; offer capture'",
-            format_args!("set {WRITE} = 1; {}", tries.join(";")),
-            WRITE.open(),
-            READ.open()
-        ),
-        move |case| {
-            for direction in ["playback", "capture"] {
-                let offer = |what| case.value(&format!("{direction}.{what}"));
-                assert_eq!(offer("formats"), "S16_LE,S24_LE,S32_LE,S24_3LE");
-                assert_eq!([offer("rates"), offer("channels")], ["8000,192000", "1,8"]);
-            }
-            for option in beyond {
-                assert_eq!(case.value(option), "EINVAL", "{option}");
-            }
-        },
-    );
+
+    let steps = pcm()
+        .switch_on(WRITE)
+        .each(beyond, |steps, option| {
+            steps
+                .open_device(WRITE.stream().with(option))
+                .outcome_as(option)
+        })
+        .open(WRITE.stream().bare())
+        .offer("playback")
+        .open(READ.stream().bare())
+        .offer("capture");
+    vm.case("offer", steps, move |case| {
+        for direction in ["playback", "capture"] {
+            let offer = |what| case.value(&format!("{direction}.{what}"));
+            assert_eq!(offer("formats"), "S16_LE,S24_LE,S32_LE,S24_3LE");
+            assert_eq!([offer("rates"), offer("channels")], ["8000,192000", "1,8"]);
+        }
+        for option in beyond {
+            assert_eq!(case.value(option), "EINVAL", "{option}");
+        }
+    });
     vm.run();
 }
 
@@ -226,12 +236,12 @@ fn capture() {
     for format in Format::ALL {
         for route in [READ, PUSH] {
             let input = &input;
+            let steps = pcm()
+                .open(route.recording("raw").format(format))
+                .read(16_800);
             vm.case(
                 &format!("exact-{}-{format}", route.device),
-                &format!(
-                    "pcmctl '{} format={format} file=raw; read 16800'",
-                    route.open()
-                ),
+                steps,
                 move |case| {
                     let raw = Audio::from_raw(&case.bytes("raw"), format, 48_000, 2);
                     raw.assert_same(&input.slice(0..16_800));
@@ -240,14 +250,12 @@ fn capture() {
         }
     }
     for (route, format, rate, channels) in combinations([READ, PUSH]) {
+        let steps = pcm()
+            .open(shaped(route.recording("raw"), format, rate, channels))
+            .read(rate as usize / 5);
         vm.case(
             &format!("tone-{}-{format}-{rate}-{channels}", route.device),
-            &format!(
-                "pcmctl '{} {} file=raw; read {}'",
-                route.open(),
-                options(format, rate, channels),
-                rate / 5
-            ),
+            steps,
             move |case| {
                 let raw = Audio::from_raw(&case.bytes("raw"), format, rate, channels);
                 (0..channels.min(2)).for_each(|channel| assert_tone(&raw, channel));
@@ -256,10 +264,10 @@ fn capture() {
         .needing(&[Need::Resampler]);
     }
     for route in [READ, PUSH] {
-        let script = format!("pcmctl '{} channels=1 file=raw; read 16800'", route.open());
+        let steps = pcm().open(route.recording("raw").channels(1)).read(16_800);
         let pair = |frame: usize| &input.samples[2 * frame..][..2];
         let both = Audio::from_fn(48_000, 1, 16_800, |at, _| pair(at)[0] / 2 + pair(at)[1] / 2);
-        vm.case(&format!("mono-{}", route.device), &script, move |case| {
+        vm.case(&format!("mono-{}", route.device), steps, move |case| {
             let raw = Audio::from_raw(&case.bytes("raw"), Format::S16, 48_000, 1);
             assert_eq!(
                 raw.find_roughly(&both, 1),

@@ -2,10 +2,12 @@
 
 //! Audio that goes from a source to a sink without the host.
 
-use harness::{opcode, Audio, Case, Route, Vm, MICROPHONE, REFERENCE, SPEAKER};
+use harness::{opcode, steps::*, Audio, Case, Route, Vm, MICROPHONE, REFERENCE, SPEAKER};
 
 /// Sleeps for a second or two between two marks, so that the phase holds all that happens then.
-const SLEEP: &str = "dspctl mark $CASE.asleep && system-sleep && dspctl mark $CASE.awake";
+fn system_sleep() -> Script {
+    script().mark("asleep").run("system-sleep").mark("awake")
+}
 
 fn input() -> Audio {
     Audio::noise(1, 30 * 48_000)
@@ -28,46 +30,49 @@ fn carried_on(case: &Case, port: &str) {
 fn carries_on_while_the_host_sleeps() {
     let mut vm = Vm::new(REFERENCE);
     vm.input(&input());
-    vm.case(
-        "front-end",
-        &format!(
-            "pcmctl '{} manual; {} file=/dev/zero manual; write 1; start; use capture 7; start; sleep 300
-                sh dspctl state >running; sh {SLEEP}; status capture; use playback 7; status playback'
-            dspctl state >ended",
-            Route::capture(7, MICROPHONE).open(),
-            Route::playback(7, SPEAKER).open(),
-        ),
-        |case| {
-            carried_on(case, SPEAKER);
-            assert_eq!(case.value("playback.state"), "RUNNING");
-            assert_eq!(case.value("capture.state"), "RUNNING");
-        },
-    );
-    vm.case(
-        "held-by-ordinary-programs",
-        &format!(
-            "route '{}' '{}'
-            arecord -q -D hw:0,7 --fatal-errors -f dat -t raw -B 200000 -s 48000 raw &
-            aplay -q -D hw:0,7 --fatal-errors -f dat -B 200000 -s 48000 /dev/zero; wait $!",
-            Route::capture(7, MICROPHONE),
-            Route::playback(7, SPEAKER),
-        ),
-        |case| {
-            assert_eq!(
-                case.sink(SPEAKER).trimmed().assert_run_of(&input()).start,
-                0
-            );
-            assert_eq!(case.bytes("raw"), [0; 4 * 48_000]);
-        },
-    );
+    let (source, sink) = (Route::capture(7, MICROPHONE), Route::playback(7, SPEAKER));
+    let streams = pcm()
+        .open(source.stream().manual())
+        .open(sink.playing("/dev/zero").manual())
+        .write(1)
+        .start()
+        .select(source)
+        .start()
+        .sleep_ms(300)
+        .save_state("running")
+        .meanwhile(system_sleep())
+        .status("capture")
+        .select(sink)
+        .status("playback");
+    let steps = script().then(streams).save_state("ended");
+    vm.case("front-end", steps, |case| {
+        carried_on(case, SPEAKER);
+        assert_eq!(case.value("playback.state"), "RUNNING");
+        assert_eq!(case.value("capture.state"), "RUNNING");
+    });
+    let steps = switch_on(source)
+        .switch_on(sink)
+        .run("arecord -q -D hw:0,7 --fatal-errors -f dat -t raw -B 200000 -s 48000 raw")
+        .in_background()
+        .run("aplay -q -D hw:0,7 --fatal-errors -f dat -B 200000 -s 48000 /dev/zero")
+        .await_background();
+    vm.case("held-by-ordinary-programs", steps, |case| {
+        assert_eq!(
+            case.sink(SPEAKER).trimmed().assert_run_of(&input()).start,
+            0
+        );
+        assert_eq!(case.bytes("raw"), [0; 4 * 48_000]);
+    });
     let switch = "RX_CODEC_DMA_RX_1 Audio Mixer Sidetone";
-    vm.case(
-        "codec-to-codec",
-        &format!(
-            "pcmctl 'set {switch} = 1; sleep 300; sh dspctl state >running; sh {SLEEP}
-                set {switch} = 0; sh dspctl state >ended'"
-        ),
-        |case| carried_on(case, "RX_CODEC_DMA_RX_1"),
-    );
+    let steps = pcm()
+        .set(switch, 1)
+        .sleep_ms(300)
+        .save_state("running")
+        .meanwhile(system_sleep())
+        .set(switch, 0)
+        .save_state("ended");
+    vm.case("codec-to-codec", steps, |case| {
+        carried_on(case, "RX_CODEC_DMA_RX_1")
+    });
     vm.run();
 }

@@ -2,7 +2,7 @@
 
 //! The audio that the DSP has taken and not yet played: the delay, drains and the shortest rings.
 
-use harness::{topology, Audio, Route, Vm, HEADPHONES, RB3, REFERENCE, SPEAKER};
+use harness::{steps::*, topology, Audio, Route, Vm, HEADPHONES, RB3, REFERENCE, SPEAKER};
 
 /// No whole number of any frame.
 const FRAMES: usize = 9_607;
@@ -18,22 +18,29 @@ fn boot(label: &str, board: &str) -> Vm<'static> {
     vm
 }
 
+/// Begins with the DSP's clock held. It goes on when the case ends, if not before.
+fn with_clock_held(steps: Pcm) -> Script {
+    script()
+        .at_exit(dsp("clock go"))
+        .dsp("clock hold")
+        .then(steps)
+}
+
 /// With the clock held, the delay can be set against what the sink has played. It is true when the
 /// position has just moved, so a period here is a frame of the DSP's, and divides the step.
 fn add_delay(vm: &mut Vm, route: Route<'static>, frame_ms: usize) {
     let (period, port) = (frame_ms * MILLISECOND, route.port);
     let (periods, step_ms) = (32.min(FRAMES / period), 20);
-    let script = format!(
-        "trap 'dspctl clock go' EXIT; dspctl clock hold
-        pcmctl '{} file=/in/data/noise period={period} periods={periods}; write {}
-            sh dspctl clock step {step_ms}; sleep 100; delay delay
-            sh dspctl mark $CASE.later && dspctl clock go'",
-        route.open(),
-        period * periods
-    );
+    let steps = pcm()
+        .open(route.playing("noise").period(period).periods(periods))
+        .write(period * periods)
+        .meanwhile(dsp("clock step").arg(step_ms))
+        .sleep_ms(100)
+        .delay("delay")
+        .meanwhile(script().mark("later").dsp("clock go"));
     vm.case(
         &format!("delay-{}-{port}", route.device),
-        &script,
+        with_clock_held(steps),
         move |case| {
             let unplayed = period * periods - case.sink(port).trimmed().frames();
             let delay = case.number("delay");
@@ -47,7 +54,7 @@ fn add_delay(vm: &mut Vm, route: Route<'static>, frame_ms: usize) {
 
 /// Asks for rings around the shortest that is offered. Whichever is granted has to play.
 fn add_short_rings(vm: &mut Vm, device: u32) {
-    let open = Route::playback(device, SPEAKER).open();
+    let route = Route::playback(device, SPEAKER);
     for (period, periods) in [
         (48, 2),
         (48, 3),
@@ -57,13 +64,24 @@ fn add_short_rings(vm: &mut Vm, device: u32) {
         (96, 2),
         (128, 2),
     ] {
-        let script = format!(
-            "trap 'dspctl clock go' EXIT; dspctl clock hold
-            pcmctl '{open} file=/in/data/noise period={period} periods={periods} manual
-                fill; start; sleep 50; status started; fill; sh dspctl clock go; write 960; drain'"
-        );
+        let steps = pcm()
+            .open(
+                route
+                    .playing("noise")
+                    .period(period)
+                    .periods(periods)
+                    .manual(),
+            )
+            .fill()
+            .start()
+            .sleep_ms(50)
+            .status("started")
+            .fill()
+            .dsp("clock go")
+            .write(960)
+            .drain();
         let name = format!("ring-{device}-{period}x{periods}");
-        vm.case(&name, &script, |case| {
+        vm.case(&name, with_clock_held(steps), |case| {
             assert_eq!(case.value("started.state"), "RUNNING");
             let run = case.sink(SPEAKER).trimmed().assert_run_of(&noise());
             assert!(run.start == 0 && run.end > 960, "{run:?}");
@@ -98,12 +116,13 @@ fn with_frames_of_any_length() {
         for port in [SPEAKER, HEADPHONES] {
             let route = Route::playback(device, port);
             add_delay(&mut vm, route, frame_ms);
-            for (ring, shape) in [("long", ""), ("shortest", "period=min periods=2")] {
-                let open = route.open();
-                let script = format!("pcmctl '{open} {shape} file=/in/data/noise; write; drain'");
+            let long = route.playing("noise");
+            let shortest = long.clone().shortest_period().periods(2);
+            for (ring, stream) in [("long", long), ("shortest", shortest)] {
+                let steps = pcm().open(stream).write_rest().drain();
                 vm.case(
                     &format!("drain-{device}-{port}-{ring}"),
-                    &script,
+                    steps,
                     move |case| {
                         case.sink(port).trimmed().assert_same(&noise());
                     },

@@ -5,7 +5,7 @@
 use std::{env, fs, process::Command};
 
 use harness::{
-    checkout, output_of, path_from, read_text, Audio, Route, Vm, HDK, MICROPHONE, SPEAKER,
+    checkout, output_of, path_from, read_text, steps::*, Audio, Route, Vm, HDK, MICROPHONE, SPEAKER,
 };
 
 /// Adds playback, capture and compress offload on the SM8550 HDK, and a restart of its DSP.
@@ -14,20 +14,21 @@ fn add_audio(vm: &mut Vm) {
     vm.raw("noise", &noise()).input(&noise());
     vm.file("noise.wav", &noise().to_wav(16));
     let (playback, capture) = (Route::playback(0, SPEAKER), Route::capture(2, MICROPHONE));
-    let streams = format!(
-        "pcmctl '{} mmap file=/in/data/noise; write; drain; {} file=raw; read 12345'",
-        playback.open(),
-        capture.open()
-    );
-    for (name, before) in [("pcm", ""), ("restart", "dspctl crash; dspctl wait")] {
-        vm.case(name, &format!("{before}\n{streams}"), move |case| {
+    let streams = pcm()
+        .open(playback.playing("noise").mmap())
+        .write_rest()
+        .drain()
+        .open(capture.recording("raw"))
+        .read(12_345);
+    for (name, before) in [("pcm", script()), ("restart", dsp("crash").await_card())] {
+        vm.case(name, before.then(&streams), move |case| {
             case.sink(SPEAKER).trimmed().assert_same(&noise());
             case.recording("raw").assert_same(&noise());
         });
     }
-    let route = Route::playback(4, SPEAKER);
-    let script = format!("route '{route}'; offload play 4 /in/data/noise.wav");
-    vm.case("compress", &script, move |case| {
+
+    let steps = play_album(Route::playback(4, SPEAKER), &["noise.wav"]);
+    vm.case("compress", steps, move |case| {
         case.sink(SPEAKER).trimmed().assert_same(&noise());
     });
 }
@@ -37,9 +38,8 @@ fn modules_load_by_themselves_with_versions_and_cfi() {
     let mut vm = Vm::new(HDK);
     vm.option("--kernel", "debug");
     add_audio(&mut vm);
-    let script = "echo loaded=$(grep -c ^audioreach_ /proc/modules)
-        grep -m1 -w report_cfi_failure /proc/kallsyms; modinfo audioreach_apm_dai";
-    vm.case("configuration", script, |case| {
+    vm.functions(include_str!("kernels/functions.sh"));
+    vm.case("configuration", call("show_modular_kernel"), |case| {
         assert_eq!(case.number("loaded"), 7);
         assert!(case.output().contains("modversions"));
         let build = path_from("scripts/internal/kernel", "--source").with_file_name("debug");
@@ -57,10 +57,8 @@ fn built_in_beside_the_c_drivers_with_large_pages() {
     let mut vm = Vm::new(HDK);
     vm.option("--kernel", "builtin");
     add_audio(&mut vm);
-    let script = "cat /proc/modules /proc/self/smaps >facts
-        ls -d /sys/bus/*/drivers/* /sys/bus/platform/drivers/*/sound >drivers
-        tr '\\0' '\\n' </lib/modules/$(uname -r)/modules.builtin.modinfo | grep ^apr.alias >aliases";
-    vm.case("configuration", script, |case| {
+    vm.functions(include_str!("kernels/functions.sh"));
+    vm.case("configuration", call("save_built_in_kernel"), |case| {
         let (facts, drivers) = (case.text("facts"), case.text("drivers"));
         let page = facts.lines().find(|it| it.starts_with("KernelPageSize"));
         assert!(page.unwrap().ends_with(" 64 kB") && !facts.contains("audioreach_"));

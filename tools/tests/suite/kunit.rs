@@ -4,7 +4,7 @@
 
 use std::{fs, path::Path};
 
-use harness::{checkout, read_text, Vm, RB3};
+use harness::{checkout, read_text, steps::*, Vm, RB3};
 
 /// What KUnit calls the tests and examples in the overlay's files under `dir`.
 fn declared(dir: &Path) -> Vec<String> {
@@ -33,7 +33,7 @@ fn the_abstractions_pass_their_tests_and_examples() {
     let mut vm = Vm::new(RB3);
     vm.option("--kernel", "debug");
     vm.option("--append", "kunit.enable=1 kunit.autorun=1");
-    let outcome = vm.shell("true");
+    let outcome = vm.shell(run("true"));
     let log = read_text(&outcome.dir.join("dmesg"));
     let failed: Vec<_> = log
         .lines()

@@ -2,20 +2,9 @@
 
 //! Large topologies, and floods from the DSP. `tools/apm-logic` tests each limit exactly.
 
-use harness::{opcode, read, shipped_topologies, topology, Audio, Case, Route, Vm, RB3, SPEAKER};
-
-/// `load FILE ROUND` adds a line with its milliseconds to `FILE`, and notes memory around it.
-const MEASURE: &str = r#"
-    now() { awk '{ print int($1 * 1000) }' /proc/uptime; }
-    load() {
-        try_topology
-        cp /in/data/$1 "$(cat /run/topology)"
-        note_memory $1-$2.before
-        driver=$(card_driver) began=$(now)
-        echo sound >$driver/bind
-        echo $(($(now) - began)) >>$1
-        note_memory $1-$2.after
-    }"#;
+use harness::{
+    opcode, read, shipped_topologies, steps::*, topology, Audio, Case, Route, Vm, RB3, SPEAKER,
+};
 
 const FLOOD: usize = 20_000;
 
@@ -51,12 +40,15 @@ fn packet(port: u32, token: u32, opcode: u32, payload: &[u32]) -> String {
 fn large_topologies_and_floods_cost_in_proportion() {
     let noise = &Audio::noise(1, 4800);
     let play = |device| {
-        let open = Route::playback(device, SPEAKER).open();
-        format!("pcmctl '{open} file=/in/data/noise; write; drain'")
+        pcm()
+            .open(Route::playback(device, SPEAKER).playing("noise"))
+            .write_rest()
+            .drain()
     };
     let mut vm = Vm::new(RB3);
     vm.option("--topology", topology("scaled-1x"));
     vm.raw("noise", noise).count_memory();
+    vm.functions(include_str!("limits/functions.sh"));
 
     // The first stream after boot has the first of the ports that are handed out.
     const STREAM: u32 = 0x1000_0000;
@@ -67,23 +59,28 @@ fn large_topologies_and_floods_cost_in_proportion() {
         packet(2, 0, 0x0300_1000, &[1, 0]),
         packet(STREAM, 0x7000, 0x0500_1004, &[0; 8]),
     ];
-    let floods = floods.map(|hex| format!("dspctl flood {hex} {FLOOD}"));
-    let script = format!(
-        "{MEASURE}
-        is_over() {{ [ $(dspctl unsent) = 0 ]; }}
-        mkfifo /tmp/flooded
-        pcmctl '{} file=/in/data/noise manual; write; sh touch ready && cat /tmp/flooded
-            drop; prepare; file /in/data/noise; write; drain' &
-        eventually test -e ready
-        note_memory flood.before; began=$(now)
-        {}
-        eventually is_over
-        echo milliseconds=$(($(now) - began)); note_memory flood.after
-        echo >/tmp/flooded; wait $!",
-        Route::playback(0, SPEAKER).open(),
-        floods.join("\n"),
-    );
-    vm.case("flood", &script, move |case| {
+    let stream = pcm()
+        .open(Route::playback(0, SPEAKER).playing("noise").manual())
+        .write_rest()
+        .meanwhile(run("touch ready").run("cat /tmp/flooded"))
+        .drop()
+        .prepare()
+        .play_from("noise")
+        .write_rest()
+        .drain();
+    let steps = run("mkfifo /tmp/flooded")
+        .then(stream)
+        .in_background()
+        .eventually("test -e ready")
+        .call("note_memory flood.before")
+        .call("start_stopwatch")
+        .each(&floods, |steps, hex| steps.dsp("flood").arg(hex).arg(FLOOD))
+        .eventually("flood_is_over")
+        .print("milliseconds", call("read_stopwatch"))
+        .call("note_memory flood.after")
+        .store("/tmp/flooded", "")
+        .await_background();
+    vm.case("flood", steps, move |case| {
         let packets = case.packets();
         assert!(packets.len() > floods.len() * FLOOD);
         let mut sent = packets.iter().filter(|packet| packet.to_dsp);
@@ -103,11 +100,13 @@ fn large_topologies_and_floods_cost_in_proportion() {
         assert!(file.len() >= factor * largest.unwrap(), "{}", file.len());
         vm.file(name, &file);
     }
-    let script = format!(
-        "{MEASURE}\nfor round in 1 2 3; do load 1x $round; load 10x $round; done; {}",
-        play(84)
-    );
-    vm.case("ten-times", &script, |case| {
+
+    let steps = script()
+        .each(1..=3, |steps, round| {
+            steps.call("load 1x").arg(round).call("load 10x").arg(round)
+        })
+        .then(play(84));
+    vm.case("ten-times", steps, |case| {
         let (small, large) = (cost(case, "1x"), cost(case, "10x"));
         // Growth with the square would be a hundredfold.
         assert!(large.0 < 40 * small.0, "{small:?} and {large:?}");
@@ -116,12 +115,13 @@ fn large_topologies_and_floods_cost_in_proportion() {
     });
 
     vm.file("too-large", &read(&topology("too-large")));
-    let script = format!(
-        "try_topology /in/data/too-large; attempt card test -e /dev/snd/controlC0
-        use_topology /in/data/1x; {}",
-        play(0)
-    );
-    vm.case("too-large", &script, |case| {
+
+    let steps = call("try_topology /in/data/too-large")
+        .run("test -e /dev/snd/controlC0")
+        .outcome_as("card")
+        .call("use_topology /in/data/1x")
+        .then(play(0));
+    vm.case("too-large", steps, |case| {
         assert_eq!(case.value("card"), "1");
         let cause = "-tplg.bin has more than 8388608 bytes of calibration and parameters";
         assert!(case.log().contains(cause));

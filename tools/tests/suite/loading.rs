@@ -4,7 +4,7 @@
 
 use std::fs;
 
-use harness::{checkout, read, topology, Audio, Case, Route, Vm, RB3, SPEAKER};
+use harness::{checkout, read, steps::*, topology, Audio, Case, Route, Vm, RB3, SPEAKER};
 
 fn assert_refused(case: &Case) {
     assert_eq!(case.value("card"), "1", "there is a card");
@@ -32,27 +32,24 @@ fn a_bad_topology_gives_one_message_and_no_card() {
     }
 
     let mut vm = Vm::new(RB3);
-    let report = "attempt card test -e /dev/snd/controlC0; dspctl state >state";
+    let report = run("test -e /dev/snd/controlC0")
+        .outcome_as("card")
+        .save_state("state");
     for (name, bytes) in &files {
-        vm.file(&format!("{name}.bin"), bytes);
-        let script = format!("try_topology /in/data/{name}.bin; {report}");
-        vm.case(name, &script, assert_refused);
+        let file = format!("{name}.bin");
+        vm.file(&file, bytes);
+        let steps = call("try_topology").arg(data(file)).then(&report);
+        vm.case(name, steps, assert_refused);
     }
-    vm.case(
-        "missing",
-        &format!("try_topology; {report}"),
-        assert_refused,
-    );
+    vm.case("missing", call("try_topology").then(report), assert_refused);
 
     let noise = Audio::noise(1, 4800);
     vm.file("good.bin", &good).raw("noise", &noise);
-    vm.case(
-        "mended",
-        &format!(
-            "use_topology /in/data/good.bin; pcmctl '{} file=/in/data/noise; write; drain'",
-            Route::playback(0, SPEAKER).open()
-        ),
-        move |case| case.sink(SPEAKER).trimmed().assert_same(&noise),
-    );
+    let stream = Route::playback(0, SPEAKER).playing("noise");
+    let steps =
+        call("use_topology /in/data/good.bin").then(pcm().open(stream).write_rest().drain());
+    vm.case("mended", steps, move |case| {
+        case.sink(SPEAKER).trimmed().assert_same(&noise)
+    });
     vm.run();
 }

@@ -4,7 +4,9 @@
 
 use std::{cell::RefCell, collections::BTreeMap};
 
-use harness::{opcode, Audio, Case, Need, Packet, Route, Vm, MICROPHONE, RB3, REFERENCE, SPEAKER};
+use harness::{
+    opcode, steps::*, Audio, Case, Need, Packet, Route, Vm, MICROPHONE, RB3, REFERENCE, SPEAKER,
+};
 
 const FRAMES: usize = 9_600;
 const I2S: &str = "PRIMARY_MI2S_RX";
@@ -39,30 +41,32 @@ fn boot(label: &str, board: &str) -> Vm<'static> {
         .file("noise.wav", &noise().to_wav(16));
     // Temperaments go by what the DSP says that it holds.
     vm.input(&input()).all_need(&[Need::State]);
-    vm.prelude("trap 'dspctl temperament none' EXIT");
+    vm.prelude(script().at_exit(dsp("temperament none")));
     vm
 }
 
 /// Uses every kind of stream on the reference board, with periods that the C drivers do not offer.
-fn every_stream(round: &str) -> String {
-    let play = |route: Route| {
-        format!(
-            "{} file=/in/data/noise period=1024; write; drain; close; unroute",
-            route.open()
-        )
+fn every_stream(round: &str) -> Script {
+    let named = |what| format!("{round}-{what}");
+    let play = |device, port| {
+        pcm()
+            .open(Route::playback(device, port).playing("noise").period(1024))
+            .write_rest()
+            .drain()
+            .close()
+            .unroute()
     };
-    format!(
-        "dspctl mark $CASE.{round}-pcm
-        pcmctl '{}; {}; {} file={round}-raw period=256 periods=8; read {FRAMES}'
-        dspctl mark $CASE.{round}-pull; pcmctl '{}'
-        dspctl mark $CASE.{round}-compress; route '{}'; offload play 4 /in/data/noise.wav
-        pcmctl unroute; dspctl state >{round}-state",
-        play(Route::playback(0, SPEAKER)),
-        play(Route::playback(1, I2S)),
-        Route::capture(2, MICROPHONE).open(),
-        play(Route::playback(3, SPEAKER)),
-        Route::playback(4, SPEAKER),
-    )
+    let recording = Route::capture(2, MICROPHONE).recording(named("raw"));
+    let record = pcm().open(recording.period(256).periods(8)).read(FRAMES);
+    script()
+        .mark(named("pcm"))
+        .then(play(0, SPEAKER).then(play(1, I2S)).then(record))
+        .mark(named("pull"))
+        .then(play(3, SPEAKER))
+        .mark(named("compress"))
+        .then(play_album(Route::playback(4, SPEAKER), &["noise.wav"]))
+        .then(pcm().unroute())
+        .save_state(named("state"))
 }
 
 /// Returns how many commands and buffers the DSP refused.
@@ -104,33 +108,34 @@ fn given_up(case: &Case) -> Vec<String> {
 fn a_refused_shortcut_is_retried_remembered_and_logged_once() {
     let mut vm = boot("usual", REFERENCE);
     let twice = |name: &str| {
-        let [first, second] = ["first", "second"].map(every_stream);
-        format!("dspctl temperament {name}; {first}; dspctl crash; dspctl wait; {second}")
+        dsp("temperament")
+            .arg(name)
+            .then(every_stream("first"))
+            .dsp("crash")
+            .await_card()
+            .then(every_stream("second"))
     };
     for (name, shortcut) in TRAITS {
-        vm.case(name, &twice(name), move |case| {
+        vm.case(name, twice(name), move |case| {
             let refusals = assert_all_worked(case, "first");
             assert_eq!(refusals > 0, shortcut.is_some() && name != "small-intents");
             assert_eq!(assert_all_worked(case, "second"), 0);
             assert_eq!(given_up(case), Vec::from_iter(shortcut));
         });
     }
-    vm.case("all", &twice("all"), |case| {
+    vm.case("all", twice("all"), |case| {
         assert_all_worked(case, "first");
         assert_eq!(assert_all_worked(case, "second"), 0);
     });
 
     // Only a mapping whose reply was lost calls for CLOSE_ALL.
-    let lose_a_mapping = format!(
-        "dspctl fault truncate map
-        pcmctl 'set {} = 1; try lost open playback 0'; dspctl fault clear",
-        Route::playback(0, SPEAKER)
-    );
-    let script = format!(
-        "dspctl temperament no-close-all; {lose_a_mapping}; {}",
-        every_stream("it")
-    );
-    vm.case("no-close-all", &script, |case| {
+    let open = pcm().open(Route::playback(0, SPEAKER)).outcome_as("lost");
+    let steps = dsp("temperament no-close-all")
+        .fault(Fault::Truncate.on("map"))
+        .then(open)
+        .clear_faults()
+        .then(every_stream("it"));
+    vm.case("no-close-all", steps, |case| {
         assert_eq!(assert_all_worked(case, "it"), 1);
         assert_eq!(case.log().matches("refuses CLOSE_ALL").count(), 1);
     });
@@ -142,14 +147,15 @@ fn a_refused_shortcut_is_retried_remembered_and_logged_once() {
 fn a_shipped_topology_works_on_the_oldest_firmware() {
     let mut vm = boot("rb3", RB3);
     vm.option("--dspctl", "temperament all");
-    let script = format!(
-        "route '{}' '{}'; aplay --fatal-errors -D hw:0,0 /in/data/noise.wav
-        arecord --fatal-errors -D hw:0,1 -f dat -t raw -s {FRAMES} raw
-        cp /sys/kernel/debug/audioreach/refused .",
-        Route::playback(0, SPEAKER),
-        Route::capture(1, MICROPHONE)
-    );
-    vm.case("alsa-utils", &script, |case| {
+
+    let steps = switch_on(Route::playback(0, SPEAKER))
+        .switch_on(Route::capture(1, MICROPHONE))
+        .run("aplay --fatal-errors -D hw:0,0 /in/data/noise.wav")
+        .run("arecord --fatal-errors -D hw:0,1 -f dat -t raw -s")
+        .arg(FRAMES)
+        .arg("raw")
+        .run("cp /sys/kernel/debug/audioreach/refused .");
+    vm.case("alsa-utils", steps, |case| {
         case.sink(SPEAKER).trimmed().assert_same(&noise());
         case.recording("raw").assert_run_of(&input());
         let mut logged = given_up(case);
@@ -169,27 +175,23 @@ fn the_cautious_way_is_never_refused() {
     let mut vm = boot("cautious", REFERENCE);
     vm.option("--append", CAUTIOUS);
     // A graph of this topology is too large for small intents, whoever opens it.
-    let traits = TRAITS
-        .map(|(name, _)| name)
-        .join(" ")
-        .replace("small-intents", "no-close-all");
-    let script = format!("dspctl temperament {traits}; {}", every_stream("it"));
-    vm.case("every-stream", &script, |case| {
+    let traits = TRAITS.map(|(name, _)| name.replace("small-intents", "no-close-all"));
+    let temperament = dsp("temperament").each(traits, Script::arg);
+    let steps = temperament.clone().then(every_stream("it"));
+    vm.case("every-stream", steps, |case| {
         assert_eq!(assert_all_worked(case, "it"), 0);
         assert_eq!(case.complaints(), [""; 0]);
     });
-    let (route, play) = (
-        Route::playback(0, SPEAKER),
-        "aplay -D \"plug:'dmix:0,0'\" /in/data/noise.wav",
-    );
-    vm.case(
-        "dmix",
-        &format!("dspctl temperament {traits}; route '{route}'; {play}"),
-        |case| {
-            let heard = case.sink(SPEAKER).trimmed();
-            assert!(heard.find(&noise().slice(FRAMES / 2..FRAMES)).is_some());
-        },
-    );
+
+    let steps = temperament
+        .switch_on(Route::playback(0, SPEAKER))
+        .run("aplay -D")
+        .arg("plug:'dmix:0,0'")
+        .arg(data("noise.wav"));
+    vm.case("dmix", steps, |case| {
+        let heard = case.sink(SPEAKER).trimmed();
+        assert!(heard.find(&noise().slice(FRAMES / 2..FRAMES)).is_some());
+    });
     vm.run();
 }
 
@@ -265,12 +267,18 @@ fn survey(stack: &str) -> BTreeMap<String, String> {
         Route::capture(1, MICROPHONE),
     ];
     for route in routes {
+        let open = |stream: Stream| pcm().open(stream.period(2400).periods(8));
         let steps = match route.capture {
-            true => format!("file=raw; start; until {FRAMES}; read {FRAMES}"),
-            false => format!("file=/in/data/noise; write {FRAMES}; start; until xrun"),
+            true => open(route.recording("raw"))
+                .start()
+                .until(FRAMES)
+                .read(FRAMES),
+            false => open(route.playing("noise"))
+                .write(FRAMES)
+                .start()
+                .until_xrun(),
         };
-        let script = format!("pcmctl '{} period=2400 periods=8 {steps}'", route.open());
-        vm.case(route.port, &script, move |case| {
+        vm.case(route.port, steps, move |case| {
             match route.capture {
                 true => case.recording("raw").assert_same(&input().slice(0..FRAMES)),
                 false => case
@@ -288,24 +296,21 @@ fn survey(stack: &str) -> BTreeMap<String, String> {
         });
     }
     for route in [routes[0], routes[3]] {
-        let ask = |(index, wish): (usize, &str)| {
-            format!(
-                "open {} bare; ask channels=2 {wish}; status {index}; close",
-                route.stream()
-            )
+        let ask = |steps: Pcm, (index, (period, periods))| {
+            steps
+                .open_device(route.stream().bare())
+                .ask([
+                    Wish::Channels(2),
+                    Wish::Period(period),
+                    Wish::Periods(periods),
+                ])
+                .status(index)
+                .close()
         };
-        let wishes = [
-            "period=1 periods=2",
-            "period=1000 periods=4",
-            "period=1920 periods=32",
-            "period=99999 periods=2",
-        ];
-        let asked: Vec<_> = wishes.into_iter().enumerate().map(ask).collect();
+        let wishes = [(1, 2), (1000, 4), (1920, 32), (99999, 2)];
         let name = format!("periods-{}", route.port);
-        let script = format!("route '{route}'; pcmctl '{}'", asked.join(";"));
-        vm.case(&name.clone(), &script, move |case| {
-            note(&name, case.output())
-        });
+        let steps = switch_on(route).then(pcm().each(wishes.into_iter().enumerate(), ask));
+        vm.case(&name.clone(), steps, move |case| note(&name, case.output()));
     }
     vm.run();
     seen.take()

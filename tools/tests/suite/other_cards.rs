@@ -4,7 +4,7 @@
 
 use std::{cell::RefCell, collections::BTreeMap};
 
-use harness::{path_from, topology, Audio, Case, Vm, REFERENCE};
+use harness::{path_from, steps::*, topology, Audio, Case, Vm, REFERENCE};
 
 /// A boot with a USB device that no driver has taken yet.
 fn boot<'a>(kernel: &str) -> Vm<'a> {
@@ -15,8 +15,14 @@ fn boot<'a>(kernel: &str) -> Vm<'a> {
         vm.option("--hold", module);
     }
     vm.file("song.wav", &Audio::noise(1, 48_000).to_wav(16));
-    vm.prelude(include_str!("other_cards/functions.sh"));
+    vm.functions(include_str!("other_cards/functions.sh"));
     vm
+}
+
+/// Fills a stream of the rig's compress card, and takes it through the steps.
+fn compress(device: u32, steps: Offload) -> Script {
+    let filled = offload().open().load("song.wav").params().fill();
+    call("on_compress_card").around(filled.then(steps).on_device(device))
 }
 
 /// What the rig's compress card was asked to do.
@@ -61,29 +67,44 @@ fn observe(kernel: &str) -> Observations {
     let mut vm = boot(kernel);
     // Without a DSP, there is no AudioReach card.
     vm.option("--hold", "rig_bridge");
-    vm.option("--add", path_from("scripts/internal/test-input", "selftests"));
-    vm.case("selftests", "selftests_on_three_cards", |case| {
+    vm.option(
+        "--add",
+        path_from("scripts/internal/test-input", "selftests"),
+    );
+    vm.case("selftests", call("selftests_on_three_cards"), |case| {
         note("selftests", verdicts(case))
     });
-    let script = "attempt patched grep -q snd_soc_copy_dai_name /proc/kallsyms";
     let is_patched = kernel != "stock";
-    vm.case(
-        "patches",
-        &format!("modprobe snd_soc_core; {script}"),
-        move |case| assert_eq!(case.number("patched") == 0, is_patched),
-    );
+    let steps = run("modprobe snd_soc_core")
+        .run("grep -q snd_soc_copy_dai_name /proc/kallsyms")
+        .outcome_as("patched");
+    vm.case("patches", steps, move |case| {
+        assert_eq!(case.number("patched") == 0, is_patched)
+    });
     for (name, device) in [("triggers-pre", 0), ("triggers-post", 1)] {
-        let steps = "start pause resume metadata next params pause stop fill start close";
-        let script = format!("compress {device} {steps}");
-        vm.case(name, &script, move |case| note(name, calls(case)));
+        let steps = offload()
+            .start()
+            .pause()
+            .resume()
+            .metadata()
+            .next_track()
+            .params()
+            .pause()
+            .stop()
+            .fill()
+            .start()
+            .close();
+        vm.case(name, compress(device, steps), move |case| {
+            note(name, calls(case))
+        });
     }
-    vm.case(
-        "broken-drain",
-        "with break_drain compress 0 start drain",
-        |case| note("broken-drain", calls(case)),
-    );
-    let script = format!("with refuse_start compress 0 {}", "'start!EIO' ".repeat(30));
-    vm.case("errors", &script, |case| {
+    let steps = call("with break_drain").around(compress(0, offload().start().drain()));
+    vm.case("broken-drain", steps, |case| {
+        note("broken-drain", calls(case))
+    });
+    let starts = offload().each(0..30, |steps, _| steps.start().fails_with("EIO"));
+    let steps = call("with refuse_start").around(compress(0, starts));
+    vm.case("errors", steps, |case| {
         assert_eq!(case.log().matches("ASoC error").count(), 30);
         note("errors", calls(case));
     });
@@ -126,18 +147,23 @@ fn are_the_same_with_and_without_the_series() {
 #[test]
 fn outlive_their_hardware() {
     let mut vm = boot("debug");
-    for (name, steps) in [
-        (
-            "drain",
-            "start begin-drain run:touch\\ waiting 'end-drain!ENODEV'",
-        ),
-        (
-            "poll",
-            "start run:touch\\ waiting poll:600000 'avail!ENODEV'",
-        ),
-    ] {
-        let script = format!("unbind_during compress 0 {steps}; compress 0 start stop");
-        vm.case(&format!("unbound-in-a-{name}"), &script, |case| {
+    let drain = offload()
+        .start()
+        .begin_drain()
+        .run("touch waiting")
+        .end_drain()
+        .fails_with("ENODEV");
+    let poll = offload()
+        .start()
+        .run("touch waiting")
+        .poll_ms(600_000)
+        .avail()
+        .fails_with("ENODEV");
+    for (name, wait) in [("drain", drain), ("poll", poll)] {
+        let steps = call("unbind_during")
+            .around(compress(0, wait))
+            .then(compress(0, offload().start().stop()));
+        vm.case(&format!("unbound-in-a-{name}"), steps, |case| {
             assert_eq!(
                 calls(case)
                     .iter()
@@ -149,7 +175,7 @@ fn outlive_their_hardware() {
     }
     vm.case(
         "interrupter-kept-over-a-reset",
-        "take_sideband_around system-sleep",
+        call("take_sideband_around system-sleep"),
         |case| {
             assert!(case.log().contains("root hub lost power or was reset"));
             assert_eq!((case.number("before"), case.number("after")), (0, 0));

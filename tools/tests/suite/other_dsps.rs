@@ -5,8 +5,8 @@
 use std::{fs, os::unix::fs::PermissionsExt, path::Path, process::Command};
 
 use harness::{
-    assert_says, checkout, make, said_by, Audio, Need, Route, Vm, MICROPHONE, MOCK_APM, RB3,
-    SPEAKER,
+    assert_says, checkout, make, said_by, steps::*, Audio, Need, Route, Vm, MICROPHONE, MOCK_APM,
+    RB3, SPEAKER,
 };
 
 const PLAY: Route = Route::playback(0, SPEAKER);
@@ -15,11 +15,15 @@ fn noise() -> Audio {
     Audio::noise(1, 9601)
 }
 
-/// Makes a program of a shell script, and returns its path.
-fn program(name: &str, script: &str) -> String {
+/// Makes a program of the function with this name in `misbehaving.sh`, and returns its path.
+fn program(name: &str) -> String {
     let path = Path::new("/cache/results").join(format!("dsp-{name}"));
     fs::create_dir_all("/cache/results").unwrap();
-    fs::write(&path, format!("#!/bin/bash\n{script}\n")).unwrap();
+    fs::write(
+        &path,
+        [include_str!("other_dsps/misbehaving.sh"), name, "\n"].concat(),
+    )
+    .unwrap();
     fs::set_permissions(&path, fs::Permissions::from_mode(0o755)).unwrap();
     path.to_string_lossy().into()
 }
@@ -30,12 +34,15 @@ fn the_mocks_own_apm_runs_as_a_program() {
         let mut vm = Vm::labelled(stack, RB3);
         vm.dsp(MOCK_APM).option("--stack", stack);
         vm.raw("noise", &noise()).input(&noise());
-        let play = format!(
-            "{} file=/in/data/noise; write 9600; start; until xrun",
-            PLAY.open()
-        );
-        let record = Route::capture(1, MICROPHONE).open();
-        let both = format!("pcmctl '{play}; {record} file=raw; start; until 9600; read 9600'");
+        let both = pcm()
+            .open(PLAY.playing("noise"))
+            .write(9600)
+            .start()
+            .until_xrun()
+            .open(Route::capture(1, MICROPHONE).recording("raw"))
+            .start()
+            .until(9600)
+            .read(9600);
         let moved = |case: &harness::Case| {
             case.sink(SPEAKER)
                 .trimmed()
@@ -45,20 +52,16 @@ fn the_mocks_own_apm_runs_as_a_program() {
         };
         vm.case("plays-and-records", &both, moved);
         if stack == "rust" {
-            vm.case(
-                "restarts",
-                &format!("dspctl crash; dspctl wait; {both}"),
-                moved,
-            );
-            let refused = "dspctl fault refuse map; pcmctl 'try open open playback 0'";
-            vm.case(
-                "meets-faults",
-                &format!("route '{PLAY}'; {refused}"),
-                |case| {
-                    assert_eq!(case.value("open"), "EIO");
-                },
-            );
-            vm.case("needs-usb", "false", |_| {}).needing(&[Need::Usb]);
+            vm.case("restarts", dsp("crash").await_card().then(both), moved);
+
+            let steps = switch_on(PLAY)
+                .fault(Fault::Refuse.on("map"))
+                .then(pcm().open_device(PLAY).outcome_as("open"));
+            vm.case("meets-faults", steps, |case| {
+                assert_eq!(case.value("open"), "EIO");
+            });
+            vm.case("needs-usb", run("false"), |_| {})
+                .needing(&[Need::Usb]);
         }
         vm.run();
     }
@@ -67,26 +70,16 @@ fn the_mocks_own_apm_runs_as_a_program() {
 #[test]
 fn the_rig_still_judges() {
     // Each answers HELLO, and the first command in its own way.
-    let words = |words: &[u32]| {
-        let bytes = words.iter().flat_map(|word| word.to_le_bytes());
-        let escapes: Vec<_> = bytes.map(|byte| format!("\\x{byte:02x}")).collect();
-        format!("printf '{}'", escapes.concat())
-    };
-    let hello = format!(
-        "head -c 20 >/dev/null; {}; head -c 8 >/dev/null",
-        words(&[16, 4, 0])
-    );
-    for (name, then, trouble) in [
-        ("ends", "exit".to_owned(), "it has ended"),
-        ("babbles", words(&[99, 0]), "call 99: there is no such call"),
+    for (name, trouble) in [
+        ("ends", "it has ended"),
+        ("babbles", "call 99: there is no such call"),
         (
             "strays",
-            words(&[19, 12, 0x1000, 1, 4]),
             "the SMMU does not allow the access to 0x100001000",
         ),
     ] {
         let mut vm = Vm::labelled(name, RB3);
-        vm.dsp(&program(name, &format!("{hello}; {then}; sleep 0.1")));
+        vm.dsp(&program(name));
         vm.option("--hold", "audioreach_card");
         let outcome = vm.shell("until dspctl log | grep -q violation; do sleep 0.1; done");
         assert!(
@@ -105,7 +98,7 @@ fn the_rig_still_judges() {
         "there is no file /no/such; program",
     );
     assert_says(
-        with(&program("mute", "exit")),
+        with(&program("mute")),
         false,
         "cannot use the program of --dsp: it has ended",
     );

@@ -3,7 +3,7 @@
 //! Programs that do not simply write or read: alsa-lib's plugins, sound servers and OSS.
 
 use crate::rerouting::MOST_LOST;
-use harness::{Audio, Case, Route, Vm, MICROPHONE, RB3, REFERENCE, SPEAKER};
+use harness::{steps::*, Audio, Case, Route, Vm, MICROPHONE, RB3, REFERENCE, SPEAKER};
 
 const PERIOD: usize = 4800;
 const RING: usize = 4 * PERIOD;
@@ -23,7 +23,7 @@ fn boot(board: &str) -> Vm<'static> {
         .raw("long", &input())
         .input(&input());
     vm.file("noise.wav", &noise().to_wav(16));
-    vm.prelude(include_str!("programs/functions.sh"));
+    vm.functions(include_str!("programs/functions.sh"));
     vm
 }
 
@@ -31,7 +31,11 @@ fn boot(board: &str) -> Vm<'static> {
 /// begins at the start of one. Otherwise only the first client can meet one, as it starts the DSP.
 fn add_dmix(vm: &mut Vm, device: u32, is_pulled: bool) {
     let route = Route::playback(device, SPEAKER);
-    let aplay = format!("patiently aplay --fatal-errors -D \"plug:'dmix:0,{device}'\"");
+    let aplay = |file| {
+        call("patiently aplay --fatal-errors -D")
+            .arg(format!("plug:'dmix:0,{device}'"))
+            .arg(data(file))
+    };
     let silence = noise().slice(0..PERIOD).map16(|_| 0);
     let lead_in = |audio: Audio, leads: bool| match leads {
         true => silence.followed_by(&audio).to_wav(16),
@@ -42,68 +46,73 @@ fn add_dmix(vm: &mut Vm, device: u32, is_pulled: bool) {
     vm.file("right.wav", &lead_in(noise().only(1), is_pulled));
     vm.case(
         &format!("dmix-{device}"),
-        &format!("route '{route}'; {aplay} /in/data/both.wav"),
+        switch_on(route).then(aplay("both.wav")),
         |case| case.sink(SPEAKER).trimmed().assert_same(&noise()),
     );
-    vm.case(
-        &format!("dmix-two-{device}"),
-        &format!(
-            "route '{route}'; {aplay} /in/data/left.wav &
-            dspctl await {SPEAKER} {PERIOD}; {aplay} /in/data/right.wav; wait $!"
-        ),
-        |case| {
-            let both = case.sink(SPEAKER);
-            for side in [0, 1] {
-                both.only(side).trimmed().assert_same(&noise().only(side));
-            }
-            let length = both.without_silence().frames();
-            assert!(length < 2 * FRAMES - PERIOD, "they took turns");
-        },
-    );
+    let steps = switch_on(route)
+        .then(aplay("left.wav"))
+        .in_background()
+        .await_frames(SPEAKER, PERIOD)
+        .then(aplay("right.wav"))
+        .await_background();
+    vm.case(&format!("dmix-two-{device}"), steps, |case| {
+        let both = case.sink(SPEAKER);
+        for side in [0, 1] {
+            both.only(side).trimmed().assert_same(&noise().only(side));
+        }
+        let length = both.without_silence().frames();
+        assert!(length < 2 * FRAMES - PERIOD, "they took turns");
+    });
 }
 
 fn add_playback(vm: &mut Vm, device: u32) {
-    let open = Route::playback(device, SPEAKER).open();
-    for (name, fill) in [("never-moves", "poke"), ("moves-once", "write")] {
-        vm.case(
-            &format!("{name}-{device}"),
-            &format!(
-                "pcmctl '{open} mmap manual file=/in/data/noise; thresholds stop=never
-                    {fill} {RING}; start; until {}; status late'",
-                4 * RING
-            ),
-            |case| {
-                assert_eq!(case.value("late.state"), "RUNNING");
-                let lap = noise().slice(0..RING);
-                let laps = lap.followed_by(&lap).followed_by(&lap);
-                case.sink(SPEAKER).slice(0..3 * RING).assert_same(&laps);
-            },
-        );
+    let route = Route::playback(device, SPEAKER);
+    let mapped = || {
+        pcm()
+            .open(route.playing("noise").mmap().manual())
+            .stop_threshold(Threshold::Never)
+    };
+    for (name, filled) in [
+        ("never-moves", mapped().poke(RING)),
+        ("moves-once", mapped().write(RING)),
+    ] {
+        let steps = filled.start().until(4 * RING).status("late");
+        vm.case(&format!("{name}-{device}"), steps, |case| {
+            assert_eq!(case.value("late.state"), "RUNNING");
+            let lap = noise().slice(0..RING);
+            let laps = lap.followed_by(&lap).followed_by(&lap);
+            case.sink(SPEAKER).slice(0..3 * RING).assert_same(&laps);
+        });
     }
     // What is written for a time that has passed is lost, as on any card. Here that is silence.
     let (first, gone) = (RING + PERIOD, 6 * RING);
-    vm.case(
-        &format!("late-with-no-stop-{device}"),
-        &format!(
-            "pcmctl '{open} file=/in/data/noise; thresholds stop=never; write {first}
-                until {}; status late; file /dev/zero; write {gone}
-                file /in/data/noise; write; drain'",
-            3 * RING
-        ),
-        move |case| {
-            assert_eq!(case.value("late.state"), "RUNNING");
-            let expected = noise().slice(0..first).followed_by(&noise());
-            case.sink(SPEAKER).without_silence().assert_same(&expected);
-            assert_eq!(case.sink(SPEAKER).trimmed().frames(), first + gone + FRAMES);
-        },
-    );
+    let steps = pcm()
+        .open(route.playing("noise"))
+        .stop_threshold(Threshold::Never)
+        .write(first)
+        .until(3 * RING)
+        .status("late")
+        .play_from("/dev/zero")
+        .write(gone)
+        .play_from("noise")
+        .write_rest()
+        .drain();
+    vm.case(&format!("late-with-no-stop-{device}"), steps, move |case| {
+        assert_eq!(case.value("late.state"), "RUNNING");
+        let expected = noise().slice(0..first).followed_by(&noise());
+        case.sink(SPEAKER).without_silence().assert_same(&expected);
+        assert_eq!(case.sink(SPEAKER).trimmed().frames(), first + gone + FRAMES);
+    });
+    let steps = pcm()
+        .open(route.playing("noise"))
+        .stop_threshold(Threshold::Frames(3 * RING))
+        .write(first)
+        .until_xrun()
+        .write(1)
+        .outcome_as("late");
     vm.case(
         &format!("stops-two-rings-late-{device}"),
-        &format!(
-            "pcmctl '{open} file=/in/data/noise; thresholds stop={}; write {first}; until xrun
-                try late write 1'",
-            3 * RING
-        ),
+        steps,
         move |case| {
             assert_eq!(case.value("late"), "EPIPE");
             case.sink(SPEAKER)
@@ -112,68 +121,73 @@ fn add_playback(vm: &mut Vm, device: u32) {
             assert!(case.sink(SPEAKER).frames() + MOST_LOST >= first + 2 * RING);
         },
     );
-    vm.case(
-        &format!("resume-{device}"),
-        &format!(
-            "pcmctl '{open} periods=16 file=/in/data/long; write {}; until {PERIOD}
-                sh system-sleep; sh dspctl mark $CASE.awake; resume; write {PERIOD}; drain'",
-            4 * RING
-        ),
-        |case| {
-            let [before, after] = [case, &case.phase("awake")]
-                .map(|phase| phase.sink(SPEAKER).trimmed().assert_run_of(&input()));
-            assert_eq!((before.start, after.end), (0, 4 * RING + PERIOD));
-            let lost = after.start.checked_sub(before.end);
-            assert!(
-                lost.is_some_and(|lost| lost <= PERIOD),
-                "{before:?}, then {after:?}"
-            );
-        },
-    );
+    let steps = pcm()
+        .open(route.playing("long").periods(16))
+        .write(4 * RING)
+        .until(PERIOD)
+        .run("system-sleep")
+        .mark("awake")
+        .resume()
+        .write(PERIOD)
+        .drain();
+    vm.case(&format!("resume-{device}"), steps, |case| {
+        let [before, after] = [case, &case.phase("awake")]
+            .map(|phase| phase.sink(SPEAKER).trimmed().assert_run_of(&input()));
+        assert_eq!((before.start, after.end), (0, 4 * RING + PERIOD));
+        let lost = after.start.checked_sub(before.end);
+        assert!(
+            lost.is_some_and(|lost| lost <= PERIOD),
+            "{before:?}, then {after:?}"
+        );
+    });
 }
 
 fn add_capture(vm: &mut Vm, device: u32) {
     let route = Route::capture(device, MICROPHONE);
-    let arecord = format!(
-        "patiently arecord --fatal-errors -D \"plug:'dsnoop:0,{device}'\" -f dat -t raw -d 2"
-    );
-    vm.case(
-        &format!("dsnoop-{device}"),
-        &format!("route '{route}'; {arecord} first & {arecord} second; wait $!"),
-        |case| {
-            for file in ["first", "second"] {
-                let run = case.recording(file).assert_run_of(&input());
-                assert_eq!(run.len(), 2 * 48_000);
-            }
-        },
-    );
-    vm.case(
-        &format!("never-reads-{device}"),
-        &format!(
-            "pcmctl '{} file=/dev/null; thresholds stop=never; start; until {}; status late
-                read {gone}; file raw; read {PERIOD}'",
-            route.open(),
-            3 * RING,
-            gone = 6 * RING
-        ),
-        |case| {
-            assert_eq!(case.value("late.state"), "RUNNING");
-            assert_eq!(
-                case.recording("raw").assert_run_of(&input()).start,
-                6 * RING
-            );
-        },
-    );
-    vm.case(
-        &format!("capture-resumes-{device}"),
-        &format!(
-            "pcmctl '{} periods=16 file=/dev/null; read {PERIOD}; sh system-sleep; resume
-                read {}; file raw; read {PERIOD}'",
-            route.open(),
-            4 * RING
-        ),
-        |case| _ = case.recording("raw").assert_run_of(&input()),
-    );
+    let arecord = |file| {
+        call("patiently arecord --fatal-errors -D")
+            .arg(format!("plug:'dsnoop:0,{device}'"))
+            .args("-f dat -t raw -d 2")
+            .arg(file)
+    };
+    let steps = switch_on(route)
+        .then(arecord("first"))
+        .in_background()
+        .then(arecord("second"))
+        .await_background();
+    vm.case(&format!("dsnoop-{device}"), steps, |case| {
+        for file in ["first", "second"] {
+            let run = case.recording(file).assert_run_of(&input());
+            assert_eq!(run.len(), 2 * 48_000);
+        }
+    });
+    let steps = pcm()
+        .open(route.recording("/dev/null"))
+        .stop_threshold(Threshold::Never)
+        .start()
+        .until(3 * RING)
+        .status("late")
+        .read(6 * RING)
+        .record_to("raw")
+        .read(PERIOD);
+    vm.case(&format!("never-reads-{device}"), steps, |case| {
+        assert_eq!(case.value("late.state"), "RUNNING");
+        assert_eq!(
+            case.recording("raw").assert_run_of(&input()).start,
+            6 * RING
+        );
+    });
+    let steps = pcm()
+        .open(route.recording("/dev/null").periods(16))
+        .read(PERIOD)
+        .run("system-sleep")
+        .resume()
+        .read(4 * RING)
+        .record_to("raw")
+        .read(PERIOD);
+    vm.case(&format!("capture-resumes-{device}"), steps, |case| {
+        _ = case.recording("raw").assert_run_of(&input())
+    });
 }
 
 fn add_jack(vm: &mut Vm) {
@@ -184,19 +198,18 @@ fn add_jack(vm: &mut Vm) {
     let silence = noise().slice(0..RING).map16(|_| 0);
     let padded = silence.followed_by(&noise()).followed_by(&silence);
     vm.file("padded.wav", &padded.to_wav(16));
-    vm.case(
-        "jack",
-        &format!("route '{play}' '{record}'; through_jack /in/data/padded.wav raw"),
-        |case| {
-            let played = case.sink(SPEAKER).find_roughly(&noise(), ROUNDING);
-            let second = case.recording("raw").slice(48_000..96_000);
-            assert!(played.is_some(), "the sound is not whole");
-            assert!(
-                input().find_roughly(&second, ROUNDING).is_some(),
-                "the recording is broken"
-            );
-        },
-    );
+    let steps = switch_on(play)
+        .switch_on(record)
+        .call("through_jack /in/data/padded.wav raw");
+    vm.case("jack", steps, |case| {
+        let played = case.sink(SPEAKER).find_roughly(&noise(), ROUNDING);
+        let second = case.recording("raw").slice(48_000..96_000);
+        assert!(played.is_some(), "the sound is not whole");
+        assert!(
+            input().find_roughly(&second, ROUNDING).is_some(),
+            "the recording is broken"
+        );
+    });
 }
 
 #[test]
@@ -206,24 +219,24 @@ fn on_a_shipped_topology() {
     add_playback(&mut vm, 0);
     add_capture(&mut vm, 1);
     add_jack(&mut vm);
-    vm.case(
-        "starts-before-it-writes",
-        &format!(
-            "pcmctl '{} manual period=14400 file=/in/data/noise; thresholds stop=never; start
-                write; drain'",
-            Route::playback(0, SPEAKER).open()
-        ),
-        |case| case.sink(SPEAKER).trimmed().assert_same(&noise()),
-    );
+    let route = Route::playback(0, SPEAKER);
+    let steps = pcm()
+        .open(route.playing("noise").manual().period(14_400))
+        .stop_threshold(Threshold::Never)
+        .start()
+        .write_rest()
+        .drain();
+    vm.case("starts-before-it-writes", steps, |case| {
+        case.sink(SPEAKER).trimmed().assert_same(&noise())
+    });
     vm.raw("little", &noise().slice(0..2400));
-    vm.case(
-        "oss-mapped-then-set-again",
-        &format!(
-            "route '{}'; modprobe snd_pcm_oss; pcmctl 'oss /in/data/little'; rmmod snd_pcm_oss",
-            Route::playback(0, SPEAKER)
-        ),
-        |case| assert_eq!(case.sink(SPEAKER).find(&noise().slice(0..2400)), Some(0)),
-    );
+    let steps = switch_on(route)
+        .run("modprobe snd_pcm_oss")
+        .then(pcm().play_through_oss("little"))
+        .run("rmmod snd_pcm_oss");
+    vm.case("oss-mapped-then-set-again", steps, |case| {
+        assert_eq!(case.sink(SPEAKER).find(&noise().slice(0..2400)), Some(0))
+    });
     vm.run();
 }
 
@@ -239,61 +252,60 @@ fn in_pull_push_and_hostless_mode() {
     add_playback(&mut vm, 3);
     add_capture(&mut vm, 6);
     let pull = Route::playback(3, SPEAKER);
-    vm.case(
-        "hostless",
-        &format!(
-            "pcmctl '{} manual; thresholds stop=never; start; until {}; status late'",
-            Route::playback(7, SPEAKER).open(),
-            2 * RING
-        ),
-        assert_hostless_moved,
-    );
-    vm.case(
-        "rewind",
-        &format!(
-            "pcmctl '{} periods=16 file=/in/data/long; write {}; start; until {PERIOD}
-                rewind {RING}; status back; file /in/data/noise; write {PERIOD}; drain'",
-            pull.open(),
-            3 * RING
-        ),
-        |case| {
-            assert_eq!(case.number("back.appl_ptr"), 2 * RING);
-            let expected = input()
-                .slice(0..2 * RING)
-                .followed_by(&noise().slice(0..PERIOD));
-            case.sink(SPEAKER).trimmed().assert_same(&expected);
-        },
-    );
-    vm.case(
-        "rewind-too-far",
-        &format!(
-            "pcmctl '{} periods=16 file=/in/data/long; write {}; start; until {PERIOD}; pause
-                rewind {}; status back; file /in/data/noise; write {PERIOD}; release; drain'",
-            pull.open(),
-            3 * RING,
-            4 * RING
-        ),
-        |case| {
-            let read = case.number("back.hw_ptr");
-            assert_eq!(case.number("back.appl_ptr"), read);
-            let expected = input()
-                .slice(0..read)
-                .followed_by(&noise().slice(0..PERIOD));
-            case.sink(SPEAKER).trimmed().assert_same(&expected);
-        },
-    );
+    let steps = pcm()
+        .open(Route::playback(7, SPEAKER).stream().manual())
+        .stop_threshold(Threshold::Never)
+        .start()
+        .until(2 * RING)
+        .status("late");
+    vm.case("hostless", steps, assert_hostless_moved);
+    let far_ahead = || {
+        pcm()
+            .open(pull.playing("long").periods(16))
+            .write(3 * RING)
+            .start()
+            .until(PERIOD)
+    };
+    let steps = far_ahead()
+        .rewind(RING)
+        .status("back")
+        .play_from("noise")
+        .write(PERIOD)
+        .drain();
+    vm.case("rewind", steps, |case| {
+        assert_eq!(case.number("back.appl_ptr"), 2 * RING);
+        let expected = input()
+            .slice(0..2 * RING)
+            .followed_by(&noise().slice(0..PERIOD));
+        case.sink(SPEAKER).trimmed().assert_same(&expected);
+    });
+    let steps = far_ahead()
+        .pause()
+        .rewind(4 * RING)
+        .status("back")
+        .play_from("noise")
+        .write(PERIOD)
+        .release()
+        .drain();
+    vm.case("rewind-too-far", steps, |case| {
+        let read = case.number("back.hw_ptr");
+        assert_eq!(case.number("back.appl_ptr"), read);
+        let expected = input()
+            .slice(0..read)
+            .followed_by(&noise().slice(0..PERIOD));
+        case.sink(SPEAKER).trimmed().assert_same(&expected);
+    });
     // An idle sink keeps two seconds of silence queued, and rewinds it for a new sound.
-    vm.case(
-        "pulseaudio-starts-a-sound-at-once",
-        &format!(
-            "route '{pull}'; start_pulseaudio 'module-alsa-sink device=hw:0,3'
-            dspctl await {SPEAKER} 4800; dspctl mark $CASE.asked; paplay /in/data/noise.wav"
-        ),
-        |case| {
-            let sink = case.phase("asked").sink(SPEAKER);
-            let late = sink.find(&noise()).expect("the sound is not whole");
-            assert!(late < 24_000, "{late} frames late");
-        },
-    );
+    let steps = switch_on(pull)
+        .call("start_pulseaudio")
+        .arg("module-alsa-sink device=hw:0,3")
+        .await_frames(SPEAKER, 4800)
+        .mark("asked")
+        .run("paplay /in/data/noise.wav");
+    vm.case("pulseaudio-starts-a-sound-at-once", steps, |case| {
+        let sink = case.phase("asked").sink(SPEAKER);
+        let late = sink.find(&noise()).expect("the sound is not whole");
+        assert!(late < 24_000, "{late} frames late");
+    });
     vm.run();
 }

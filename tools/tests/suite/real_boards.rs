@@ -5,7 +5,7 @@
 use std::{collections::BTreeSet, fs, path::Path, process::Command};
 
 use fdt::{node::FdtNode, Fdt};
-use harness::{output_of, path_from, read_text, Vm, RB3};
+use harness::{output_of, path_from, read_text, steps::*, Vm, RB3};
 
 const BOARDS: [&str; 3] = ["qcs6490-rb3gen2", "qcs6490-radxa-dragon-q6a", "sm8550-hdk"];
 
@@ -112,15 +112,13 @@ fn have_a_driver_for_every_node_port_and_clock() {
     let source = path_from("scripts/internal/kernel", "--source");
     let header = read_text(&source.join("include/dt-bindings/sound/qcom,q6dsp-lpass-ports.h"));
     let mut vm = Vm::new(RB3);
+    vm.functions(include_str!("real_boards/functions.sh"));
 
     for board in BOARDS {
         let needs = needs(&compile(&source, board, &vm.data()));
-        let script = "
-            grep ' audioreach_' /lib/modules/*/modules.alias >aliases
-            cat /sys/kernel/debug/asoc/dais >ports
-            ls /sys/kernel/debug/clk >clocks";
         let header = &header;
-        vm.case(board, script, move |case| {
+        let steps = call("save_what_the_drivers_offer");
+        vm.case(board, steps, move |case| {
             // The bus, two services, their three children and the card.
             assert_eq!(needs.compatibles.len(), 7, "{:?}", needs.compatibles);
             for compatible in &needs.compatibles {

@@ -2,7 +2,9 @@
 
 //! Moving a stream from one port to another while it plays, or is paused.
 
-use harness::{topology, Audio, Case, Need, Route, Vm, HDK, HEADPHONES, REFERENCE, SPEAKER};
+use harness::{
+    steps::*, topology, Audio, Case, Need, Route, Vm, HDK, HEADPHONES, REFERENCE, SPEAKER,
+};
 
 const FRAMES: usize = 28_800;
 const PERIOD: usize = 960;
@@ -39,10 +41,17 @@ fn moved_over(case: &Case) -> usize {
     assert_moved_over(&case.sink(HEADPHONES), &case.sink(SPEAKER), &noise())
 }
 
+/// The steps that turn the old route off, and the new one on.
+fn switches(device: u32) -> [Pcm; 2] {
+    [
+        pcm().switch_off(Route::playback(device, HEADPHONES)),
+        pcm().switch_on(Route::playback(device, SPEAKER)),
+    ]
+}
+
 /// Each way to move a stream: its name, the two switches in their order, and whether it is paused.
-fn ways(device: u32, splits: bool) -> impl Iterator<Item = (String, [String; 2], bool)> {
-    let off = format!("set {} = 0", Route::playback(device, HEADPHONES));
-    let on = format!("set {} = 1", Route::playback(device, SPEAKER));
+fn ways(device: u32, splits: bool) -> impl Iterator<Item = (String, [Pcm; 2], bool)> {
+    let [off, on] = switches(device);
     let orders = [
         ("off-first", [off.clone(), on.clone()]),
         ("on-first", [on, off]),
@@ -58,24 +67,27 @@ fn ways(device: u32, splits: bool) -> impl Iterator<Item = (String, [String; 2],
     })
 }
 
-fn open(device: u32) -> String {
-    let route = Route::playback(device, HEADPHONES);
-    format!(
-        "{} file=/in/data/noise period={PERIOD} periods=16",
-        route.open()
-    )
+fn open(device: u32) -> Pcm {
+    let stream = Route::playback(device, HEADPHONES).playing("noise");
+    pcm().open(stream.period(PERIOD).periods(16))
 }
 
 fn add_pcm(vm: &mut Vm, device: u32, splits: bool, needs: &[Need]) {
     for (name, [first, second], paused) in ways(device, splits) {
-        let [pause, release] = ["pause", "release"].map(|step| if paused { step } else { "" });
-        let script = format!(
-            "pcmctl '{}; write 19200; {pause}; {first}; sleep 50; status between
-                sleep 100; status later; {second}; {release}; write; drain'",
-            open(device)
-        );
+        let steps = open(device)
+            .write(19_200)
+            .when(paused, Pcm::pause)
+            .then(first)
+            .sleep_ms(50)
+            .status("between")
+            .sleep_ms(100)
+            .status("later")
+            .then(second)
+            .when(paused, Pcm::release)
+            .write_rest()
+            .drain();
         let stands_still = paused || name.contains("off-first");
-        vm.case(&name, &script, move |case| {
+        vm.case(&name, steps, move |case| {
             let (played, position) = (moved_over(case), case.number("between.hw_ptr"));
             if stands_still {
                 assert_eq!(case.number("later.hw_ptr"), position);
@@ -88,18 +100,29 @@ fn add_pcm(vm: &mut Vm, device: u32, splits: bool, needs: &[Need]) {
 }
 
 fn add_compress(vm: &mut Vm, splits: bool) {
-    for (name, switches, paused) in ways(4, splits) {
-        let [first, second] = switches.map(|it| format!("\"run:pcmctl '{it}'\""));
-        let [pause, resume] = ["pause", "resume"].map(|step| if paused { step } else { "" });
-        let script = format!(
-            "route '{}'; offload script 4 open load:/in/data/noise.wav geometry:{}:24 params fill \\
-                start rendered:{PERIOD} {pause} {first} sleep:50 stamp sleep:100 stamp {second} \\
-                {resume} write drain stamp",
-            Route::playback(4, HEADPHONES),
-            4 * PERIOD
-        );
+    for (name, [first, second], paused) in ways(4, splits) {
+        let steps = offload()
+            .open()
+            .load("noise.wav")
+            .geometry(4 * PERIOD, 24)
+            .params()
+            .fill()
+            .start()
+            .until_rendered(PERIOD)
+            .when(paused, Offload::pause)
+            .meanwhile(first)
+            .sleep_ms(50)
+            .stamp()
+            .sleep_ms(100)
+            .stamp()
+            .meanwhile(second)
+            .when(paused, Offload::resume)
+            .write_rest()
+            .drain()
+            .stamp()
+            .on_route(Route::playback(4, HEADPHONES));
         let stands_still = paused || name.contains("off-first");
-        vm.case(&name, &script, move |case| {
+        vm.case(&name, steps, move |case| {
             let played = moved_over(case);
             let frames: Vec<_> = crate::compress::stamps(case)
                 .iter()
@@ -120,14 +143,19 @@ fn add_compress(vm: &mut Vm, splits: bool) {
 /// The new port runs already, for a stream of silence.
 fn add_joining_a_mixer(vm: &mut Vm, device: u32, other: u32) {
     for (name, [first, second], paused) in ways(device, false) {
-        let [pause, release] = ["pause", "release"].map(|step| if paused { step } else { "" });
-        let script = format!(
-            "pcmctl '{} manual; thresholds stop=never; start
-                {}; write 19200; {pause}; {first}; {second}; {release}; write; drain'",
-            Route::playback(other, SPEAKER).open(),
-            open(device)
-        );
-        vm.case(&format!("joining-{name}"), &script, |case| {
+        let steps = pcm()
+            .open(Route::playback(other, SPEAKER).stream().manual())
+            .stop_threshold(Threshold::Never)
+            .start()
+            .then(open(device))
+            .write(19_200)
+            .when(paused, Pcm::pause)
+            .then(first)
+            .then(second)
+            .when(paused, Pcm::release)
+            .write_rest()
+            .drain();
+        vm.case(&format!("joining-{name}"), steps, |case| {
             _ = moved_over(case)
         });
     }
@@ -138,28 +166,33 @@ fn on_a_shipped_topology() {
     let mut vm = boot("hdk", HDK);
     add_pcm(&mut vm, 0, false, &[]);
     add_compress(&mut vm, false);
-    let off = format!("set {} = 0", Route::playback(0, HEADPHONES));
-    let on = format!("set {} = 1", Route::playback(0, SPEAKER));
-    vm.case(
-        "released-without-a-route",
-        &format!(
-            "pcmctl '{}; write 19200; pause; {off}; release; sleep 200; {on}; write; drain'",
-            open(0)
-        ),
-        |case| _ = moved_over(case),
-    );
-    vm.case(
-        "suspend-is-refused",
-        &format!(
-            "pcmctl '{}; thresholds stop=never; write 15360; sh dspctl fault refuse suspend; {off}
-                sleep 50; write 13440; sleep 200; {on}; drain'",
-            open(0)
-        ),
-        |case| {
-            let heard = case.sink(SPEAKER).trimmed();
-            assert!(heard.find(&noise().slice(FRAMES - 4800..FRAMES)).is_some());
-        },
-    );
+    let [off, on] = switches(0);
+    let steps = open(0)
+        .write(19_200)
+        .pause()
+        .then(off.clone())
+        .release()
+        .sleep_ms(200)
+        .then(on.clone())
+        .write_rest()
+        .drain();
+    vm.case("released-without-a-route", steps, |case| {
+        _ = moved_over(case)
+    });
+    let steps = open(0)
+        .stop_threshold(Threshold::Never)
+        .write(15_360)
+        .fault(Fault::Refuse.on("suspend"))
+        .then(off)
+        .sleep_ms(50)
+        .write(13_440)
+        .sleep_ms(200)
+        .then(on)
+        .drain();
+    vm.case("suspend-is-refused", steps, |case| {
+        let heard = case.sink(SPEAKER).trimmed();
+        assert!(heard.find(&noise().slice(FRAMES - 4800..FRAMES)).is_some());
+    });
     vm.run();
 }
 

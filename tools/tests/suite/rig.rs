@@ -2,7 +2,7 @@
 
 //! The rig itself: it passes on what a command does, and it can fail.
 
-use harness::{applies, read, read_text, Audio, Case, Need, Route, Vm, RB3, SPEAKER};
+use harness::{applies, read, read_text, steps::*, Audio, Case, Need, Route, Vm, RB3, SPEAKER};
 
 const TROUBLE: Option<i32> = Some(125);
 
@@ -29,16 +29,22 @@ fn catches_a_wrong_driver() {
     let mut vm = Vm::new(RB3);
     let noise = Audio::noise(1, 4800);
     vm.raw("noise", &noise);
-    let open = format!(
-        "{} file=/in/data/noise; write",
-        Route::playback(0, SPEAKER).open()
-    );
-    let outcome = vm.shell(&format!(
-        "dspctl fault wrong-opcode start; pcmctl '{open}; drain'
-        dspctl fault wrong-address write; pcmctl '{open}; drain'
-        dspctl mark unlinked; dspctl fault lose-links open after=1; pcmctl '{open}; start; sleep 200'
-        dspctl mark whole; pcmctl '{open}; drain'"
-    ));
+    let written = || {
+        pcm()
+            .open(Route::playback(0, SPEAKER).playing("noise"))
+            .write_rest()
+    };
+    let steps = script()
+        .fault(Fault::WrongOpcode.on("start"))
+        .then(written().drain())
+        .fault(Fault::WrongAddress.on("write"))
+        .then(written().drain())
+        .dsp("mark unlinked")
+        .fault(Fault::LoseLinks.on("open").after(1))
+        .then(written().start().sleep_ms(200))
+        .dsp("mark whole")
+        .then(written().drain());
+    let outcome = vm.shell(steps);
     assert_eq!(outcome.status, TROUBLE, "{}", outcome.output);
     for kind in ["unknown-opcode", "unmapped-memory"] {
         let line = format!("vm: DSP violation {kind}");
@@ -53,7 +59,7 @@ fn catches_a_wrong_driver() {
 
 #[test]
 fn catches_a_kernel_warning() {
-    let outcome = Vm::new(RB3).shell("dspctl warn");
+    let outcome = Vm::new(RB3).shell(dsp("warn"));
     assert_eq!(outcome.status, TROUBLE);
     assert!(
         outcome.output.contains("asked to warn"),
@@ -66,7 +72,7 @@ fn catches_a_kernel_warning() {
 fn catches_a_hang() {
     let mut vm = Vm::new(RB3);
     vm.option("--timeout", "1");
-    let outcome = vm.shell("sleep 999");
+    let outcome = vm.shell(run("sleep 999"));
     assert_eq!(outcome.status, TROUBLE);
     assert!(outcome.output.contains("timed out"), "{}", outcome.output);
 }
@@ -77,13 +83,17 @@ fn the_realtime_clock_counts_underruns() {
     let mut vm = Vm::new(RB3);
     let noise = Audio::noise(1, 28_800);
     vm.raw("noise", &noise).option("--clock", "realtime");
-    let script = format!(
-        "dspctl fault delay write ms=700 count=4
-        pcmctl '{} file=/in/data/noise; write {}; try late write; sleep 300'; dspctl stats",
-        Route::playback(0, SPEAKER).open(),
-        4 * 4800
-    );
-    vm.case("late", &script, move |case| {
+    let play = pcm()
+        .open(Route::playback(0, SPEAKER).playing("noise"))
+        .write(4 * 4800)
+        .write_rest()
+        .outcome_as("late")
+        .sleep_ms(300);
+    let steps = script()
+        .fault(Fault::Delay.on("write").ms(700).times(4))
+        .then(play)
+        .dsp("stats");
+    vm.case("late", steps, move |case| {
         assert!(case.output().contains(&format!("underruns {SPEAKER}")));
         let sink = case.sink(SPEAKER);
         assert!(sink.frames() > sink.without_silence().frames() + 4800);

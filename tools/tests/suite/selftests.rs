@@ -4,7 +4,7 @@
 
 use std::{cell::RefCell, collections::BTreeSet};
 
-use harness::{path_from, Case, Route, Vm, HDK, MICROPHONE, RB3, REFERENCE, SPEAKER};
+use harness::{path_from, steps::*, Case, Route, Vm, HDK, MICROPHONE, RB3, REFERENCE, SPEAKER};
 
 /// Returns the tests that passed, and fails on any that failed without an excuse.
 fn passed(case: &Case) -> Vec<String> {
@@ -39,14 +39,23 @@ fn misnamed(case: &Case) -> BTreeSet<String> {
     names.map(String::from).collect()
 }
 
+fn selftest(program: &'static str) -> Script {
+    script()
+        .run("cd /in/selftests")
+        .run(program)
+        .outcome_as("status")
+}
+
 /// A boot that runs mixer-test, and notes the names that it objects to.
 fn mixer_test<'a>(board: &str, stack: &str, names: &'a RefCell<BTreeSet<String>>) -> Vm<'a> {
     let mut vm = Vm::labelled(stack, board);
     vm.option("--stack", stack);
-    vm.option("--add", path_from("scripts/internal/test-input", "selftests"));
-    let script = "cd /in/selftests; attempt status ./mixer-test";
+    vm.option(
+        "--add",
+        path_from("scripts/internal/test-input", "selftests"),
+    );
     let judged = stack == "rust";
-    vm.case("mixer-test", script, move |case| {
+    vm.case("mixer-test", selftest("./mixer-test"), move |case| {
         names.replace(misnamed(case));
         assert!(!judged || passed(case).iter().any(|name| name.contains("write_valid")));
     });
@@ -57,12 +66,11 @@ fn run(board: &str, routes: &[Route]) {
     let (ours, theirs) = Default::default();
     mixer_test(board, "c", &theirs).run();
     let mut vm = mixer_test(board, "rust", &ours);
-    let switches: Vec<_> = routes.iter().map(|route| format!("'{route}'")).collect();
-    let script = format!(
-        "route {}; cd /in/selftests; attempt status ./pcm-test",
-        switches.join(" ")
-    );
-    vm.case("pcm-test", &script, |case| {
+
+    let steps = script()
+        .each(routes.iter().copied(), Script::switch_on)
+        .then(selftest("./pcm-test"));
+    vm.case("pcm-test", steps, |case| {
         let passed = passed(case);
         for route in routes {
             let stream = if route.capture { "CAPTURE" } else { "PLAYBACK" };

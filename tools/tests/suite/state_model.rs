@@ -3,7 +3,7 @@
 //! Seeded random calls on a playback stream, judged by a model of its states, pointers and audio.
 
 use fastrand::Rng;
-use harness::{Audio, Case, Route, Vm, REFERENCE, SPEAKER};
+use harness::{steps::*, Audio, Case, Route, Vm, REFERENCE, SPEAKER};
 
 const PERIOD: usize = 960;
 const PERIODS: usize = 16;
@@ -22,6 +22,21 @@ enum Step {
     Sleep(u32),
     Drain,
     Drop,
+}
+
+impl Step {
+    fn add_to(self, steps: Pcm) -> Pcm {
+        match self {
+            Self::Prepare => steps.prepare(),
+            Self::Write(frames) => steps.write(frames),
+            Self::Start => steps.start(),
+            Self::Pause => steps.pause(),
+            Self::Release => steps.release(),
+            Self::Sleep(milliseconds) => steps.sleep_ms(milliseconds),
+            Self::Drain => steps.drain(),
+            Self::Drop => steps.drop(),
+        }
+    }
 }
 
 fn random_steps(seed: u64) -> Vec<Step> {
@@ -146,14 +161,13 @@ fn playback_follows_the_model() {
     vm.raw("noise", noise);
     for (name, device, seed) in [("queue-1", 1, 1), ("queue-2", 1, 2), ("pull", 3, 3)] {
         let steps = random_steps(seed);
-        let mut script = Route::playback(device, SPEAKER).open();
-        script += &format!(" file=/in/data/noise manual period={PERIOD} periods={PERIODS}");
+        let stream = Route::playback(device, SPEAKER).playing("noise").manual();
+        let mut program = pcm().open(stream.period(PERIOD).periods(PERIODS));
         for (index, step) in steps.iter().enumerate() {
-            let words = format!("{step:?}").to_lowercase().replace(['(', ')'], " ");
-            script += &format!("\ntry {index} {words}; status {index}");
+            program = step.add_to(program).outcome_as(index).status(index);
         }
         let check = move |case: &Case| judge(case, &steps, noise, name == "pull");
-        vm.case(name, &format!("pcmctl '{script}'"), check);
+        vm.case(name, program, check);
     }
     vm.run();
 }

@@ -17,7 +17,10 @@ use std::{
 };
 
 use allocations::Allocations;
-use harness::{Audio, Case, Vm, REFERENCE};
+use harness::{
+    steps::{self, script, Script, Steps},
+    Audio, Case, Need, Vm, REFERENCE,
+};
 use scenario::Scenario;
 
 const SEED: u64 = 1;
@@ -109,6 +112,8 @@ fn boot<'a>(label: &str, checked: Option<&str>) -> Vm<'a> {
         vm.option("--append", "slab_debug=FZP,kmalloc-*");
     }
     scenario::provide_files(&mut vm);
+    vm.functions(include_str!("sweeps/functions.sh"))
+        .all_need(&[Need::State]);
     vm
 }
 
@@ -125,12 +130,12 @@ fn clean_runs(
             Some(allocations) => allocations.failing(NEVER, scenario),
             None => scenario.command(None),
         };
-        let script = format!("{command}\n{}", scenario.report());
+        let steps = command.then(scenario.report());
         // The name holds any word that picks among the faulty cases.
         let wanted = env::var("AUDIOREACH_CASE").unwrap_or_default();
         let name = format!("{scenario}_{}", wanted.split(',').next().unwrap());
         let runs = &runs;
-        vm.case(&name, &script, move |case| {
+        vm.case(&name, steps, move |case| {
             scenario.check(case, case);
             let packets = case.packets();
             let commands = packets.iter().filter(|packet| packet.to_dsp).count();
@@ -148,35 +153,35 @@ fn clean_runs(
     runs.into_inner()
 }
 
-fn attempt(command: &str) -> String {
-    format!("attempt status timeout -s KILL 120 {command}")
+fn attempt(command: Script) -> Script {
+    command.within_seconds(120).outcome_as("status")
 }
 
 /// Runs a scenario with a fault at the packet or allocation that has `place` before it.
-fn faulty_run(scenario: Scenario, fault: Fault, place: usize) -> String {
-    let options = match fault {
+fn faulty_run(scenario: Scenario, fault: Fault, place: usize) -> Script {
+    let here = |fault: steps::Fault| fault.on("any").after(place);
+    let injection = match fault {
         Fault::Allocation(allocations) => {
-            return format!(
-                "{}\n(mkdir ../$CASE.faulty; cd ../$CASE.faulty; set +e; {})",
-                allocations.failing(place + 1, scenario),
-                scenario.report()
-            )
+            let failing = allocations.failing(place + 1, scenario);
+            return failing.call("save_faulty_results").arg(scenario);
         }
-        Fault::Delay => format!("ms={}", TIMEOUT_MS * 3 / 2),
+        Fault::Refuse => here(steps::Fault::Refuse),
+        Fault::Drop => here(steps::Fault::Drop),
+        Fault::Delay => here(steps::Fault::Delay).ms(TIMEOUT_MS * 3 / 2),
+        Fault::Duplicate => here(steps::Fault::Duplicate),
         // No bytes, part of a word, or one word.
-        Fault::Truncate => format!("bytes={}", place % 3 * 2),
-        _ => String::new(),
+        Fault::Truncate => here(steps::Fault::Truncate).bytes(place % 3 * 2),
+        Fault::Crash => here(steps::Fault::Crash),
     };
-    format!(
-        "dspctl stats >before
-        dspctl fault {} any after={place} {options}
-        {}
-        dspctl fault clear
-        dspctl stats >after
-        dspctl wait",
-        fault.name(),
-        attempt(&scenario.command(None)),
-    )
+    script()
+        .dsp("stats")
+        .output_to("before")
+        .fault(injection)
+        .then(attempt(scenario.command(None)))
+        .clear_faults()
+        .dsp("stats")
+        .output_to("after")
+        .await_card()
 }
 
 fn has_struck(case: &Case, fault: Fault) -> bool {
@@ -221,15 +226,13 @@ fn sweep(scenarios: &[Scenario], faults: &[Fault], sample: Option<usize>) {
             None => (0..places).collect(),
         };
         for place in chosen {
-            let script = format!(
-                "{}\n{}\ndspctl mark $CASE.after\n{}\n{}",
-                faulty_run(scenario, fault, place),
-                scenario.recover(),
-                scenario.command(None),
-                scenario.report(),
-            );
+            let steps = faulty_run(scenario, fault, place)
+                .then(scenario.recover())
+                .mark("after")
+                .then(scenario.command(None))
+                .then(scenario.report());
             let name = format!("{scenario}-{}-{place}", fault.name());
-            vm.case(&name, &script, move |case| {
+            vm.case(&name, steps, move |case| {
                 assert_ne!(case.number("status"), KILLED, "it hung");
                 if let Fault::Allocation(_) = fault {
                     allocations::assert_no_harm(case, scenario);

@@ -15,8 +15,8 @@ use std::{
 };
 
 use harness::{
-    checkout, read, read_text, shipped_topologies, shipped_topology, topology, Audio, Case,
-    FrontEnd, Route, Topology, Vm, HDK, RB3,
+    checkout, read, read_text, shipped_topologies, shipped_topology, steps::*, topology, Audio,
+    Case, FrontEnd, Route, Topology, Vm, HDK, RB3,
 };
 
 /// Whole periods, as the C drivers never send a part of one.
@@ -34,30 +34,38 @@ fn many_ports(label: &str) -> Vm<'static> {
 }
 
 /// Gives the guest a topology, and returns the command that switches to it.
-fn switch_to(vm: &mut Vm, name: &str, path: &Path) -> String {
-    vm.file(&format!("{name}.bin"), &read(path));
-    format!("use_topology /in/data/{name}.bin")
+fn switch_to(vm: &mut Vm, name: &str, path: &Path) -> Script {
+    let file = format!("{name}.bin");
+    vm.file(&file, &read(path));
+    call("use_topology").arg(data(file))
 }
 
 /// The command that moves noise through a front end, on whichever route is on. It polls, since
 /// under the C drivers a blocking call gives up on a busy host, and they report an xrun
 /// before the last frames are heard.
-fn transfer(vm: &mut Vm, route: Route, front_end: FrontEnd) -> String {
-    let (stream, options) = (route.stream(), front_end.options());
-    let file = format!("noise-{}-{}", front_end.format, front_end.channels);
+fn transfer(vm: &mut Vm, route: Route, front_end: FrontEnd) -> Script {
+    let FrontEnd {
+        format, channels, ..
+    } = front_end;
+    let file = format!("noise-{format}-{channels}");
     vm.file(&file, &front_end.encode(&noise()));
-    match (front_end.compressed, route.capture) {
-        (true, _) => {
-            vm.file("noise.wav", &noise().to_wav(16));
-            format!("offload play {} /in/data/noise.wav", route.device)
-        }
-        (_, true) => {
-            format!("pcmctl 'open {stream} {options} period=2400 periods=8 file=raw; start; until {FRAMES}; read {FRAMES}'")
-        }
-        _ => format!(
-            "pcmctl 'open {stream} {options} period=2400 file=/in/data/{file}; write; start; until xrun; sleep 20'"
-        ),
+    if front_end.compressed {
+        vm.file("noise.wav", &noise().to_wav(16));
+        return run("offload play").arg(route.device).arg(data("noise.wav"));
     }
+    let open =
+        |stream: Stream| pcm().open_device(stream.format(format).channels(channels).period(2400));
+    Script::from(match route.capture {
+        true => open(route.recording("raw").periods(8))
+            .start()
+            .until(FRAMES)
+            .read(FRAMES),
+        false => open(route.playing(file))
+            .write_rest()
+            .start()
+            .until_xrun()
+            .sleep_ms(20),
+    })
 }
 
 fn assert_moved(case: &Case, route: Route, front_end: FrontEnd) {
@@ -77,8 +85,15 @@ fn assert_moved(case: &Case, route: Route, front_end: FrontEnd) {
 }
 
 /// What user space can tell about the card, apart from the numbering of its controls.
-const DESCRIBE: &str = "cat /proc/asound/cards /proc/asound/pcm; ls /dev/snd
-    amixer -c 0 contents >contents; sed 's/^numid=[0-9]*,//' contents";
+fn describe() -> Script {
+    run("cat /proc/asound/cards /proc/asound/pcm")
+        .run("ls /dev/snd")
+        .run("amixer -c 0 contents")
+        .output_to("contents")
+        .run("sed")
+        .arg("s/^numid=[0-9]*,//")
+        .arg("contents")
+}
 
 /// Facts about the card and the DSP, by case.
 type Facts = BTreeMap<String, BTreeMap<String, String>>;
@@ -104,10 +119,10 @@ fn survey(vm: Vm, stack: &str, topologies: &[PathBuf], switch: bool) -> Facts {
         let board = path.file_stem().unwrap().to_string_lossy().into_owned();
         let switch = match switch {
             true => switch_to(&mut vm, &board, path),
-            false => String::new(),
+            false => script(),
         };
         let name = board.clone();
-        vm.case(&board, &format!("{switch}\n{DESCRIBE}"), move |case| {
+        vm.case(&board, switch.then(describe()), move |case| {
             notes.borrow_mut().insert(name, card_facts(&case.output()));
         });
         for route in file.routes() {
@@ -118,9 +133,9 @@ fn survey(vm: Vm, stack: &str, topologies: &[PathBuf], switch: bool) -> Facts {
                 continue;
             }
             let name = format!("{board}-{}-{}", route.device, route.port);
-            let transfer = transfer(&mut vm, route, front_end);
-            let script = format!("route '{route}'; {transfer}");
-            vm.case(&name.clone(), &script, move |case| {
+
+            let steps = switch_on(route).then(transfer(&mut vm, route, front_end));
+            vm.case(&name.clone(), steps, move |case| {
                 assert_moved(case, route, front_end);
                 if comparable {
                     notes

@@ -2,8 +2,8 @@
 
 //! Codecs, capabilities and ring sizes.
 
-use super::{album, media, named, playing, rendered, rows, stamps, Stamp, SPEAKER};
-use harness::{Audio, Vm, HEADPHONES};
+use super::{media, named, playing, rendered, rows, stamps, Stamp, SPEAKER, TO_SPEAKER};
+use harness::{steps::*, Audio, Route, Vm, HEADPHONES};
 
 const FRAMES: usize = 14_321;
 /// Noise substitution is random, so no two decoders would agree.
@@ -20,14 +20,23 @@ const HE_AAC_FORMAT: [u32; 6] = [6, 0x0900_1001, 12, 0x0005_0000, 2, 48000];
 const WIDE_HEADPHONES: &str =
     r#"&link113 { convert-rate = <96000>; convert-sample-format = "s24_le"; };"#;
 
-fn play(file: &str) -> String {
-    playing(&format!(
-        "load:{file} params get-params metadata fill start write drain stamp"
-    ))
+fn play_on(port: &str, file: &str) -> Script {
+    offload()
+        .open()
+        .load(file)
+        .params()
+        .get_params()
+        .metadata()
+        .fill()
+        .start()
+        .write_rest()
+        .drain()
+        .stamp()
+        .on_route(Route::playback(4, port))
 }
 
-fn on_headphones(script: &str) -> String {
-    script.replace(SPEAKER, HEADPHONES)
+fn play(file: &str) -> Script {
+    play_on(SPEAKER, file)
 }
 
 pub fn add_cases(vm: &mut Vm) {
@@ -43,7 +52,7 @@ pub fn add_cases(vm: &mut Vm) {
     vm.file("32.wav", &deep.to_wav(32));
     for file in ["16.flac", "16.m4a", "16.wav"] {
         let noise = noise.clone();
-        vm.case(&named(file), &play(file), move |case| {
+        vm.case(&named(file), play(file), move |case| {
             case.sink(SPEAKER).trimmed().assert_same(&noise);
             let stamp = stamps(case)[0];
             assert_eq!((stamp.frames, stamp.rate), (rendered(FRAMES, 48000), 48000));
@@ -51,7 +60,7 @@ pub fn add_cases(vm: &mut Vm) {
     }
     for file in ["24.flac", "24.m4a", "24.wav", "32.wav"] {
         let deep = deep.clone();
-        vm.case(&named(file), &on_headphones(&play(file)), move |case| {
+        vm.case(&named(file), play_on(HEADPHONES, file), move |case| {
             case.sink(HEADPHONES).trimmed().assert_same(&deep);
             let stamp = stamps(case)[0];
             assert_eq!((stamp.frames, stamp.rate), (rendered(FRAMES, 96000), 96000));
@@ -61,7 +70,7 @@ pub fn add_cases(vm: &mut Vm) {
     media::encode(vm, "narrowed.flac", &narrowed, "");
     vm.case(
         "24_bits_on_a_16_bit_port",
-        &play("narrowed.flac"),
+        play("narrowed.flac"),
         move |case| {
             media::assert_close(&case.sink(SPEAKER), &narrowed);
         },
@@ -73,7 +82,7 @@ pub fn add_cases(vm: &mut Vm) {
         if file == "raw.m4a" || file == "lossy.ogg" {
             expected = expected.slice(0..FRAMES);
         }
-        vm.case(&named(file), &play(file), move |case| {
+        vm.case(&named(file), play(file), move |case| {
             assert_eq!(stamps(case)[0].frames, rendered(expected.frames(), 48000));
             media::assert_close(&case.sink(SPEAKER), &expected);
         });
@@ -88,13 +97,14 @@ pub fn add_hdk_cases(vm: &mut Vm) {
     for (file, options) in [LOSSY[0], LOSSY[1], LOSSY[2], ("lossless.flac", "")] {
         media::encode(vm, file, &media::soft_noise(3, FRAMES), options);
         let expected = media::decode(&vm.data().join(file));
-        vm.case(&named(file), &album(file), move |case| match file {
+        let steps = play_album(TO_SPEAKER, &[file]);
+        vm.case(&named(file), steps, move |case| match file {
             "lossless.flac" => case.sink(SPEAKER).trimmed().assert_same(&expected),
             _ => media::assert_close(&case.sink(SPEAKER), &expected),
         });
     }
     vm.file("16.wav", &Audio::noise(1, FRAMES).to_wav(16));
-    vm.case("pcm_position_without_a_renderer", &play("16.wav"), |case| {
+    vm.case("pcm_position_without_a_renderer", play("16.wav"), |case| {
         assert_eq!(
             stamps(case),
             [Stamp {
@@ -104,11 +114,23 @@ pub fn add_hdk_cases(vm: &mut Vm) {
             }]
         );
     });
-    let steps = "load:lossy.mp3 params stamp fill start rendered:1 pause stamp sleep:100 stamp \
-        resume drain stamp";
+    let steps = offload()
+        .load("lossy.mp3")
+        .params()
+        .stamp()
+        .fill()
+        .start()
+        .until_rendered(1)
+        .pause()
+        .stamp()
+        .sleep_ms(100)
+        .stamp()
+        .resume()
+        .drain()
+        .stamp();
     vm.case(
         "estimated_position_without_a_renderer",
-        &playing(steps),
+        playing(steps),
         |case| {
             let frames: Vec<_> = stamps(case).iter().map(|stamp| stamp.frames).collect();
             assert!(
@@ -136,7 +158,7 @@ fn add_rates(vm: &mut Vm) {
             &Audio::tone(1000.0, rate, channels, frames),
             options,
         );
-        vm.case(&named(&format!("rate_{file}")), &play(file), move |case| {
+        vm.case(&named(&format!("rate_{file}")), play(file), move |case| {
             let stamp = stamps(case)[0];
             assert_eq!(stamp.rate, rate as usize);
             assert!(stamp.frames.abs_diff(frames) <= frames / 100, "{stamp:?}");
@@ -152,12 +174,22 @@ fn add_rates(vm: &mut Vm) {
 }
 
 fn add_format_blocks(vm: &mut Vm) {
-    let steps = "load:adts.aac set:rate:44100 params fill start drain";
-    vm.case("a_wrong_block_is_not_decoded", &playing(steps), |case| {
+    let steps = offload()
+        .load("adts.aac")
+        .set("rate", 44100)
+        .params()
+        .fill()
+        .start()
+        .drain();
+    vm.case("a_wrong_block_is_not_decoded", playing(steps), |case| {
         assert!(!case.sounded(SPEAKER));
     });
-    let steps = "load:adts.aac set:level:16 set:rate:96000 params";
-    vm.case("he_aac_is_described_by_its_core", &playing(steps), |case| {
+    let steps = offload()
+        .load("adts.aac")
+        .set("level", 16)
+        .set("rate", 96000)
+        .params();
+    vm.case("he_aac_is_described_by_its_core", playing(steps), |case| {
         let format = HE_AAC_FORMAT.map(u32::to_le_bytes).concat();
         let has_format = |bytes: &[u8]| bytes.windows(format.len()).any(|part| part == format);
         assert!(case
@@ -165,10 +197,14 @@ fn add_format_blocks(vm: &mut Vm) {
             .iter()
             .any(|packet| has_format(&packet.bytes)));
     });
-    let steps = "load:16.flac set:channels:3 params!EINVAL load:lossy.opus set:rate:44100 \
-        params!EINVAL load:adts.aac set:format:16 params!EINVAL set:id:7 params!EINVAL \
-        load:16.flac params";
-    vm.case("what_is_not_offered_is_refused", &playing(steps), |case| {
+    let refused = |steps: Offload| steps.params().fails_with("EINVAL");
+    let steps = refused(offload().load("16.flac").set("channels", 3))
+        .then(refused(offload().load("lossy.opus").set("rate", 44100)))
+        .then(refused(offload().load("adts.aac").set("format", 16)))
+        .then(refused(offload().set("id", 7)))
+        .load("16.flac")
+        .params();
+    vm.case("what_is_not_offered_is_refused", playing(steps), |case| {
         for limit in [
             "mono or stereo",
             "rate is not",
@@ -181,7 +217,7 @@ fn add_format_blocks(vm: &mut Vm) {
 }
 
 fn add_capabilities(vm: &mut Vm) {
-    vm.case("capabilities", &playing("caps"), |case| {
+    vm.case("capabilities", playing(offload().caps()), |case| {
         assert_eq!(rows(case, "caps "), [[0, 2048, 131072, 2, 64]]);
         let codecs = rows(case, "codec ");
         assert_eq!(
@@ -194,9 +230,22 @@ fn add_capabilities(vm: &mut Vm) {
         assert_eq!(codecs[1][2..4], [0x112, 0x63]);
         assert_eq!(codecs[3][4..], [8000, 12000, 16000, 24000, 48000]);
     });
-    let steps = "stamp!EBADFD avail!EBADFD get-params!EBADFD metadata!EBADFD start!EPERM \
-        load:16.flac params stamp avail";
-    vm.case("position_before_parameters", &playing(steps), |case| {
+    let steps = offload()
+        .stamp()
+        .fails_with("EBADFD")
+        .avail()
+        .fails_with("EBADFD")
+        .get_params()
+        .fails_with("EBADFD")
+        .metadata()
+        .fails_with("EBADFD")
+        .start()
+        .fails_with("EPERM")
+        .load("16.flac")
+        .params()
+        .stamp()
+        .avail();
+    vm.case("position_before_parameters", playing(steps), |case| {
         assert_eq!(
             stamps(case),
             [Stamp {
@@ -216,13 +265,19 @@ fn add_geometries(vm: &mut Vm, noise: &Audio) {
         ("16.wav", 3333, 3, 1001),
         ("16.wav", 131072, 64, 100_000),
     ] {
-        let steps = format!(
-            "load:{file} geometry:{size}:{count} length:{length} params fill start write drain"
-        );
+        let steps = offload()
+            .load(file)
+            .geometry(size, count)
+            .length(length)
+            .params()
+            .fill()
+            .start()
+            .write_rest()
+            .drain();
         let noise = noise.clone();
         vm.case(
             &format!("ring_{size}x{count}"),
-            &playing(&steps),
+            playing(steps),
             move |case| {
                 // So small a ring may run dry on a busy machine.
                 case.sink(SPEAKER).without_silence().assert_same(&noise);
@@ -231,14 +286,28 @@ fn add_geometries(vm: &mut Vm, noise: &Audio) {
     }
     let long = Audio::noise(4, 70_000);
     vm.file("long.wav", &long.to_wav(16));
-    let steps = "load:long.wav geometry:131072:2 params fill start write drain stamp";
-    vm.case("full_fragments_of_128_kib", &playing(steps), move |case| {
+    let steps = offload()
+        .load("long.wav")
+        .geometry(131072, 2)
+        .params()
+        .fill()
+        .start()
+        .write_rest()
+        .drain()
+        .stamp();
+    vm.case("full_fragments_of_128_kib", playing(steps), move |case| {
         case.sink(SPEAKER).trimmed().assert_same(&long);
         assert_eq!(stamps(case)[0].bytes, 280_000);
     });
-    let steps = "load:16.flac geometry:131073:2 params!EINVAL geometry:2047:2 params!EINVAL \
-        geometry:131072:65 params!EINVAL geometry:4096:1 params!EINVAL geometry:4096:2 params";
-    vm.case("rings_beyond_the_limits", &playing(steps), |case| {
+    let beyond = [(131073, 2), (2047, 2), (131072, 65), (4096, 1)];
+    let steps = offload()
+        .load("16.flac")
+        .each(beyond, |steps, (size, count)| {
+            steps.geometry(size, count).params().fails_with("EINVAL")
+        })
+        .geometry(4096, 2)
+        .params();
+    vm.case("rings_beyond_the_limits", playing(steps), |case| {
         assert!(case.log().contains("2048 to 131072 bytes") && case.log().contains("2 to 64"));
     });
 }

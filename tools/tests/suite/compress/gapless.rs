@@ -2,8 +2,8 @@
 
 //! Albums.
 
-use super::{album, media, playing, rendered, stamps, SPEAKER};
-use harness::{Audio, Case, Vm};
+use super::{media, playing, rendered, stamps, SPEAKER, TO_SPEAKER};
+use harness::{steps::*, Audio, Case, Vm};
 
 const CUTS: [usize; 4] = [0, 24_001, 43_338, 57_777];
 const WRITE: u32 = 0x0400_100a;
@@ -19,15 +19,43 @@ fn cut(vm: &mut Vm, signal: Audio, extension: &str, options: &str) -> Audio {
     signal
 }
 
-/// Plays the three tracks, with `change` between them.
-fn steps(extension: &str, change: &str) -> String {
-    let load = |index| format!("load:track{index}.{extension}");
-    playing(&format!(
-        "geometry:65536:4 {} params metadata fill start write {} {change} {} {change} drain stamp",
-        load(0),
-        load(1),
-        load(2)
-    ))
+/// Plays the three tracks, with `change` after each but the first is loaded.
+fn tracks(extension: &str, change: Offload) -> Script {
+    tracks_in_ring((65536, 4), extension, change)
+}
+
+fn tracks_in_ring((size, count): (usize, usize), extension: &str, change: Offload) -> Script {
+    let track = |index| format!("track{index}.{extension}");
+    let steps = offload()
+        .geometry(size, count)
+        .load(track(0))
+        .params()
+        .metadata()
+        .fill()
+        .start()
+        .write_rest()
+        .each([1, 2], |steps, index| {
+            steps.load(track(index)).then(change.clone())
+        })
+        .drain()
+        .stamp();
+    playing(steps)
+}
+
+fn announce() -> Offload {
+    offload().next_track().params().metadata()
+}
+
+fn drain_then_write() -> Offload {
+    announce().partial_drain().write_rest()
+}
+
+fn write_then_drain() -> Offload {
+    announce().write_rest().partial_drain()
+}
+
+fn trim(delay: usize, padding: usize) -> Offload {
+    offload().set("delay", delay).set("padding", padding)
 }
 
 fn decoded_album(vm: &Vm, extension: &str) -> Audio {
@@ -67,11 +95,11 @@ fn gaps(case: &Case) -> usize {
 pub fn add_cases(vm: &mut Vm) {
     let noise = cut(vm, Audio::noise(5, CUTS[3]), "flac", "");
     for (name, change) in [
-        ("drain_then_write", "next params metadata partial write"),
-        ("write_then_drain", "next params metadata write partial"),
+        ("drain_then_write", drain_then_write()),
+        ("write_then_drain", write_then_drain()),
     ] {
         let noise = noise.clone();
-        vm.case(name, &steps("flac", change), move |case| {
+        vm.case(name, tracks("flac", change), move |case| {
             case.sink(SPEAKER).trimmed().assert_same(&noise);
             assert_eq!(
                 (stamps(case)[0].frames, gaps(case)),
@@ -84,54 +112,63 @@ pub fn add_cases(vm: &mut Vm) {
             );
         });
     }
-    for (extension, options, change) in [
-        ("mp3", "-b:a 192k", "next metadata params partial write"),
+    for (extension, options, announce) in [
+        ("mp3", "-b:a 192k", offload().next_track().metadata()),
         // As fcplay does it: the next track's metadata comes while this one is still queued.
         (
             "opus",
             "-c:a libopus -b:a 192k",
-            "metadata next params partial write",
+            offload().metadata().next_track(),
         ),
     ] {
         cut(vm, media::soft_noise(6, CUTS[3]), extension, options);
         let expected = decoded_album(vm, extension);
-        vm.case(
-            &format!("album_{extension}"),
-            &steps(extension, change),
-            move |case| {
-                assert_eq!(
-                    (stamps(case)[0].frames, expected.frames()),
-                    (rendered(CUTS[3], 48000), CUTS[3])
-                );
-                media::assert_close(&case.sink(SPEAKER), &expected);
-                assert_eq!(gaps(case), 0);
-            },
-        );
+        let steps = tracks(extension, announce.params().partial_drain().write_rest());
+        vm.case(&format!("album_{extension}"), steps, move |case| {
+            assert_eq!(
+                (stamps(case)[0].frames, expected.frames()),
+                (rendered(CUTS[3], 48000), CUTS[3])
+            );
+            media::assert_close(&case.sink(SPEAKER), &expected);
+            assert_eq!(gaps(case), 0);
+        });
     }
 
-    let trim = "set:delay:777 set:padding:33 next params metadata partial write";
     let trimmed = |index: usize| noise.slice(CUTS[index] + 777..CUTS[index + 1] - 33);
     let expected = noise
         .slice(0..CUTS[1])
         .followed_by(&trimmed(1))
         .followed_by(&trimmed(2));
-    vm.case("trimming_is_exact", &steps("flac", trim), move |case| {
+    let steps = tracks("flac", trim(777, 33).then(drain_then_write()));
+    vm.case("trimming_is_exact", steps, move |case| {
         case.sink(SPEAKER).trimmed().assert_same(&expected);
     });
 
     // As fcplay does it.
-    let late = "load:track0.flac set:delay:777 params fill metadata start write drain";
+    let late = offload()
+        .load("track0.flac")
+        .set("delay", 777)
+        .params()
+        .fill()
+        .metadata()
+        .start()
+        .write_rest()
+        .drain();
     let expected = noise.slice(777..CUTS[1]);
-    vm.case("metadata_after_the_fill", &playing(late), move |case| {
+    vm.case("metadata_after_the_fill", playing(late), move |case| {
         case.sink(SPEAKER).trimmed().assert_same(&expected);
     });
 
     // The test of the test: a track that comes late does leave a gap.
-    let late = "next params metadata partial rendered:24001 sleep:100 write";
+    let late = announce()
+        .partial_drain()
+        .until_rendered(24001)
+        .sleep_ms(100)
+        .write_rest();
     let whole = noise.clone();
     vm.case(
         "a_late_track_leaves_a_gap",
-        &steps("flac", late),
+        tracks("flac", late),
         move |case| {
             case.sink(SPEAKER).without_silence().assert_same(&whole);
             assert!(gaps(case) > 0);
@@ -151,19 +188,22 @@ pub fn add_cases(vm: &mut Vm) {
     let expected = parts[1..]
         .iter()
         .fold(parts[0].clone(), |all, part| all.followed_by(part));
-    let files = "track0.flac tiny.flac tiny.flac other.m4a tiny.flac";
-    vm.case(
-        "tiny_tracks_and_another_codec",
-        &album(files),
-        move |case| {
-            case.sink(SPEAKER).without_silence().assert_same(&expected);
-            let last = case.output().lines().last().unwrap().to_owned();
-            assert!(
-                last.contains(&format!(" {} frames", expected.frames())),
-                "{last}"
-            );
-        },
-    );
+    let files = [
+        "track0.flac",
+        "tiny.flac",
+        "tiny.flac",
+        "other.m4a",
+        "tiny.flac",
+    ];
+    let steps = play_album(TO_SPEAKER, &files);
+    vm.case("tiny_tracks_and_another_codec", steps, move |case| {
+        case.sink(SPEAKER).without_silence().assert_same(&expected);
+        let last = case.output().lines().last().unwrap().to_owned();
+        assert!(
+            last.contains(&format!(" {} frames", expected.frames())),
+            "{last}"
+        );
+    });
 }
 
 /// The DSP trims no PCM, so the driver does.
@@ -176,29 +216,33 @@ pub fn add_pcm_cases(vm: &mut Vm) {
         );
     }
     for (name, geometry, delay, padding) in [
-        ("whole", "65536:4", 0, 0),
-        ("trimmed", "65536:4", 777, 33),
-        ("trimmed_in_two_fragments", "16384:2", 5001, 2113),
+        ("whole", (65536, 4), 0, 0),
+        ("trimmed", (65536, 4), 777, 33),
+        ("trimmed_in_two_fragments", (16384, 2), 5001, 2113),
     ] {
-        let trim = format!("set:delay:{delay} set:padding:{padding}");
-        let script = steps("wav", &format!("{trim} next params metadata partial write"));
+        let change = trim(delay, padding).then(drain_then_write());
         let trimmed = |index: usize| noise.slice(CUTS[index] + delay..CUTS[index + 1] - padding);
         let expected = noise
             .slice(0..CUTS[1])
             .followed_by(&trimmed(1))
             .followed_by(&trimmed(2));
-        vm.case(
-            &format!("pcm_album_{name}"),
-            &script.replace("65536:4", geometry),
-            move |case| {
-                case.sink(SPEAKER).trimmed().assert_same(&expected);
-                assert_eq!(gaps(case), 0);
-            },
-        );
+        let steps = tracks_in_ring(geometry, "wav", change);
+        vm.case(&format!("pcm_album_{name}"), steps, move |case| {
+            case.sink(SPEAKER).trimmed().assert_same(&expected);
+            assert_eq!(gaps(case), 0);
+        });
     }
-    let late = "load:track0.wav set:delay:777 set:padding:1 params fill metadata start write drain";
+    let late = offload()
+        .load("track0.wav")
+        .then(trim(777, 1))
+        .params()
+        .fill()
+        .metadata()
+        .start()
+        .write_rest()
+        .drain();
     let expected = noise.slice(777..CUTS[1] - 1);
-    vm.case("pcm_metadata_after_the_fill", &playing(late), move |case| {
+    vm.case("pcm_metadata_after_the_fill", playing(late), move |case| {
         case.sink(SPEAKER).trimmed().assert_same(&expected);
     });
 }
@@ -206,17 +250,11 @@ pub fn add_pcm_cases(vm: &mut Vm) {
 pub fn add_one_leg_cases(vm: &mut Vm) {
     let noise = cut(vm, Audio::noise(5, CUTS[3]), "flac", "");
     for (name, change) in [
-        (
-            "one_leg_drain_then_write",
-            "next params metadata partial write",
-        ),
-        (
-            "one_leg_write_then_drain",
-            "next params metadata write partial",
-        ),
+        ("one_leg_drain_then_write", drain_then_write()),
+        ("one_leg_write_then_drain", write_then_drain()),
     ] {
         let noise = noise.clone();
-        vm.case(name, &steps("flac", change), move |case| {
+        vm.case(name, tracks("flac", change), move |case| {
             case.sink(SPEAKER).without_silence().assert_same(&noise);
             assert_eq!((legs(case).len(), gaps(case)), (1, 2));
         });

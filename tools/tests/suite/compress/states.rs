@@ -3,7 +3,7 @@
 //! The states of a playback stream, and its position.
 
 use super::{media, playing, rendered, rows, stamps, Stamp, SPEAKER, TO_SPEAKER};
-use harness::{Audio, Case, Vm};
+use harness::{steps::*, Audio, Case, Vm};
 
 const GRAPH_OPEN: u32 = 0x0100_1000;
 const GRAPH_CLOSE: u32 = 0x0100_1004;
@@ -13,8 +13,20 @@ const WRITE: u32 = 0x0400_100a;
 const TWENTY_MS: usize = 960;
 const FRAMES: usize = 24_000;
 const BLOCK: usize = 4096;
+
 /// No machine is so slow that this ends before the next step, and no case waits for it to end.
-pub const ENDLESS: &str = "load:endless.flac geometry:131072:64 params fill start";
+fn endless() -> Offload {
+    offload().load("endless.flac").geometry(131072, 64).params()
+}
+
+fn ready() -> Offload {
+    offload().load("noise.flac").params()
+}
+
+/// Has a signal end the wait for a drain.
+fn interrupted() -> Offload {
+    offload().interrupt().end_drain().fails_with("EINTR")
+}
 
 pub fn add_cases(vm: &mut Vm) {
     let (noise, short) = (Audio::noise(11, FRAMES), Audio::noise(12, 77));
@@ -28,8 +40,8 @@ pub fn add_cases(vm: &mut Vm) {
         &format!("-compression_level 0 -frame_size {BLOCK}"),
     );
 
-    let steps = "load:noise.flac params fill sleep:200 stamp";
-    vm.case("nothing_plays_before_the_start", &playing(steps), |case| {
+    let steps = ready().fill().sleep_ms(200).stamp();
+    vm.case("nothing_plays_before_the_start", playing(steps), |case| {
         assert_eq!(
             stamps(case),
             [Stamp {
@@ -42,11 +54,28 @@ pub fn add_cases(vm: &mut Vm) {
     });
 
     let expected = short.followed_by(&noise).followed_by(&short);
-    let steps = "load:short.flac params fill start drain stamp load:noise.flac fill sleep:100 \
-        stamp start write drain load:short.flac fill start drain stamp";
+    let steps = offload()
+        .load("short.flac")
+        .params()
+        .fill()
+        .start()
+        .drain()
+        .stamp()
+        .load("noise.flac")
+        .fill()
+        .sleep_ms(100)
+        .stamp()
+        .start()
+        .write_rest()
+        .drain()
+        .load("short.flac")
+        .fill()
+        .start()
+        .drain()
+        .stamp();
     vm.case(
         "short_files_and_writes_after_a_drain",
-        &playing(steps),
+        playing(steps),
         move |case| {
             case.sink(SPEAKER).without_silence().assert_same(&expected);
             let stamps = stamps(case);
@@ -56,10 +85,21 @@ pub fn add_cases(vm: &mut Vm) {
     );
 
     let whole = noise.clone();
-    let steps =
-        "load:noise.flac params fill:60000 start rendered:4000 pause stamp sleep:200 stamp \
-        resume pause resume write drain stamp";
-    vm.case("a_pause_loses_nothing", &playing(steps), move |case| {
+    let steps = ready()
+        .fill_at_most(60000)
+        .start()
+        .until_rendered(4000)
+        .pause()
+        .stamp()
+        .sleep_ms(200)
+        .stamp()
+        .resume()
+        .pause()
+        .resume()
+        .write_rest()
+        .drain()
+        .stamp();
+    vm.case("a_pause_loses_nothing", playing(steps), move |case| {
         case.sink(SPEAKER).without_silence().assert_same(&whole);
         let stamps = stamps(case);
         assert_eq!(
@@ -70,14 +110,21 @@ pub fn add_cases(vm: &mut Vm) {
 
     let whole = long.clone();
     // The sink moves on between requests, so each position is checked against two readings.
-    let read_sink = format!("'run:echo sink $(dspctl frames {SPEAKER})'");
-    let readings = format!("stamp {read_sink} ").repeat(8);
-    let steps = format!("{read_sink} {ENDLESS} {readings} rendered:9000 pause stamp");
+    let read_sink = script().print("sink", dsp("frames").arg(SPEAKER));
+    let steps = offload()
+        .meanwhile(&read_sink)
+        .then(endless())
+        .fill()
+        .start()
+        .each(0..8, |steps, _| steps.stamp().meanwhile(&read_sink))
+        .until_rendered(9000)
+        .pause()
+        .stamp();
     vm.case(
         "the_position_is_that_of_the_sink",
-        &playing(&steps),
+        playing(steps),
         move |case| {
-            let sink = rows(case, "sink ").concat();
+            let sink = rows(case, "sink=").concat();
             for (stamp, around) in stamps(case).iter().zip(sink.windows(2)) {
                 let (before, after) = (around[0] - sink[0], around[1] - sink[0]);
                 assert!(before <= stamp.frames + TWENTY_MS && stamp.frames <= after + TWENTY_MS);
@@ -110,27 +157,53 @@ fn assert_cut_short(case: &Case, first: &Audio, second: &Audio) {
 fn add_stops(vm: &mut Vm, noise: &Audio, long: &Audio) {
     let rest = noise.slice(2 * BLOCK..FRAMES);
     for (name, halt) in [
-        ("seek", "stop"),
-        ("seek_in_a_pause", "pause stop"),
-        ("stop_in_a_drain", "begin-drain draining stop end-drain"),
+        ("seek", offload().stop()),
+        ("seek_in_a_pause", offload().pause().stop()),
+        (
+            "stop_in_a_drain",
+            offload().begin_drain().still_draining().stop().end_drain(),
+        ),
         (
             "stop_in_a_partial_drain",
-            "metadata next begin-partial draining stop end-drain",
+            offload()
+                .metadata()
+                .next_track()
+                .begin_partial_drain()
+                .still_draining()
+                .stop()
+                .end_drain(),
         ),
         (
             "signal_in_a_drain",
-            "begin-drain interrupt end-drain!EINTR stop",
+            offload().begin_drain().then(interrupted()).stop(),
         ),
         (
             "pause_in_a_drain",
-            "begin-drain pause sleep:50 draining resume draining stop end-drain",
+            offload()
+                .begin_drain()
+                .pause()
+                .sleep_ms(50)
+                .still_draining()
+                .resume()
+                .still_draining()
+                .stop()
+                .end_drain(),
         ),
     ] {
-        let steps = format!(
-            "{ENDLESS} rendered:2000 {halt} stamp load:noise.flac seek:2 fill start drain stamp"
-        );
+        let steps = endless()
+            .fill()
+            .start()
+            .until_rendered(2000)
+            .then(halt)
+            .stamp()
+            .load("noise.flac")
+            .seek(2)
+            .fill()
+            .start()
+            .drain()
+            .stamp();
         let (long, rest) = (long.clone(), rest.clone());
-        vm.case(name, &playing(&steps), move |case| {
+        vm.case(name, playing(steps), move |case| {
             assert_cut_short(case, &long, &rest);
             let stamps = stamps(case);
             assert_eq!((stamps[0].bytes, stamps[0].frames), (0, 0));
@@ -141,11 +214,24 @@ fn add_stops(vm: &mut Vm, noise: &Audio, long: &Audio) {
     // The drain goes on after the signal, so asking again is refused only if it is over.
     let whole = long.slice(0..3 * 48000);
     media::encode(vm, "three_seconds.flac", &whole, "-compression_level 0");
-    let steps = "load:three_seconds.flac geometry:131072:8 params fill start begin-drain pause \
-        interrupt end-drain!EINTR begin-drain sleep:50 draining resume end-drain stamp";
+    let steps = offload()
+        .load("three_seconds.flac")
+        .geometry(131072, 8)
+        .params()
+        .fill()
+        .start()
+        .begin_drain()
+        .pause()
+        .then(interrupted())
+        .begin_drain()
+        .sleep_ms(50)
+        .still_draining()
+        .resume()
+        .end_drain()
+        .stamp();
     vm.case(
         "a_drain_can_be_taken_up_again",
-        &playing(steps),
+        playing(steps),
         move |case| {
             case.sink(SPEAKER).without_silence().assert_same(&whole);
             assert_eq!(stamps(case)[0].frames, rendered(whole.frames(), 48000));
@@ -154,25 +240,31 @@ fn add_stops(vm: &mut Vm, noise: &Audio, long: &Audio) {
 }
 
 fn add_closes(vm: &mut Vm, noise: &Audio) {
-    let closes = [
-        "",
-        "load:noise.flac params",
-        "load:noise.flac params fill",
-        ENDLESS,
-        &format!("{ENDLESS} pause"),
-        &format!("{ENDLESS} stop"),
-        &format!("{ENDLESS} metadata next"),
-        &format!("{ENDLESS} begin-drain interrupt end-drain!EINTR"),
-        &format!("{ENDLESS} begin-drain pause interrupt end-drain!EINTR"),
-        "load:short.flac params fill start drain",
+    let start = || offload().fill_at_most(400_000).start();
+    let running = || endless().then(start());
+    let states = [
+        offload(),
+        ready(),
+        ready().fill(),
+        running(),
+        running().pause(),
+        running().stop(),
+        running().metadata().next_track(),
+        running().begin_drain().then(interrupted()),
+        running().begin_drain().pause().then(interrupted()),
+        offload().load("short.flac").params().then(start()).drain(),
     ];
-    let closes = closes
-        .join(" close open ")
-        .replace("fill start", "fill:400000 start");
-    let steps = format!("{closes} close open load:noise.flac params fill start write drain");
+    let closes = offload()
+        .each(states, |steps, state| steps.then(state).close().open())
+        .then(ready())
+        .fill()
+        .start()
+        .write_rest()
+        .drain();
     let whole = noise.clone();
-    let script = format!("{}; dspctl state", playing(&steps));
-    vm.case("close_from_every_state", &script, move |case| {
+
+    let steps = playing(closes).dsp("state");
+    vm.case("close_from_every_state", steps, move |case| {
         let sink = case.sink(SPEAKER).without_silence();
         sink.slice(sink.frames() - FRAMES..sink.frames())
             .assert_same(&whole);
@@ -185,61 +277,82 @@ fn add_closes(vm: &mut Vm, noise: &Audio) {
     });
 
     let whole = noise.clone();
-    let script = format!(
-        "offload script 4 'open!EINVAL'; route {TO_SPEAKER}; cd /in/data; offload script 4 open \
-         load:noise.flac params fill start 'open!EBUSY' write drain"
-    );
-    vm.case("no_route_and_a_second_open", &script, move |case| {
+    let unrouted = offload().open().fails_with("EINVAL");
+    let opened_twice = ready()
+        .fill()
+        .start()
+        .open()
+        .fails_with("EBUSY")
+        .write_rest()
+        .drain();
+    let steps = unrouted
+        .on_device(TO_SPEAKER.device)
+        .then(playing(opened_twice));
+    vm.case("no_route_and_a_second_open", steps, move |case| {
         case.sink(SPEAKER).without_silence().assert_same(&whole);
     });
 }
 
 /// Each ends with the whole of a normal stream, on the same handle if that can still be used.
 fn add_faults(vm: &mut Vm, noise: &Audio) {
-    let fault = |what: &str| format!("'run:dspctl fault {what}'");
-    let ready = "load:noise.flac params";
     for (name, steps, logged) in [
         (
             "refused_parameters",
-            format!(
-                "load:noise.flac {} params!any params",
-                fault("refuse register")
-            ),
+            offload()
+                .load("noise.flac")
+                .fault(Fault::Refuse.on("register"))
+                .params()
+                .fails()
+                .params(),
             "",
         ),
         (
             "refused_start",
-            format!("{ready} fill:0 {} start!any", fault("refuse start count=2")),
+            ready()
+                .fill_at_most(0)
+                .fault(Fault::Refuse.on("start").times(2))
+                .start()
+                .fails(),
             "",
         ),
         (
             "refused_pause",
-            format!(
-                "{ready} fill:0 start {} pause!EIO stop",
-                fault("refuse suspend")
-            ),
+            ready()
+                .fill_at_most(0)
+                .start()
+                .fault(Fault::Refuse.on("suspend"))
+                .pause()
+                .fails_with("EIO")
+                .stop(),
             "",
         ),
         (
             "failed_buffer",
-            format!(
-                "{ready} {} fill start rendered:99999!EPIPE stop",
-                fault("bad-status write")
-            ),
+            ready()
+                .fault(Fault::BadStatus.on("write"))
+                .fill()
+                .start()
+                .until_rendered(99999)
+                .fails_with("EPIPE")
+                .stop(),
             "refused or lost a buffer",
         ),
         (
             "lost_end_of_stream",
-            format!(
-                "{ready} {} fill:9000 start drain!EPIPE stop",
-                fault("ignore eos")
-            ),
+            ready()
+                .fault(Fault::Ignore.on("eos"))
+                .fill_at_most(9000)
+                .start()
+                .drain()
+                .fails_with("EPIPE")
+                .stop(),
             "no progress",
         ),
     ] {
         let whole = noise.clone();
-        let script = playing(&format!("{steps} seek:0 fill start write drain"));
-        vm.case(name, &script, move |case| {
+
+        let steps = playing(steps.seek(0).fill().start().write_rest().drain());
+        vm.case(name, steps, move |case| {
             let sink = case.sink(SPEAKER).without_silence();
             sink.slice(sink.frames() - FRAMES..sink.frames())
                 .assert_same(&whole);

@@ -3,7 +3,7 @@
 //! Seeded programs, as steps for `pcmctl`. What a program does never depends on an answer.
 
 use fastrand::Rng;
-use harness::Route;
+use harness::{steps::*, Format, Route};
 
 /// What a stream moves in one call, at 48 kHz. Playback makes two.
 pub const FRAMES: usize = 9600;
@@ -26,49 +26,55 @@ pub struct Stream<'a> {
 pub struct Program<'a> {
     pub switches: Vec<Route<'a>>,
     pub streams: Vec<Stream<'a>>,
-    pub steps: Vec<String>,
-    /// How many calls are judged.
-    pub calls: usize,
+    pub steps: Pcm,
+    /// The steps that are judged. Each prints its outcome under its index.
+    pub calls: Vec<Pcm>,
 }
 
 fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
     choices[random.usize(..choices.len())]
 }
 
+fn ask_for_stereo(ring: [Wish; 3]) -> Pcm {
+    let stereo = [Wish::Format(Format::S16), Wish::Channels(2)];
+    pcm().ask(stereo.into_iter().chain(ring))
+}
+
 /// The ways in which programs ask for a ring of this many frames, in this many periods.
-fn ring_request(random: &mut Rng, rate: u32, frames: u32, count: u32) -> String {
+fn ring_request(random: &mut Rng, rate: u32, frames: u32, count: u32) -> Pcm {
     let time = u64::from(frames) * 1_000_000 / u64::from(rate);
-    let (buffer, period) = (
-        format!("buffer={frames}"),
-        format!("period={}", frames / count),
-    );
-    let (buffer_time, periods) = (format!("buffer-time={time}"), format!("periods={count}"));
-    let period_time = format!("period-time={}", time / u64::from(count));
+    let (buffer, period) = (Wish::Buffer(frames), Wish::Period(frames / count));
+    let (buffer_time, periods) = (Wish::BufferMicroseconds(time), Wish::Periods(count));
+    let period_time = Wish::PeriodMicroseconds(time / u64::from(count));
     let (first, second) = pick(
         random,
         &[
-            (&buffer, &period),
-            (&buffer_time, &period_time),
-            (&period, &periods),
-            (&buffer, &periods),
+            (buffer, period),
+            (buffer_time, period_time),
+            (period, periods),
+            (buffer, periods),
         ],
     );
     match random.bool() {
-        true => format!("rate={rate} {first} {second}"),
-        false => format!("rate={rate} {second} {first}"),
+        true => ask_for_stereo([Wish::Rate(rate), first, second]),
+        false => ask_for_stereo([Wish::Rate(rate), second, first]),
     }
 }
 
 impl<'a> Program<'a> {
-    fn call(&mut self, step: impl std::fmt::Display) {
-        self.steps.push(format!("try {} {step}", self.calls));
-        self.calls += 1;
+    fn add(&mut self, steps: Pcm) {
+        self.steps = std::mem::take(&mut self.steps).then(steps);
+    }
+
+    fn call(&mut self, step: Pcm) {
+        self.add(step.clone().outcome_as(self.calls.len()));
+        self.calls.push(step);
     }
 
     fn turn_on(&mut self, route: Route<'a>) {
         self.switches.retain(|other| *other != route);
         self.switches.push(route);
-        self.call(format!("set {route} = 1"));
+        self.call(pcm().switch_on(route));
     }
 
     /// Where a stream may play. If both are due the same port, one can be left with another route.
@@ -84,16 +90,19 @@ impl<'a> Program<'a> {
     pub fn negotiating(seed: u64, route: Route<'a>, count: usize) -> Self {
         let (mut random, mut program) = (Rng::with_seed(seed), Self::default());
         program.turn_on(route);
-        let stream = route.stream();
-        program.call(format!("set-params {stream} 44100 2000000"));
-        program.call(format!("set-params {stream} 22050 250000"));
+        program.call(pcm().set_params(route, 44_100, 2_000_000));
+        program.call(pcm().set_params(route, 22_050, 250_000));
         for _ in 0..count / 4 {
             let (rate, time) = (pick(&mut random, &RATES), pick(&mut random, &MILLISECONDS));
-            program.call(format!("set-params {stream} {rate} {}", 1000 * time));
+            program.call(pcm().set_params(route, rate, 1000 * time));
         }
         for plugin in ["hw", "plughw"] {
-            program.call(format!("open {stream} bare plugin={plugin}"));
-            program.call("ask format=S16_LE channels=2 rate=44100 buffer=4096 period=1024");
+            program.call(pcm().open_device(route.stream().bare().plugin(plugin)));
+            program.call(ask_for_stereo([
+                Wish::Rate(44_100),
+                Wish::Buffer(4096),
+                Wish::Period(1024),
+            ]));
             for _ in 0..count / 2 {
                 let rate = if random.u8(..4) == 0 {
                     48_000
@@ -106,10 +115,9 @@ impl<'a> Program<'a> {
                     _ => random.u32(200..40_000),
                 };
                 let periods = pick(&mut random, &[2, 3, 4, 4, 5, 8, 16]);
-                let ring = ring_request(&mut random, rate, frames, periods);
-                program.call(format!("ask format=S16_LE channels=2 {ring}"));
+                program.call(ring_request(&mut random, rate, frames, periods));
             }
-            program.steps.push("close".into());
+            program.add(pcm().close());
         }
         program
     }
@@ -168,11 +176,11 @@ impl<'a> Program<'a> {
             true => pick(random, &RATES),
             false => 48_000,
         };
-        let access = pick(random, &["", "mmap"]);
-        self.call(format!(
-            "open {} bare {access} plugin={plugin}",
-            route.stream()
-        ));
+        let stream = match pick(random, &[false, true]) {
+            true => route.stream().bare().mmap(),
+            false => route.stream().bare(),
+        };
+        self.call(pcm().open_device(stream.plugin(plugin)));
         // A recording has room to wait for the other stream.
         let milliseconds = if route.capture {
             2000
@@ -181,16 +189,19 @@ impl<'a> Program<'a> {
         };
         let periods = if route.capture { 8 } else { random.u32(3..=8) };
         let ring = ring_request(random, rate, rate * milliseconds / 1000, periods);
-        self.call(format!("ask format=S16_LE channels=2 {ring}"));
+        self.call(ring);
         let start = if route.capture {
-            "1"
+            Threshold::Frames(1)
         } else {
-            pick(random, &["ring", "2400"])
+            pick(random, &[Threshold::Ring, Threshold::Frames(2400)])
         };
-        let stop = pick(random, &["ring", "ring", "never"]);
-        self.call(format!("thresholds start={start} stop={stop}"));
+        let stop = pick(
+            random,
+            &[Threshold::Ring, Threshold::Ring, Threshold::Never],
+        );
+        self.call(pcm().thresholds(start, stop));
         if random.bool() {
-            self.call("prepare");
+            self.call(pcm().prepare());
         }
         let pauses = plugin != shared && !route.capture && random.u8(..3) == 0;
         self.streams.push(Stream {
@@ -202,30 +213,29 @@ impl<'a> Program<'a> {
     }
 
     fn begin(&mut self, index: usize, stream: &Stream) {
-        self.steps.push(format!("use {}", stream.route.stream()));
+        self.add(pcm().select(stream.route));
         if stream.route.capture {
-            self.steps.push(format!("file recorded{index}"));
-            return self.call("start");
+            self.add(pcm().record_to(format!("recorded{index}")));
+            return self.call(pcm().start());
         }
-        self.steps.push(format!("sh dspctl mark $CASE.{index}"));
-        self.steps
-            .push(format!("file /in/data/played-{}", stream.rate));
-        self.call(format!("write {}", stream.frames()));
-        self.call("kick");
+        let file = format!("played-{}", stream.rate);
+        self.add(pcm().mark(index).play_from(file));
+        self.call(pcm().write(stream.frames()));
+        self.call(pcm().kick());
         if stream.pauses {
-            self.call("pause");
-            self.call("release");
+            self.call(pcm().pause());
+            self.call(pcm().release());
         }
     }
 
     fn finish(&mut self, stream: &Stream) {
-        self.steps.push(format!("use {}", stream.route.stream()));
+        self.add(pcm().select(stream.route));
         if stream.route.capture {
-            self.call(format!("read {}", stream.frames()));
-            return self.call("drop");
+            self.call(pcm().read(stream.frames()));
+            return self.call(pcm().drop());
         }
-        self.call(format!("write {}", stream.frames()));
-        self.call("drain");
+        self.call(pcm().write(stream.frames()));
+        self.call(pcm().drain());
     }
 }
 

@@ -3,9 +3,9 @@
 //! Runs that take long, and memory that must stay flat. KASAN holds on to what is freed, so memory
 //! is measured on the release kernel.
 
-use harness::{Case, Memory};
+use harness::{steps::*, Case, Memory, Route, HEADPHONES};
 
-use super::{assert_no_timeout, timing, unbinding, Board};
+use super::{assert_no_timeout, note_identity, timing, unbinding, Board, COMPRESS};
 
 /// What the kernel sets up on first use, and keeps, in KiB.
 const SETTLING: i64 = 256;
@@ -19,19 +19,20 @@ fn add_rounds(
     board: &mut Board,
     name: &str,
     count: usize,
-    [start, step, end]: [&str; 3],
+    [start, step, end]: [Script; 3],
     check: fn(&[Memory]),
 ) {
-    let script = format!(
-        "identity >before
-        rounds() {{ {start}; for round in $(seq $1); do {step}; done; {end}; }}
-        rounds {}; note_memory memory-0
-        for lap in 1 2 3; do rounds {}; note_memory memory-$lap; done
-        identity | cmp - before",
-        count / 10,
-        3 * count / 10
-    );
-    board.case(name, &script, move |case: &Case| {
+    let rounds = |times| start.clone().repeat(times, step.clone()).then(&end);
+    let laps = [1, 3, 3, 3].map(|tenths| tenths * count / 10);
+    let steps = note_identity()
+        .each(laps.into_iter().enumerate(), |steps, (lap, times)| {
+            steps
+                .then(rounds(times))
+                .call("note_memory")
+                .arg(format!("memory-{lap}"))
+        })
+        .call("is_the_same_card");
+    board.case(name, steps, move |case: &Case| {
         let series = [0, 1, 2, 3].map(|lap| case.memory(&format!("memory-{lap}")));
         let growth = series.each_ref().map(|it| it.kib_since(&series[0]));
         let workers = series.each_ref().map(|it| it.workers);
@@ -64,16 +65,17 @@ fn measured_board() -> Board {
 
 fn add_restarts(board: &mut Board, count: usize) {
     let steps = [
-        "background=; in_background player; in_background recorder",
-        "sleep 0.$((round % 4))$((round % 7)); if [ $((round % 2)) = 0 ]; then restart; else restart pd; fi",
+        "play_and_record_in_background",
+        "restart_by_turns",
         "end_background",
-    ];
+    ]
+    .map(call);
     add_rounds(board, "restarts", count, steps, assert_flat);
 }
 
 /// Shows that the measure can fail: a sleeper holds slab objects, and a stack from vmalloc.
 fn add_planted_leak(board: &mut Board) {
-    let steps = ["true", "{ sleep 999 & }", "true"];
+    let steps = [script(), run("sleep 999").in_background(), script()];
     add_rounds(board, "planted-leak", 30, steps, |series| {
         let growing = Memory::growing(series, LEAK);
         for pool in ["task_struct", "copy_process"] {
@@ -102,20 +104,34 @@ fn a_thousand_restarts_under_load() {
 #[test]
 #[ignore = "long"]
 fn soak() {
-    let (speaker, headphones) = (
-        "WSA_CODEC_DMA_RX_0 Audio Mixer MultiMedia1",
-        "RX_CODEC_DMA_RX_0 Audio Mixer MultiMedia1",
-    );
-    let compress = "WSA_CODEC_DMA_RX_0 Audio Mixer MultiMedia5";
-    let step = format!(
-        "recorder & player; wait $!
-        pcmctl 'open playback 0 file=/in/data/long; write 19200; set {speaker} = 0
-            set {headphones} = 1; write 4800; drop; close; unroute; set {compress} = 1'
-        offload script 4 open load:/in/data/long.wav params fill start rendered:4800 stop close
-        pcmctl unroute"
-    );
     let mut board = measured_board();
-    let steps = ["true", &step, "true"];
+    let reroute = pcm()
+        .open_device(board.playing())
+        .write(19_200)
+        .switch_off(board.speaker)
+        .switch_on(Route::playback(0, HEADPHONES))
+        .write(4800)
+        .drop()
+        .close()
+        .unroute()
+        .switch_on(COMPRESS);
+    let compress = offload()
+        .open()
+        .load("long.wav")
+        .params()
+        .fill()
+        .start()
+        .until_rendered(4800)
+        .stop()
+        .close();
+    let step = call("recorder")
+        .in_background()
+        .call("player")
+        .await_background()
+        .then(reroute)
+        .then(compress.on_device(COMPRESS.device))
+        .then(pcm().unroute());
+    let steps = [script(), step, script()];
     add_rounds(&mut board, "streams", 500, steps, assert_flat);
     board.vm.run();
 }

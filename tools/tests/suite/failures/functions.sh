@@ -18,10 +18,66 @@ identity() {
 	amixer -c 0 controls
 }
 
+is_the_same_card() {
+	identity | cmp - before
+}
+
 # restart [pd]
 restart() {
 	dspctl crash "$@"
 	dspctl wait
+}
+
+# Restarts the DSP or its domain, after a pause. Both depend on the round.
+restart_by_turns() {
+	sleep "0.$((${round:?} % 4))$((round % 7))"
+	if [ $((round % 2)) = 0 ]; then restart; else restart pd; fi
+}
+
+is_up() {
+	[ "$(dspctl status)" != down ]
+}
+
+crashes() {
+	dspctl stats | sed -n 's/^crashes //p'
+}
+
+has_crashed_again() {
+	[ "$(crashes)" -ge $((earlier + 2)) ]
+}
+
+# crash_coming_back COUNT: restarts the DSP, which crashes again after so many commands.
+crash_coming_back() {
+	dspctl down
+	earlier=$(($(crashes) - 1))
+	dspctl fault crash any after="$1"
+	dspctl up
+	eventually has_crashed_again
+}
+
+faults() {
+	dspctl stats | grep '^faults' || true
+}
+
+note_faults() {
+	noted_faults=$(faults)
+}
+
+a_fault_has_struck() {
+	[ "$(faults)" != "$noted_faults" ]
+}
+
+# sweep_place PLACE COMMAND...: runs it, unless the fault at an earlier place has not struck.
+sweep_place() {
+	[ -z "${is_swept:-}" ] || return 0
+	place=$1
+	shift
+	note_faults
+	forget_refusals
+	"$@" >steps
+	dspctl state >"state$place"
+	echo "last=$place" >last
+	a_fault_has_struck || is_swept=1
 }
 
 # clocks 0|1: has every codec switch its clocks.
@@ -38,16 +94,16 @@ has_clock() {
 # restart_and_stream [pd]: shows that the card that comes back is the same, and works.
 restart_and_stream() {
 	restart "$@"
-	identity | cmp - before
+	is_the_same_card
 	dspctl mark "$CASE.held"
 	pcmctl "set $MICROPHONE = 1; open capture $CAPTURE file=raw; read 4800; close
 		set $SPEAKER = 1; open playback $PLAYBACK file=/in/data/short; write; drain"
 }
 
-# scribble PROCESS: writes to the ring that the process has mapped.
+# Writes to the ring that pcmctl has mapped, from one of its steps.
 scribble() {
-	start=$(awk '/ 00000000 .*pcmC0D.*p/ { sub(/-.*/, ""); print }' "/proc/$1/maps")
-	dd if=/in/data/long of="/proc/$1/mem" bs=4096 count=4 seek=$((0x$start / 4096)) conv=notrunc
+	start=$(awk '/ 00000000 .*pcmC0D.*p/ { sub(/-.*/, ""); print }' "/proc/$PPID/maps")
+	dd if=/in/data/long of="/proc/$PPID/mem" bs=4096 count=4 seek=$((0x$start / 4096)) conv=notrunc
 }
 
 # Notes what the DSP has, and what it can reach.
@@ -80,68 +136,23 @@ recorder() {
 	pcmctl "set $MICROPHONE = 1; open capture $CAPTURE period=960 periods=16 file=/dev/null; read 9600"
 }
 
-# start_pipewire QUANTUM DEVICE: starts a daemon whose sink is called speaker.
-start_pipewire() {
-	export XDG_RUNTIME_DIR="/tmp/$CASE"
-	mkdir -p "$XDG_RUNTIME_DIR"
-	sed "s/QUANTUM/$1/; s/DEVICE/$2/" /in/data/pipewire.conf >"$XDG_RUNTIME_DIR/daemon.conf"
-	pipewire -c "$XDG_RUNTIME_DIR/daemon.conf" 2>server-log &
-	server=$!
-	trap 'kill $server || true' EXIT
-	eventually test -S "$XDG_RUNTIME_DIR/pipewire-0"
+play_and_record_in_background() {
+	background=
+	in_background player
+	in_background recorder
 }
 
-# play_through_pipewire FILE: leaves the player's process in $client.
-play_through_pipewire() {
-	pw-cat --target 0 -P '{node.name=client,adapter.auto-port-config={mode=dsp}}' --playback "$1" &
-	client=$!
-	eventually pw-link client speaker 2>/dev/null
-}
-
-end_server() {
-	trap - EXIT
-	kill "$server" ${client:+"$client"} 2>/dev/null || true
-	wait "$server" || true
+# freeze SECONDS: stops the last background job for so long.
+freeze() {
+	kill -STOP $!
+	sleep "$1"
+	kill -CONT $!
 }
 
 # Suspends the system, and prints whose interrupt ended that.
 sleep_and_tell() {
 	system-sleep
 	echo "woken-by=$(awk "/^ *$(cat /sys/power/pm_wakeup_irq):/ { print \$NF }" /proc/interrupts)"
-}
-
-# devices_of DRIVER: the name of each device that the driver, a folder in sysfs, is bound to.
-devices_of() {
-	for device in "$1"/*/driver; do
-		[ ! -e "$device" ] || basename "${device%/driver}"
-	done
-}
-
-# unbind DRIVER: takes the driver, if it is there, off its first device, if it has one.
-unbind() {
-	for driver in /sys/bus/*/drivers/"$1"; do
-		devices_of "$driver" | head -n 1 2>/dev/null >"$driver/unbind" || true
-	done
-}
-
-bind_all() {
-	for bus in rpmsg gpr platform; do
-		for device in /sys/bus/"$bus"/devices/*; do
-			[ -e "$device/driver" ] || echo "${device##*/}" 2>/dev/null >"/sys/bus/$bus/drivers_probe" || true
-		done
-	done
-}
-
-card_comes_back() {
-	bind_all
-	[ -e /dev/snd/controlC0 ] && has_clock
-}
-
-# rebind DRIVER
-rebind() {
-	unbind "$1"
-	look_at_dsp
-	eventually card_comes_back
 }
 
 # The C drivers lose the card and the clocks in any restart, and each of those has its own case.

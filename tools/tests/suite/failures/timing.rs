@@ -4,9 +4,9 @@
 
 use std::ops::Range;
 
-use harness::{is_c_stack, Audio, Case, SPEAKER};
+use harness::{is_c_stack, steps::*, Audio, Case, SPEAKER};
 
-use super::{assert_played_short, long, Board, CALL, PERIOD, RING};
+use super::{assert_played_short, long, play_short, Board, PERIOD, RING};
 
 /// ALSA's answer to a program whose stream was suspended.
 const ESTRPIPE: &str = "errno 86";
@@ -17,28 +17,32 @@ const CATCHING_UP: usize = 960;
 pub fn add_cases(board: &mut Board) {
     add_sound_servers(board);
     add_periods(board, "period-sizes", [0, 256, 480, 1008, 4096, 16_384]);
-    board.case(
-        "frozen-player",
-        &format!(
-            r#"route "$SPEAKER"
-            aplay -D hw:0,$PLAYBACK --period-size={PERIOD} --buffer-size={RING} /in/data/long.wav &
-            dspctl await {SPEAKER} {PERIOD}; kill -STOP $!; sleep 30; kill -CONT $!; wait $!"#
-        ),
-        |case| {
-            assert!(case.output().contains("underrun"));
-            assert_heard_once(case, &long());
-        },
-    );
-    board.case(
-        "a-gap-is-seen",
-        &format!(
-            "dspctl fault delay write ms=1000 count=all
-            pcmctl '{}; thresholds stop=never; write {}; drain'",
-            board.play(),
-            2 * RING
-        ),
-        |case| assert!(starvation(case) > CATCHING_UP),
-    );
+    let aplay = run("aplay -D")
+        .arg(format!("hw:0,{}", board.speaker.device))
+        .arg(format!("--period-size={PERIOD}"))
+        .arg(format!("--buffer-size={RING}"))
+        .arg(data("long.wav"));
+    let steps = switch_on(board.speaker)
+        .then(aplay)
+        .in_background()
+        .await_frames(SPEAKER, PERIOD)
+        .call("freeze 30")
+        .await_background();
+    board.case("frozen-player", steps, |case| {
+        assert!(case.output().contains("underrun"));
+        assert_heard_once(case, &long());
+    });
+    let play = pcm()
+        .open(board.playing())
+        .stop_threshold(Threshold::Never)
+        .write(2 * RING)
+        .drain();
+    let steps = script()
+        .fault(Fault::Delay.on("write").ms(1000).always())
+        .then(play);
+    board.case("a-gap-is-seen", steps, |case| {
+        assert!(starvation(case) > CATCHING_UP)
+    });
     add_sleep(board);
 }
 
@@ -82,63 +86,57 @@ fn add_sound_servers(board: &mut Board) {
     );
     let padded = silence.followed_by(&sound).followed_by(&silence);
     board.vm.file("padded.wav", &padded.to_wav(16));
-    let load = r#"route "$SPEAKER"; in_background recorder"#;
+    let load = switch_on(board.speaker).call("in_background recorder");
 
     // PipeWire itself drops a cycle for which a client is late, so ALSA copies what it writes.
     for quantum in [256, 512, 1024, 2048] {
-        board.case(
-            &format!("pipewire-{quantum}"),
-            &format!(
-                "{load}
-                start_pipewire {quantum} \"tee:'hw:0,0',written,raw\"
-                play_through_pipewire /in/data/padded.wav; wait $client
-                end_server; end_background"
-            ),
-            move |case| {
-                let written = case.recording("written");
-                assert!(written.without_silence().frames() > RING);
-                assert_heard_once(case, &written);
-                assert_not_starved(case);
-            },
-        );
-    }
-    board.case(
-        "pulseaudio",
-        &format!(
-            r#"{load}
-            export XDG_RUNTIME_DIR=/tmp/pulse; mkdir -m 700 $XDG_RUNTIME_DIR
-            pulseaudio -n --exit-idle-time=-1 -L module-native-protocol-unix \
-                -L "module-alsa-sink device=hw:0,$PLAYBACK" 2>server-log &
-            server=$!; trap 'kill $server' EXIT
-            eventually test -S $XDG_RUNTIME_DIR/pulse/native; paplay /in/data/padded.wav
-            end_server; end_background"#
-        ),
-        move |case| {
-            assert_heard_once(case, &sound);
+        let steps = load
+            .clone()
+            .call("start_pipewire")
+            .arg(quantum)
+            .arg("tee:'hw:0,0',written,raw")
+            .call("play_through_pipewire /in/data/padded.wav")
+            .await_background()
+            .call("end_server")
+            .call("end_background");
+        board.case(&format!("pipewire-{quantum}"), steps, move |case| {
+            let written = case.recording("written");
+            assert!(written.without_silence().frames() > RING);
+            assert_heard_once(case, &written);
             assert_not_starved(case);
-        },
-    );
+        });
+    }
+    let steps = load
+        .call("start_pulseaudio")
+        .run("paplay /in/data/padded.wav")
+        .call("end_server")
+        .call("end_background");
+    board.case("pulseaudio", steps, move |case| {
+        assert_heard_once(case, &sound);
+        assert_not_starved(case);
+    });
 }
 
 /// Plays and records three periods of each size. 0 stands for the smallest.
 pub fn add_periods(board: &mut Board, name: &str, sizes: impl IntoIterator<Item = usize>) {
     let sizes: Vec<_> = sizes.into_iter().collect();
     let frames = |size: usize| 3 * size.max(480);
-    let (play, record) = (board.play(), board.microphone.open());
     let both = |&size: &usize| {
-        let period = if size == 0 {
-            "min".into()
-        } else {
-            size.to_string()
+        let ring = |stream: Stream<'static>| match size {
+            0 => stream.shortest_period().periods(8),
+            _ => stream.period(size).periods(8),
         };
-        let (ring, frames) = (format!("period={period} periods=8"), frames(size));
-        format!(
-            "pcmctl 'sh dspctl mark $CASE.{size}; {play} {ring}; status {size}; write {frames}; drain
-                {record} {ring} file=raw{size}; read {frames}'\n"
-        )
+        pcm()
+            .mark(size)
+            .open(ring(board.playing()))
+            .status(size)
+            .write(frames(size))
+            .drain()
+            .open(ring(board.microphone.recording(format!("raw{size}"))))
+            .read(frames(size))
     };
-    let script: String = sizes.iter().map(both).collect();
-    board.case(name, &script, move |case| {
+    let steps = script().each(sizes.iter().map(both), Script::then);
+    board.case(name, steps, move |case| {
         for size in sizes {
             let period = case.number(&format!("{size}.period"));
             // The C drivers have multiples of 10 ms alone.
@@ -156,38 +154,48 @@ pub fn add_periods(board: &mut Board, name: &str, sizes: impl IntoIterator<Item 
 
 fn add_sleep(board: &mut Board) {
     let slept = |case: &Case| assert_eq!(case.value("woken-by"), "rtc-pl031");
-    board.case("sleep-idle", "sleep_and_tell", slept);
+    board.case("sleep-idle", call("sleep_and_tell"), slept);
 
-    let (play, record) = (board.play(), board.record());
-    let (playback, capture) = (board.speaker.stream(), board.microphone.stream());
-    let running = format!(
-        "{record} periods=16; read {PERIOD}; {play} periods=16; write {}",
-        4 * RING + PERIOD
-    );
-    for (name, steps) in [("running", ""), ("paused", "pause")] {
-        board.case(
-            &format!("sleep-{name}"),
-            &format!(
-                "pcmctl '{running}; {steps}; sh {CALL} sleep_and_tell; try playback write
-                    sh dspctl mark $CASE.awake; prepare; file /in/data/short; write; drain
-                    use {capture}; try capture read 1; prepare; file raw; read {PERIOD}'"
-            ),
-            move |case| {
-                slept(case);
-                assert_eq!(case.value("playback"), ESTRPIPE);
-                assert_ne!(case.value("capture"), "ok");
-                assert_eq!(case.sink(SPEAKER).trimmed().assert_run_of(&long()).start, 0);
-                assert_played_short(&case.phase("awake"), SPEAKER);
-                case.recording("raw").trimmed().assert_run_of(&long());
-            },
-        );
+    let running = pcm()
+        .open(board.recording().periods(16))
+        .read(PERIOD)
+        .open(board.playing().periods(16))
+        .write(4 * RING + PERIOD);
+    for (name, before) in [
+        ("running", running.clone()),
+        ("paused", running.clone().pause()),
+    ] {
+        let steps = before
+            .call("sleep_and_tell")
+            .write_rest()
+            .outcome_as("playback")
+            .mark("awake")
+            .prepare()
+            .then(play_short())
+            .select(board.microphone)
+            .read(1)
+            .outcome_as("capture")
+            .prepare()
+            .record_to("raw")
+            .read(PERIOD);
+        board.case(&format!("sleep-{name}"), steps, move |case| {
+            slept(case);
+            assert_eq!(case.value("playback"), ESTRPIPE);
+            assert_ne!(case.value("capture"), "ok");
+            assert_eq!(case.sink(SPEAKER).trimmed().assert_run_of(&long()).start, 0);
+            assert_played_short(&case.phase("awake"), SPEAKER);
+            case.recording("raw").trimmed().assert_run_of(&long());
+        });
     }
-    board.case(
-        "crash-on-the-way-to-sleep",
-        &format!(
-            "pcmctl '{running}; pause; sh dspctl fault crash stop; sh {CALL} sleep_and_tell
-                sh dspctl wait; use {playback}; try gone prepare'"
-        ),
-        |case| assert_eq!(case.value("gone"), "ENODEV"),
-    );
+    let steps = running
+        .pause()
+        .fault(Fault::Crash.on("stop"))
+        .call("sleep_and_tell")
+        .await_card()
+        .select(board.speaker)
+        .prepare()
+        .outcome_as("gone");
+    board.case("crash-on-the-way-to-sleep", steps, |case| {
+        assert_eq!(case.value("gone"), "ENODEV")
+    });
 }

@@ -15,13 +15,10 @@ selftests_on_three_cards() {
 	rmmod snd_dummy snd_aloop
 }
 
-# compress DEVICE STEP...: fills a stream of the rig's compress card, and takes it through the steps.
-compress() {
-	device=$1
-	shift
+# on_compress_card COMMAND...: runs offload on the rig's compress card.
+on_compress_card() {
 	modprobe rig_compress
-	ALSA_CARD=$(readlink /proc/asound/Compress | tr -d card) timeout -s KILL 60 \
-		offload script "$device" open load:/in/data/song.wav params fill "$@"
+	ALSA_CARD=$(readlink /proc/asound/Compress | tr -d card) timeout -s KILL 60 "$@"
 }
 
 # with PARAMETER COMMAND...: turns a parameter of that card on meanwhile.

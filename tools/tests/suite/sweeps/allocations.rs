@@ -2,20 +2,24 @@
 
 //! The ways to fail the nth allocation, and what must hold when one has.
 
-use harness::{opcode, Case};
+use harness::{opcode, steps::*, Case};
 
 use super::{attempt, Scenario};
 
 /// By default, allocations that may sleep are spared, and each failure is logged.
-const SPARE_NO_SLAB: &str = "
-    echo N >/sys/kernel/debug/failslab/ignore-gfp-wait
-    echo 0 >/sys/kernel/debug/failslab/verbose";
+fn spare_no_slab() -> Script {
+    script()
+        .store("/sys/kernel/debug/failslab/ignore-gfp-wait", "N")
+        .store("/sys/kernel/debug/failslab/verbose", 0)
+}
+
 /// Rings are made of single pages, which are asked for as high memory.
-const SPARE_NO_PAGE: &str = "
-    echo N >/sys/kernel/debug/fail_page_alloc/ignore-gfp-wait
-    echo N >/sys/kernel/debug/fail_page_alloc/ignore-gfp-highmem
-    echo 0 >/sys/kernel/debug/fail_page_alloc/min-order";
-const KNOBS: &str = "/sys/module/fault_inject/parameters";
+fn spare_no_page() -> Script {
+    script()
+        .store("/sys/kernel/debug/fail_page_alloc/ignore-gfp-wait", "N")
+        .store("/sys/kernel/debug/fail_page_alloc/ignore-gfp-highmem", "N")
+        .store("/sys/kernel/debug/fail_page_alloc/min-order", 0)
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Allocations {
@@ -29,28 +33,19 @@ pub enum Allocations {
 
 impl Allocations {
     /// A script that runs the scenario, and prints its `status` and what is left of the `countdown`.
-    pub fn failing(self, nth: usize, scenario: Scenario) -> String {
+    pub fn failing(self, nth: usize, scenario: Scenario) -> Script {
         let count = match self {
-            Self::Program => {
-                return format!("{SPARE_NO_SLAB}\n{}", attempt(&scenario.command(Some(nth))))
-            }
+            Self::Program => return spare_no_slab().then(attempt(scenario.command(Some(nth)))),
             Self::Modules => 1,
             Self::ModulesForGood => i32::MAX,
         };
-        let spared = self.spared_modules(scenario);
-        format!(
-            "{SPARE_NO_SLAB}{SPARE_NO_PAGE}
-            echo {spared}, >{KNOBS}/spared
-            echo {} >{KNOBS}/to_pass
-            echo {count} >{KNOBS}/to_fail
-            {}
-            read to_pass <{KNOBS}/to_pass
-            read to_fail <{KNOBS}/to_fail
-            echo 0 >{KNOBS}/to_fail
-            echo countdown=$((to_pass + (to_fail == {count})))",
-            nth - 1,
-            attempt(&scenario.command(None))
-        )
+        spare_no_slab()
+            .then(spare_no_page())
+            .call("fail_allocations")
+            .arg(self.spared_modules(scenario))
+            .arg(nth - 1)
+            .arg(count)
+            .around(attempt(scenario.command(None)))
     }
 
     /// The USB offload driver does not get over a lost QMI message, and those arrive in the bridge's

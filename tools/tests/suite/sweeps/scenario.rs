@@ -5,12 +5,10 @@
 use std::{fmt, fs, process::Command};
 
 use crate::rerouting::MOST_LOST;
-use harness::{output_of, Audio, Case, Need, Route, Vm, HEADPHONES, MICROPHONE, SPEAKER};
+use harness::{output_of, steps::*, Audio, Case, Need, Route, Vm, HEADPHONES, MICROPHONE, SPEAKER};
 
 const FRAMES: usize = 7200;
 const CUT: usize = 5001;
-/// The ring takes all the audio before the start, so a slow machine causes no xrun.
-const RING: &str = "period=2400 periods=4 manual";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scenario {
@@ -33,7 +31,7 @@ fn noise() -> Audio {
 
 pub fn provide_files(vm: &mut Vm) {
     vm.raw("noise", &noise()).input(&noise());
-    vm.file("usb.sh", include_bytes!("../usb/functions.sh"));
+    vm.functions(include_str!("../usb/functions.sh"));
     for (name, frames) in [("one.wav", 0..CUT), ("two.wav", CUT..FRAMES)] {
         let wav = vm
             .file(name, &noise().slice(frames).to_wav(16))
@@ -61,48 +59,49 @@ impl Scenario {
     }
 
     /// One program that runs the scenario, with its nth allocation failing if there is an n.
-    pub fn command(self, failing: Option<usize>) -> String {
-        let play = |device, port, meanwhile: &str| {
-            let open = Route::playback(device, port).open();
-            format!("{open} {RING} file=/in/data/noise; write; start; {meanwhile}; drain; close")
+    pub fn command(self, failing: Option<usize>) -> Script {
+        let ring = |stream: Stream<'static>| stream.period(2400).periods(4);
+        // The ring takes all the audio before the start, so a slow machine causes no xrun.
+        let play = |device, port, meanwhile: Pcm| {
+            pcm()
+                .open(ring(Route::playback(device, port).playing("noise")).manual())
+                .write_rest()
+                .start()
+                .then(meanwhile)
+                .drain()
+                .close()
         };
         let steps = match self {
-            Self::Play => play(1, SPEAKER, "pause; release"),
-            Self::Usb => play(0, "USB_RX", ""),
+            Self::Play => play(1, SPEAKER, pcm().pause().release()),
+            Self::Usb => play(0, "USB_RX", pcm()),
             Self::Reroute => {
                 let [old, new] = [SPEAKER, HEADPHONES].map(|port| Route::playback(0, port));
-                play(0, SPEAKER, &format!("set {new} = 1; set {old} = 0"))
+                play(0, SPEAKER, pcm().switch_on(new).switch_off(old))
             }
             Self::Record => {
-                let open = Route::capture(2, MICROPHONE).open();
-                format!("{open} period=2400 periods=4 file=/tmp/recording; read 4800; close")
+                let stream = Route::capture(2, MICROPHONE).recording("/tmp/recording");
+                pcm().open(ring(stream)).read(4800).close()
             }
             Self::Compress => return compress_command(failing),
         };
-        match failing {
-            Some(nth) => format!("pcmctl 'unroute; fail-allocation {nth}; {steps}; countdown'"),
-            None => format!("pcmctl '{steps}'"),
-        }
+        Script::from(match failing {
+            Some(nth) => pcm().unroute().fail_allocation(nth).then(steps).countdown(),
+            None => steps,
+        })
     }
 
     /// Puts back what a program expects to find.
-    pub fn recover(self) -> &'static str {
+    pub fn recover(self) -> Script {
         match self {
-            Self::Reroute => "pcmctl unroute",
-            Self::Usb => ". /in/data/usb.sh; eventually is_offloaded 1; dspctl usb streams",
-            _ => "",
+            Self::Reroute => pcm().unroute().into(),
+            Self::Usb => script().eventually("is_offloaded 1").dsp("usb streams"),
+            _ => script(),
         }
     }
 
     /// Saves what [`Self::check`] needs, and the DSP's state.
-    pub fn report(self) -> &'static str {
-        match self {
-            Self::Record => "cp /tmp/recording .; dspctl state >state",
-            Self::Usb => {
-                "dspctl usb streams >streams; dspctl usb mapped >mapped; dspctl state >state"
-            }
-            _ => "dspctl state >state",
-        }
+    pub fn report(self) -> Script {
+        call("save_results").arg(self)
     }
 
     /// Whether the faulty run's audio is reported with that of the next. A USB device's stream ends
@@ -141,15 +140,30 @@ impl Scenario {
     }
 }
 
-fn compress_command(failing: Option<usize>) -> String {
-    let (arm, count) = match failing {
-        Some(nth) => (format!("fail-allocation:{nth}"), "countdown"),
-        None => (String::new(), ""),
+fn compress_command(failing: Option<usize>) -> Script {
+    let route = Route::playback(4, SPEAKER);
+    let album = offload()
+        .open()
+        .load("one.flac")
+        .params()
+        .metadata()
+        .fill()
+        .start()
+        .pause()
+        .resume()
+        .next_track()
+        .load("two.flac")
+        .params()
+        .partial_drain()
+        .write_rest()
+        .drain()
+        .close();
+    let steps = match failing {
+        Some(nth) => offload().fail_allocation(nth).then(album).countdown(),
+        None => album,
     };
-    format!(
-        "offload script 4 \"run:pcmctl 'set {} = 1'\" {arm} open load:/in/data/one.flac params \
-         metadata fill start pause resume next load:/in/data/two.flac params partial write drain \
-         close {count}",
-        Route::playback(4, SPEAKER)
-    )
+    offload()
+        .meanwhile(pcm().switch_on(route))
+        .then(steps)
+        .on_device(route.device)
 }

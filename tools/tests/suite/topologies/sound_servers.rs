@@ -4,14 +4,28 @@
 
 use std::{cell::RefCell, collections::BTreeMap, fs, path::Path};
 
-use harness::{read_text, shipped_topology, Audio, Case, Route, Vm};
+use harness::{read_text, shipped_topology, steps::*, Audio, Case, Route, Vm};
 
 use super::{
     many_ports, switch_to,
     ucm::{profiles, route_of, sections},
 };
 
-const SERVERS: [&str; 2] = ["pipewire", "pulseaudio"];
+/// Each server, and its functions that probe, play and record.
+const SERVERS: [[&str; 4]; 2] = [
+    [
+        "pipewire",
+        "pipewire_probes",
+        "pipewire_plays",
+        "pipewire_records",
+    ],
+    [
+        "pulseaudio",
+        "pulseaudio_probes",
+        "pulseaudio_plays",
+        "pulseaudio_records",
+    ],
+];
 
 fn sound() -> Audio {
     Audio::noise(1, 9600)
@@ -67,27 +81,29 @@ fn probe(stack: &str) -> BTreeMap<String, String> {
     let padded = silence.followed_by(&sound()).followed_by(&silence);
     vm.option("--stack", stack).input(&input());
     vm.file("sound.wav", &padded.to_wav(16));
-    vm.prelude(concat!(
-        include_str!("../programs/functions.sh"),
-        include_str!("sound_servers.sh")
-    ));
+    vm.functions(include_str!("../programs/functions.sh"));
+    vm.functions(include_str!("sound_servers.sh"));
     for (card, sections, file) in &cards {
         add_profile(&vm, card, file);
         let (verb, devices) = sections.split_first().unwrap();
         let devices = if stack == "rust" { devices } else { &[] };
         let mut switch = switch_to(&mut vm, card, &shipped_topology(card));
-        for server in SERVERS {
-            let mut script = std::mem::take(&mut switch);
-            script +=
-                &format!("\nexport ALSA_CONFIG_UCM2=/in/data/{card}\n{server}_probes >profiles");
+        for [server, probes, plays, records] in SERVERS {
+            let mut steps = std::mem::take(&mut switch)
+                .export("ALSA_CONFIG_UCM2", data(card))
+                .call(probes)
+                .output_to("profiles");
             for device in devices {
                 let route = route_of(verb, device);
-                let action = if route.capture { "records" } else { "plays" };
-                script += &format!("\nset_jacks {}; SWITCH='{route}'", device.has_jack);
-                script += &format!("\n{server}_{action} {}", device.name);
+                steps = steps
+                    .call("set_jacks")
+                    .arg(device.has_jack)
+                    .export("SWITCH", route)
+                    .call(if route.capture { records } else { plays })
+                    .arg(&device.name);
             }
             let (name, found) = (format!("{card}-{server}"), &found);
-            vm.case(&name.clone(), &script, move |case| {
+            vm.case(&name.clone(), steps, move |case| {
                 found.borrow_mut().insert(name, case.text("profiles"));
                 for device in devices {
                     assert_moved(case, &device.name, route_of(verb, device));

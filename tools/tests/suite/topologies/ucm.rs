@@ -7,7 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use harness::{path_from, read_text, shipped_topology, Route, Topology};
+use harness::{path_from, read_text, shipped_topology, steps::*, Route, Topology};
 
 use super::{assert_moved, many_ports, noise, switch_to, transfer};
 
@@ -63,11 +63,8 @@ pub fn sections(file: &Path) -> Vec<Section> {
     sections
 }
 
-fn apply(settings: &[(String, String)]) -> String {
-    let steps = settings
-        .iter()
-        .map(|(name, value)| format!("set {name} = {value}"));
-    format!("pcmctl '{};'", steps.collect::<Vec<_>>().join(";"))
+fn apply(settings: &[(String, String)]) -> Pcm {
+    pcm().each(settings, |steps, (name, value)| steps.set(name, value))
 }
 
 /// The route that a device's PCM has once the verb and the device are enabled.
@@ -116,19 +113,16 @@ fn every_device_works() {
         for (index, device) in devices.iter().enumerate() {
             let route = route_of(verb, device);
             let front_end = Topology::read(&path).front_end(route.device);
-            let script = [
-                std::mem::take(&mut switch),
-                apply(&verb.enable),
-                apply(&device.enable),
-                transfer(&mut vm, route, front_end),
-                apply(&device.disable),
-                apply(&verb.disable),
-            ];
-            vm.case(
-                &format!("{board}-{index}"),
-                &script.join("\n"),
-                move |case| assert_moved(case, route, front_end),
-            );
+
+            let steps = std::mem::take(&mut switch)
+                .then(apply(&verb.enable))
+                .then(apply(&device.enable))
+                .then(transfer(&mut vm, route, front_end))
+                .then(apply(&device.disable))
+                .then(apply(&verb.disable));
+            vm.case(&format!("{board}-{index}"), steps, move |case| {
+                assert_moved(case, route, front_end)
+            });
         }
     }
     vm.run();

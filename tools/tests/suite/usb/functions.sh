@@ -56,6 +56,11 @@ play_on() {
 	player=$!
 }
 
+# Has stop_playing and await_player act on the last background job.
+note_player() { player=$!; }
+
+await_player() { wait "$player"; }
+
 # Fails if the player has not lasted until now.
 stop_playing() {
 	grep -q '^State:.[RSD]' "/proc/$player/status"
@@ -70,8 +75,43 @@ hold_device() {
 	echo $! >holder
 }
 
+release_device() { kill "$(cat holder)"; }
+
 # QEMU's xHCI is reset when the system resumes. Without this, that unplugs the device in port 1.
 persist() { echo 1 >/sys/bus/usb/devices/1-1/power/persist; }
+
+# Returns once the reset has made a new device of the one in port 1.
+sleep_without_persisting() {
+	echo 0 >/sys/bus/usb/devices/1-1/power/persist
+	number=$(cat /sys/bus/usb/devices/1-1/devnum)
+	system-sleep
+	eventually grep -qvx "$number" /sys/bus/usb/devices/1-1/devnum
+}
+
+usb_driver=/sys/bus/platform/drivers/audioreach_usb
+
+unbind_back_end() {
+	back_end=$(basename $usb_driver/*:usbd)
+	echo "$back_end" >$usb_driver/unbind
+}
+
+bind_back_end() { echo "$back_end" >$usb_driver/bind; }
+
+# offload_controls controls|contents: counts the lines about them that amixer has for card 1.
+offload_controls() { amixer -c 1 "$1" | grep -c Offload; }
+
+interrupts() {
+	awk '/xhci/ { for (i = 2; $i ~ /^[0-9]+$/; i++) n += $i } END { print n }' /proc/interrupts
+}
+
+note_interrupts() { noted_interrupts=$(interrupts); }
+new_interrupts() { echo $(($(interrupts) - noted_interrupts)); }
+
+# Prints how many events the DSP has had from the xHCI.
+dsp_events() { dspctl stats | sed -n 's/^events USB //p'; }
+
+# Opens the playback PCM of card 1, and closes it again.
+open_device() { sh -c 'exec 3>/dev/snd/pcmC1D0p'; }
 
 # Saves what the devices received, and prints what is still held.
 report() {
