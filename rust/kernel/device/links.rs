@@ -110,43 +110,16 @@ impl FwNode {
         Ok(unsafe { CStr::from_char_ptr(string) }.try_into()?)
     }
 
-    /// Returns the node and the cells of an entry, without allocating.
-    fn raw_reference(
-        &self,
-        name: &CStr,
-        nargs: NArgs<'_>,
-        index: u32,
-    ) -> Result<(ARef<Self>, impl Iterator<Item = u64>)> {
-        let (cells_name, cells) = match nargs {
-            NArgs::Prop(cells_name) => (cells_name.as_char_ptr(), 0),
-            NArgs::N(cells) => (ptr::null(), cells),
-        };
-        let mut found = bindings::fwnode_reference_args::default();
-        if cells as usize > found.args.len() {
-            return Err(EINVAL);
-        }
-
-        // SAFETY: `self` and the names are valid, and `found` is valid for writes.
-        to_result(unsafe {
-            bindings::fwnode_property_get_reference_args(
-                self.as_raw(),
-                name.as_char_ptr(),
-                cells_name,
-                cells,
-                index,
-                &mut found,
-            )
-        })?;
-        // SAFETY: On success the caller owns a reference to `found.fwnode`.
-        let node = unsafe { Self::adopt(found.fwnode) }.ok_or(ENOENT)?;
-        Ok((node, found.args.into_iter().take(found.nargs as usize)))
-    }
-
     /// Reads entry `index` of a property that refers to other nodes.
     pub fn reference(&self, name: &CStr, nargs: NArgs<'_>, index: u32) -> Result<Reference> {
-        let (node, cells) = self.raw_reference(name, nargs, index)?;
+        // The C side does not check that the cells fit.
+        if matches!(nargs, NArgs::N(cells) if cells > bindings::NR_FWNODE_REFERENCE_ARGS) {
+            return Err(EINVAL);
+        }
+        let found = self.property_get_reference_args(name, nargs, index)?;
+        let node = found.node().ok_or(ENOENT)?.into();
         let mut args = KVec::new();
-        for arg in cells {
+        for &arg in found.as_slice() {
             args.push(arg.try_into()?, GFP_KERNEL)?;
         }
         Ok(Reference { node, args })
@@ -154,8 +127,7 @@ impl FwNode {
 
     /// Returns the first cell of the first `iommus` entry, which for an Arm SMMU is a stream ID.
     pub fn iommu_stream_id(&self) -> Option<u32> {
-        let iommu = self.raw_reference(c"iommus", NArgs::Prop(c"#iommu-cells"), 0);
-        let (_, mut cells) = iommu.ok()?;
-        cells.next()?.try_into().ok()
+        let iommu = self.property_get_reference_args(c"iommus", NArgs::Prop(c"#iommu-cells"), 0);
+        (*iommu.ok()?.as_slice().first()?).try_into().ok()
     }
 }

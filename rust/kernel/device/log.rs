@@ -10,14 +10,11 @@ use crate::{
     fmt,
     prelude::*,
     sync::atomic::{
+        Acquire,
         Atomic,
-        Relaxed, //
+        Release, //
     },
-    time::{
-        Delta,
-        Instant,
-        Monotonic, //
-    }, //
+    types::Opaque, //
 };
 
 impl<Ctx: DeviceContext> Device<Ctx> {
@@ -48,9 +45,14 @@ macro_rules! dev_err_probe {
     };
 }
 
-/// Lets about ten events through in five seconds.
+/// C's `struct ratelimit_state`, which lets about ten events through in five seconds.
 ///
-/// C's `struct ratelimit_state` holds a lock, so it cannot be a `static` in safe code.
+/// That holds a lock, which a constant cannot set up. So the first event does.
+///
+/// # Invariants
+///
+/// `state` is initialised once `stage` is `READY`. Until then, only the thread that has changed
+/// `stage` from `NEW` to `CLAIMED` accesses it.
 ///
 /// # Examples
 ///
@@ -61,32 +63,46 @@ macro_rules! dev_err_probe {
 /// assert_eq!((0..1000).filter(|_| limit.allow()).count(), 10);
 /// ```
 pub struct RateLimit {
-    window_end_ns: Atomic<i64>,
-    events: Atomic<u32>,
+    stage: Atomic<u32>,
+    state: Opaque<bindings::ratelimit_state>,
 }
 
+// SAFETY: The state belongs to no thread.
+unsafe impl Send for RateLimit {}
+
+// SAFETY: By the type invariant one thread sets the state up, and `___ratelimit()` does its own
+// locking.
+unsafe impl Sync for RateLimit {}
+
 impl RateLimit {
-    const WINDOW: Delta = Delta::from_secs(5);
-    const BURST: u32 = 10;
+    const NEW: u32 = 0;
+    const CLAIMED: u32 = 1;
+    const READY: u32 = 2;
 
     /// Creates a limit that has seen no event.
     #[expect(clippy::new_without_default)]
     pub const fn new() -> Self {
         Self {
-            window_end_ns: Atomic::new(0),
-            events: Atomic::new(0),
+            stage: Atomic::new(Self::NEW),
+            state: Opaque::uninit(),
         }
     }
 
     /// Counts an event, and returns whether it is within the limit. Does not sleep.
     pub fn allow(&self) -> bool {
-        let now = Instant::<Monotonic>::now().as_nanos();
-        if now >= self.window_end_ns.load(Relaxed) {
-            let end = now.saturating_add(Self::WINDOW.as_nanos());
-            self.window_end_ns.store(end, Relaxed);
-            self.events.store(0, Relaxed);
+        if self
+            .stage
+            .cmpxchg(Self::NEW, Self::CLAIMED, Acquire)
+            .is_ok()
+        {
+            // SAFETY: This thread has claimed the state. The lock in it has no pointer to itself,
+            // and is held only while `self` is borrowed, so it may move.
+            unsafe { bindings::ratelimit_init_quiet(self.state.get()) };
+            self.stage.store(Self::READY, Release);
         }
-        self.events.fetch_add(1, Relaxed) < Self::BURST
+        // SAFETY: By the type invariant the state is initialised, and the name is a C string.
+        let is_within = || unsafe { bindings::___ratelimit(self.state.get(), c"".as_char_ptr()) };
+        self.stage.load(Acquire) != Self::READY || is_within() != 0
     }
 }
 
@@ -119,12 +135,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_new_window_brings_a_new_burst() {
+    fn a_limit_that_has_moved_goes_on_counting() {
         let limit = RateLimit::new();
-        while limit.allow() {}
-        limit
-            .window_end_ns
-            .store(Instant::<Monotonic>::now().as_nanos(), Relaxed);
-        assert_eq!((0..100).filter(|_| limit.allow()).count(), 10);
+        assert!(limit.allow());
+        let moved = [limit];
+        assert_eq!((0..100).filter(|_| moved[0].allow()).count(), 9);
     }
 }

@@ -159,6 +159,11 @@ impl HwParams {
     pub fn buffer_bytes(&self) -> u32 {
         self.interval(bindings::SNDRV_PCM_HW_PARAM_BUFFER_BYTES).min
     }
+
+    #[inline]
+    pub(crate) fn buffer_ms(&self) -> u32 {
+        self.interval(bindings::SNDRV_PCM_HW_PARAM_BUFFER_TIME).min / 1000
+    }
 }
 
 /// A request to start or halt the flow of audio.

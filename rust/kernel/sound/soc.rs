@@ -11,6 +11,7 @@ pub mod component;
 pub mod compress;
 pub mod dai;
 pub mod platform;
+pub mod qcom;
 #[cfg(any(CONFIG_SND_SOC_COMPRESS, CONFIG_SND_SOC_USB))]
 mod sleep;
 #[cfg(CONFIG_SND_SOC_TOPOLOGY)]

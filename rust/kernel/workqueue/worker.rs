@@ -2,12 +2,18 @@
 
 //! A work item that has an owner.
 
-use super::Queue;
+use super::{
+    Queue,
+    Work,
+    WorkItem, //
+};
 use crate::{
-    container_of,
+    impl_has_work,
     prelude::*,
-    sync::LockClassKey,
-    types::Opaque, //
+    sync::{
+        Arc,
+        LockClassKey, //
+    }, //
 };
 
 /// Creates a [`Worker`] that runs a closure on a queue, with a lock class of its own.
@@ -26,18 +32,26 @@ macro_rules! new_worker {
 #[pin_data]
 struct Item {
     #[pin]
-    work: Opaque<bindings::work_struct>,
+    work: Work<Self>,
     job: KBox<dyn Fn() + Send + Sync>,
+}
+
+impl_has_work! {
+    impl HasWork<Self> for Item { self.work }
+}
+
+impl WorkItem for Item {
+    type Pointer = Arc<Self>;
+
+    fn run(this: Arc<Self>) {
+        (this.job)();
+    }
 }
 
 /// A closure that can be run on a work queue any number of times, one run at a time.
 ///
-/// Unlike a [`Work`](super::Work), it does not keep itself alive while queued: dropping it cancels
-/// it and waits for it. So it must be dropped where sleeping is allowed, and not by its closure.
-///
-/// # Invariants
-///
-/// `item.work` is initialised to call `Worker::run`, and is only ever queued on `queue`.
+/// It is a [`Work`] with an owner: dropping it cancels the work and waits for it. So it must be
+/// dropped where sleeping is allowed, and not by its closure.
 ///
 /// # Examples
 ///
@@ -58,14 +72,8 @@ struct Item {
 /// ```
 pub struct Worker {
     queue: &'static Queue,
-    item: Pin<KBox<Item>>,
+    item: Arc<Item>,
 }
-
-// SAFETY: The closure is `Send`, and a work item can be cancelled from any thread.
-unsafe impl Send for Worker {}
-
-// SAFETY: The closure is `Sync`, and the work queue code serialises all access to a work item.
-unsafe impl Sync for Worker {}
 
 impl Worker {
     /// Creates a worker that is not queued yet. Use [`new_worker!`](crate::new_worker) instead.
@@ -76,59 +84,34 @@ impl Worker {
         key: Pin<&'static LockClassKey>,
     ) -> Result<Self> {
         let job: KBox<dyn Fn() + Send + Sync> = KBox::new(job, GFP_KERNEL)?;
-        let work = Opaque::ffi_init(|slot| {
-            // SAFETY: `slot` is valid for writes, and `name` and `key` live for ever.
-            unsafe {
-                bindings::init_work_with_key(
-                    slot,
-                    Some(Self::run),
-                    false,
-                    name.as_char_ptr(),
-                    key.as_ptr(),
-                )
-            }
+        let item = pin_init!(Item {
+            work <- Work::new(name, key),
+            job,
         });
-        let item = KBox::pin_init(pin_init!(Item { work <- work, job }), GFP_KERNEL)?;
-
-        // INVARIANT: `item.work` has just been initialised.
+        let item = Arc::pin_init(item, GFP_KERNEL)?;
         Ok(Self { queue, item })
     }
 
     /// Makes sure that a run starts after this call. May be called from any context.
-    #[inline]
     pub fn queue(&self) {
-        // SAFETY: The queue lives for ever. The item is initialised, and is not freed before
-        // `drop()` has taken it off the queue.
-        unsafe {
-            bindings::queue_work_on(
-                bindings::wq_misc_consts_WORK_CPU_UNBOUND as c_int,
-                self.queue.0.get(),
-                self.item.work.get(),
-            )
-        };
+        // If it is queued already, that run has yet to start.
+        let _ = self.queue.enqueue(self.item.clone());
     }
 
     /// Waits until the last run that was queued has finished.
-    #[inline]
     pub fn flush(&self) {
-        // SAFETY: By the type invariant the item is initialised.
-        unsafe { bindings::flush_work(self.item.work.get()) };
+        // SAFETY: The work item is initialised, and lives as long as `self`.
+        unsafe { bindings::flush_work(Work::raw_get(&self.item.work)) };
     }
 
     /// Drops a run that has not started, and waits for one that has.
-    #[inline]
     pub fn cancel(&self) {
-        // SAFETY: By the type invariant the item is initialised.
-        unsafe { bindings::cancel_work_sync(self.item.work.get()) };
-    }
-
-    /// # Safety
-    ///
-    /// `work` must be the `work` field of an [`Item`] that outlives the call.
-    unsafe extern "C" fn run(work: *mut bindings::work_struct) {
-        // SAFETY: Guaranteed by the caller.
-        let item = unsafe { &*container_of!(Opaque::cast_from(work), Item, work) };
-        (item.job)();
+        // SAFETY: The work item is initialised, and lives as long as `self`.
+        if unsafe { bindings::cancel_work_sync(Work::raw_get(&self.item.work)) } {
+            // SAFETY: Queueing gave up a reference with `Arc::into_raw()`, for the run to take
+            // back. That run has been cancelled.
+            drop(unsafe { Arc::from_raw(Arc::as_ptr(&self.item)) });
+        }
     }
 }
 

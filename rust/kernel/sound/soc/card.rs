@@ -14,10 +14,11 @@
 mod jack;
 mod link;
 mod params;
-#[cfg(CONFIG_SND_SOC_QCOM_SDW)]
-mod qcom_soundwire;
 mod runtime;
 
+#[cfg(CONFIG_SND_SOC_QCOM_SDW)]
+#[doc(hidden)]
+pub use super::qcom::SoundWire as QcomSoundWire;
 pub use jack::{
     Jack,
     JackEvents, //
@@ -29,8 +30,6 @@ pub use link::{
     LinkKind,
     LinkOps, //
 };
-#[cfg(CONFIG_SND_SOC_QCOM_SDW)]
-pub use qcom_soundwire::QcomSoundWire;
 pub use runtime::{
     ClockDirection,
     LinkDai,

@@ -80,7 +80,7 @@ pub struct Hardware {
     pub max_periods: u32,
     /// The largest ring, in bytes.
     pub max_buffer_bytes: usize,
-    /// How long a read, write or drain waits for the position to move before it fails.
+    /// How much longer than its ring lasts a read, write or drain waits before it fails.
     pub patience: Delta,
 }
 

@@ -125,6 +125,8 @@ impl<H: Handler> Loading<'_, H> {
         platform.of_node = unsafe { container_of!(node, bindings::device_node, fwnode) };
         link.set_nonatomic(1);
         link.set_compr_holds_be(1);
+        // Our compress streams have a lock of their own.
+        link.set_compr_own_lock(1);
         if this.awake_pcms.contains(&(link.id as u32)) {
             link.set_ignore_suspend(1);
         }

@@ -8,8 +8,9 @@
 //! C header: [`include/sound/soc-usb.h`](srctree/include/sound/soc-usb.h)
 
 mod device;
-pub mod qcom;
 
+#[doc(hidden)]
+pub use super::qcom::usb_offload as qcom;
 pub use device::{
     Device,
     Stream, //
@@ -88,7 +89,7 @@ impl Devices {
     }
 
     #[inline]
-    fn take(&self) -> KVec<Device> {
+    pub(super) fn take(&self) -> KVec<Device> {
         core::mem::take(&mut *self.plugged.lock())
     }
 
@@ -101,9 +102,9 @@ impl Devices {
 
 /// What a port points to: the offload driver's data, then ours.
 #[repr(C)]
-struct Private<D> {
-    driver: D,
-    jack: *mut bindings::snd_jack,
+pub(super) struct Private<D> {
+    pub(super) driver: D,
+    pub(super) jack: *mut bindings::snd_jack,
 }
 
 /// A port that soc-usb knows.
@@ -112,7 +113,7 @@ struct Private<D> {
 ///
 /// `raw` was added to soc-usb for a component of type `T`, and is dropped before that component
 /// leaves its card. It points to a `Private<D>` that outlives it and holds a jack of that card.
-struct Port<T: Backend, D> {
+pub(super) struct Port<T: Backend, D> {
     raw: *mut bindings::snd_soc_usb,
     _backend: PhantomData<(T, D)>,
 }
@@ -128,7 +129,7 @@ impl<T: Backend, D> Port<T, D> {
     /// The component must be a `T`. The result must be attached to `joining` or dropped during the
     /// probe. `private` must outlive it, be left to it, and begin with what the device's offload
     /// driver expects.
-    unsafe fn add(joining: &Joining<'_>, private: *mut Private<D>) -> Result<Self> {
+    pub(super) unsafe fn add(joining: &Joining<'_>, private: *mut Private<D>) -> Result<Self> {
         let component = joining.as_raw();
 
         // SAFETY: A card has its ALSA card by the time components join it. That owns the jack.

@@ -92,8 +92,8 @@ impl LinkDai<'_> {
     }
 
     #[inline]
-    #[cfg(CONFIG_SND_SOC_QCOM_SDW)]
-    pub(super) fn ops(&self) -> Option<&bindings::snd_soc_dai_ops> {
+    #[allow(dead_code, reason = "not every configuration has a bus that asks")]
+    pub(in crate::sound::soc) fn ops(&self) -> Option<&bindings::snd_soc_dai_ops> {
         // SAFETY: A valid DAI has a driver, whose operations are constant if it has any.
         unsafe { (*(*self.raw).driver).ops.as_ref() }
     }
@@ -125,7 +125,7 @@ impl Runtime<'_> {
     ///
     /// The type invariant must hold.
     #[inline]
-    pub(super) unsafe fn from_raw(raw: *mut bindings::snd_soc_pcm_runtime) -> Self {
+    pub(in crate::sound::soc) unsafe fn from_raw(raw: *mut bindings::snd_soc_pcm_runtime) -> Self {
         Self {
             raw,
             _callback: PhantomData,

@@ -90,7 +90,6 @@ impl Hardware {
             let runtime = (*substream).runtime;
             (*runtime).hw = hardware;
             rule.write(whole);
-            (*substream).wait_time = self.patience.as_millis().try_into()?;
             to_result(bindings::snd_pcm_hw_constraint_integer(
                 runtime,
                 PERIODS as c_int,

@@ -52,7 +52,10 @@ struct Progress {
     frame: u64,
     period: u64,
     ring: u64,
-    relaxed_margin: u64,
+    /// With this much available, the next wake comes within [`RELAXED_MARGIN_MS`] of an xrun.
+    urgent_from: u64,
+    /// In frames.
+    latency: u32,
     /// What ALSA's hardware pointer stands for.
     reported: u64,
     /// Where the next period ends that ALSA has not been told of.
@@ -64,6 +67,8 @@ struct Progress {
 struct State<S> {
     stream: Option<S>,
     batch: bool,
+    patience_ms: i64,
+    latency_us: u32,
     memory: Option<Arc<Coherent<[u8]>>>,
     progress: Progress,
 }
@@ -77,9 +82,8 @@ struct State<S> {
 pub(super) struct Substream<S: Stream> {
     raw: RawSubstream,
     waker: Waker,
-    latency_us: Atomic<u32>,
-    /// [`Stream::lead`] in frames, as of the last position that ALSA was told.
-    lead: Atomic<u32>,
+    /// The latency and [`Stream::lead`] in frames, as of the last position that ALSA was told.
+    delay: Atomic<u32>,
     #[pin]
     ring: Opaque<bindings::snd_dma_buffer>,
     /// Written while the substream is being opened, and then read by ALSA alone.
@@ -100,6 +104,8 @@ impl<S: Stream> Substream<S> {
         let state = State {
             stream: None,
             batch: true,
+            patience_ms: 0,
+            latency_us: 0,
             memory: None,
             progress: Progress::default(),
         };
@@ -107,8 +113,7 @@ impl<S: Stream> Substream<S> {
             pin_init!(Self {
                 raw,
                 waker,
-                latency_us: Atomic::new(0),
-                lead: Atomic::new(0),
+                delay: Atomic::new(0),
                 ring: Opaque::zeroed(),
                 rule: Opaque::zeroed(),
                 state <- new_built_in_mutex!(state, c"pcm-stream"),
@@ -130,7 +135,8 @@ impl<S: Stream> Substream<S> {
     pub(super) fn set_stream(&self, stream: S, hardware: &Hardware) {
         let mut state = self.state.lock();
         (state.stream, state.batch) = (Some(stream), hardware.batch);
-        self.latency_us.store(hardware.latency_us, Relaxed);
+        state.patience_ms = hardware.patience.as_millis();
+        state.latency_us = hardware.latency_us;
     }
 
     fn runtime(&self) -> *mut bindings::snd_pcm_runtime {
@@ -167,6 +173,10 @@ impl<S: Stream> Substream<S> {
             let memory = stream.hw_params(dev, params)?;
             Some(memory).filter(holds_ring).ok_or(EINVAL)?
         };
+        // ALSA counts from the start of a wait, which may take a whole ring if all goes well.
+        let ring_ms = params.buffer_ms();
+        let wait_ms = state.patience_ms.saturating_add(ring_ms.into());
+        let wait_ms = wait_ms.try_into()?;
         let mut ring = bindings::snd_dma_buffer {
             area: memory.as_mut_ptr().cast(),
             addr: memory.dma_address(),
@@ -175,9 +185,10 @@ impl<S: Stream> Substream<S> {
         };
         ring.dev.type_ = bindings::SNDRV_DMA_TYPE_DEV as c_int;
         ring.dev.dev = memory.device().as_raw();
-        // SAFETY: Nothing is using the ring or its description.
+        // SAFETY: Nothing is using the ring or its description, or waiting for it.
         // INVARIANT: The memory is large enough, and is stored below.
         unsafe {
+            (*self.raw).wait_time = wait_ms;
             let runtime = self.runtime();
             (*runtime).dma_area = ring.area;
             (*runtime).dma_addr = ring.addr;
@@ -223,13 +234,18 @@ impl<S: Stream> Substream<S> {
             )
         };
         let frame = u64::from(frame_bits / 8);
+        let (period, ring) = (period as u64 * frame, ring as u64 * frame);
+        let margin = u64::from(rate) * frame * RELAXED_MARGIN_MS / 1000;
         let mut state = self.state.lock();
+        let latency = (u64::from(state.latency_us) * u64::from(rate) / 1_000_000) as u32;
+        self.delay.store(latency, Relaxed);
         state.progress = Progress {
             frame,
-            period: period as u64 * frame,
-            ring: ring as u64 * frame,
-            relaxed_margin: u64::from(rate) * frame * RELAXED_MARGIN_MS / 1000,
-            period_end: period as u64 * frame,
+            latency,
+            period,
+            ring,
+            urgent_from: (ring + 1).saturating_sub(period + margin),
+            period_end: period,
             ..Progress::default()
         };
         state.stream.as_mut().ok_or(EBADFD)?.prepare()
@@ -353,11 +369,7 @@ impl<S: Stream> Substream<S> {
             let (application, threshold) =
                 unsafe { (self.application(progress), self.stop_threshold(progress)) };
             stream.set_free_running(threshold > progress.ring);
-            // The next wake comes a period later.
-            let used = self
-                .available(progress, application)
-                .saturating_add(progress.period);
-            let relaxed = progress.ring.saturating_sub(used) >= progress.relaxed_margin;
+            let relaxed = self.available(progress, application) < progress.urgent_from;
             // SAFETY: `work` does all that it does under locks.
             unsafe { self.waker.set_relaxed(relaxed) };
             match stream.service(application) {
@@ -426,18 +438,15 @@ impl<S: Stream> Substream<S> {
         }
         progress.reported += moved.min(longest_step);
         let lead = stream.lead().checked_div(progress.frame).unwrap_or(0);
-        self.lead.store(lead as u32, Relaxed);
+        self.delay
+            .store(progress.latency.saturating_add(lead as u32), Relaxed);
         let offset = progress.reported.checked_rem(progress.ring);
         let frames = offset.and_then(|offset| offset.checked_div(progress.frame));
         frames.map_or(XRUN, |frames| frames as bindings::snd_pcm_uframes_t)
     }
 
     pub(super) fn delay(&self) -> bindings::snd_pcm_sframes_t {
-        // SAFETY: The rate changes only in `hw_params`, when ALSA does not ask for the position.
-        let rate = unsafe { (*self.runtime()).rate };
-        let frames = u64::from(self.latency_us.load(Relaxed)) * u64::from(rate) / 1_000_000;
-        let frames = frames + u64::from(self.lead.load(Relaxed));
-        frames.try_into().unwrap_or(0)
+        u64::from(self.delay.load(Relaxed)).try_into().unwrap_or(0)
     }
 
     /// Returns whether a period has ended that ALSA has not been told of, and counts it as told.

@@ -100,7 +100,7 @@ impl Device {
     /// Frees the streams that are marked as taken although no program has them open. The offload
     /// driver leaves them so when the DSP dies. Only call this once that driver has gone.
     #[inline]
-    pub(super) fn free_abandoned_streams(&self) {
+    pub(in crate::sound::soc) fn free_abandoned_streams(&self) {
         let streams = self.streams(Direction::Playback);
         for stream in Iterator::chain(streams, self.streams(Direction::Capture)) {
             // SAFETY: The chip, the substream and its PCM live as long as the card. The locks are
@@ -122,7 +122,7 @@ impl Device {
     /// Removes the controls that the offload driver added to the card. They point to its code and
     /// to the back end's device, but nothing else removes them before the card goes.
     #[inline]
-    pub(super) fn remove_route_controls(&self) {
+    pub(in crate::sound::soc) fn remove_route_controls(&self) {
         for stream in self.streams(Direction::Playback) {
             for kind in ["Card", "PCM"] {
                 let mut id = bindings::snd_ctl_elem_id {

@@ -7,12 +7,6 @@
 //!
 //! C header: [`include/sound/q6usboffload.h`](srctree/include/sound/q6usboffload.h)
 
-use super::{
-    Backend,
-    Device,
-    Port,
-    Private, //
-};
 use crate::{
     auxiliary,
     bindings,
@@ -27,6 +21,12 @@ use crate::{
     sound::soc::sleep::{
         Sleeper,
         Watched, //
+    },
+    sound::soc::usb::{
+        Backend,
+        Device,
+        Port,
+        Private, //
     },
     sync::aref::ARef,
     types::{

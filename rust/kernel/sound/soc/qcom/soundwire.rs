@@ -4,23 +4,26 @@
 //!
 //! C header: [`sound/soc/qcom/sdw.h`](srctree/sound/soc/qcom/sdw.h)
 
-use super::{
-    link::Bus,
-    Runtime, //
-};
 use crate::{
     error::to_result,
     prelude::*,
-    sound::soc::dai, //
+    sound::soc::{
+        card::{
+            Bus,
+            Runtime, //
+        },
+        dai, //
+    }, //
 };
 
 type Substream = *mut bindings::snd_pcm_substream;
 
-/// A [`LinkOps::Bus`](super::LinkOps::Bus) that runs a SoundWire stream on each link whose CPU DAI
-/// is an LPASS port with SoundWire behind it, and whose codecs take such a stream.
-pub struct QcomSoundWire;
+/// A [`LinkOps::Bus`](crate::sound::soc::card::LinkOps::Bus) that runs a SoundWire stream on each
+/// link whose CPU DAI is an LPASS port with SoundWire behind it, and whose codecs take such a
+/// stream.
+pub struct SoundWire;
 
-impl QcomSoundWire {
+impl SoundWire {
     /// The helpers follow every codec's operations without checking that there are any, and leak
     /// the stream if no codec gives it back.
     ///
@@ -39,7 +42,7 @@ impl QcomSoundWire {
     }
 }
 
-impl Bus for QcomSoundWire {
+impl Bus for SoundWire {
     #[inline]
     unsafe fn startup(substream: Substream) -> Result {
         // SAFETY: Called from the link's `startup`.
