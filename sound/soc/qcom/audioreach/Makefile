@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 #
-# Each directory is one crate and one module. Kbuild cannot yet express that one Rust module uses
-# another, so all are built from here, with a provider as a prerequisite of its users.
+# Each directory is one crate, and all but core are a module each. Kbuild cannot yet express that
+# one Rust module uses another, so all are built from here, with a provider as a prerequisite of its
+# users.
 
 # Built in, they start in this order: providers first.
 obj-$(CONFIG_SND_SOC_AUDIOREACH_GPR)		+= audioreach_gpr.o
@@ -14,12 +15,13 @@ obj-$(CONFIG_SND_SOC_AUDIOREACH_USB)		+= audioreach_usb.o
 obj-$(CONFIG_SND_SOC_AUDIOREACH_CARD)		+= audioreach_card.o
 
 # The crates that each crate uses, directly or not.
-uses-prm	:= gpr
-uses-prm_clocks	:= gpr prm
-uses-apm	:= gpr
-uses-apm_dai	:= gpr apm
-uses-lpass_dais	:= gpr apm
-uses-usb	:= gpr apm
+uses-gpr	:= core
+uses-prm	:= core gpr
+uses-prm_clocks	:= core gpr prm
+uses-apm	:= core gpr
+uses-apm_dai	:= core gpr apm
+uses-lpass_dais	:= core gpr apm
+uses-usb	:= core gpr apm
 
 crates		:= $(patsubst audioreach_%.o,%,$(obj-y) $(obj-m))
 providers	:= $(filter $(crates),gpr prm apm)
@@ -65,3 +67,10 @@ $(foreach c,$(crates),$(eval $(call crate-rules,$(c))))
 $(foreach c,$(providers),$(eval $(call provider-rules,$(c))))
 
 audioreach_gpr-$(CONFIG_TRACEPOINTS) += gpr/events.o
+
+# The core has no state. Its functions are compiled into the modules that call them, as those of a
+# C header are, so no module carries what it does not use. The object itself is all but empty.
+audioreach_gpr-y += $(call crate-object,core)
+clean-files += core/libaudioreach_core.rmeta
+RUSTFLAGS_$(call crate-object,core) += -Zcross-crate-inline-threshold=always \
+	--emit=metadata=$(objtree)/$(obj)/core/libaudioreach_core.rmeta

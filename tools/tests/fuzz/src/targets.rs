@@ -4,16 +4,15 @@
 
 use std::hint::black_box;
 
-use crate::{
+use abstractions::file::File;
+use audioreach_core::{
     audio::{Format, Sample},
-    event::Event,
-    file::File,
-    model::Topology,
-    module_setup::PortSetup,
-    packet::{words, Packet, HEADER_SIZE, MAX_PAYLOAD},
-    params::{Params, Records},
-    patchbay::Patchbay,
-    tokens::{Tokens, INSTANCE},
+    plan::{output_format, Patchbay, PortSetup},
+    topology::{
+        tokens::{Tokens, INSTANCE},
+        Topology,
+    },
+    wire::{words, Event, Packet, Params, Records, HEADER_SIZE, MAX_PAYLOAD},
 };
 
 fn is_list(bytes: &[u8]) -> bool {
@@ -56,7 +55,7 @@ pub fn reply(bytes: &[u8]) {
     for (instance, id, value) in read(payload) {
         copy.add(instance, id, value).unwrap();
     }
-    assert!(is_list(copy.as_bytes()) && read(copy.as_bytes()).eq(read(payload)));
+    assert!(is_list(copy.list().as_bytes()) && read(copy.list().as_bytes()).eq(read(payload)));
 }
 
 /// The private data of a widget. A later array overrides it, and its calibration can be sent.
@@ -76,7 +75,7 @@ pub fn tokens(private: &[u8]) {
     for list in tokens.calibration() {
         calibration.append(list).unwrap();
     }
-    assert!(is_list(calibration.as_bytes()));
+    assert!(is_list(calibration.list().as_bytes()));
 }
 
 /// A whole file. What is accepted can be routed, and gives well-formed commands.
@@ -88,7 +87,7 @@ pub fn topology(bytes: &[u8]) {
         return;
     };
     let format = Format::new(44100, Sample::S24, 3).unwrap();
-    let other = Format::new(48000, Sample::S16, 2);
+    let other = Format::new(48000, Sample::S16, 2).unwrap();
     let mut patchbay = Patchbay::new(topology).unwrap();
     for route in topology.routes.iter() {
         patchbay.switch_on(topology, route.switch);
@@ -100,13 +99,21 @@ pub fn topology(bytes: &[u8]) {
     }
     for &graph in topology.graphs.iter() {
         black_box(topology.frame_microseconds(graph));
-        let output = patchbay.output_format(topology, graph, format, |_| other);
+        let routes = patchbay
+            .routes(topology)
+            .filter(|(it, link)| link.is_some() && it.source.graph == graph);
+        let output = output_format(
+            topology,
+            graph,
+            format,
+            routes.map(|(it, _)| (it.sink, other)),
+        );
         let (output, port) = (output.unwrap_or(format), PortSetup::default());
         let mut params = Params::default();
         params.add_graph(topology, graph).unwrap();
         params
             .add_setup(topology, graph, &format, &output, &port)
             .unwrap();
-        assert!(is_list(params.as_bytes()));
+        assert!(is_list(params.list().as_bytes()));
     }
 }

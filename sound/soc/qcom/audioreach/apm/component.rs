@@ -3,13 +3,13 @@
 //! The ASoC component that gives a card its topology.
 
 use crate::{
+    card_graphs::CardGraphs,
     controls::Loader,
-    engine::Engine,
-    model::{
-        Topology,
-        Unusable, //
-    },
-    Apm,
+    manager::Apm, //
+};
+use audioreach_core::topology::{
+    Topology,
+    Unusable, //
 };
 use kernel::{
     firmware::Firmware,
@@ -34,7 +34,7 @@ impl Component for TopologyComponent {
     const REMOVE_ORDER: RemoveOrder = RemoveOrder::Last;
 
     fn probe(&self, joining: &mut Joining<'_>) -> Result {
-        let dev = &*self.0.dsp.device;
+        let dev = &*self.0.dsp.sender().device;
         let (card, driver) = joining.card_names()?;
         let path = CString::try_from_fmt(fmt!("qcom/{}/{}-tplg.bin", driver, card))?;
         let path: &CStr = &path;
@@ -80,9 +80,9 @@ impl Component for TopologyComponent {
             );
         })?;
 
-        let engine = Engine::new(self.0.dsp.clone(), topology)?;
+        let graphs = CardGraphs::new(self.0.dsp.clone(), topology)?;
         joining
-            .load_topology(file, platform, &mut Loader(&engine))
+            .load_topology(file, platform, &mut Loader(&graphs))
             .inspect_err(|error| {
                 if *error != EPROBE_DEFER {
                     dev_err!(
@@ -93,12 +93,12 @@ impl Component for TopologyComponent {
                     );
                 }
             })?;
-        *self.0.engine.lock() = Some(engine);
+        *self.0.card.lock() = Some(graphs);
         Ok(())
     }
 
     fn remove(&self) {
-        let engine = self.0.engine.lock().take();
-        drop(engine);
+        let graphs = self.0.card.lock().take();
+        drop(graphs);
     }
 }

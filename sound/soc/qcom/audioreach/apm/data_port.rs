@@ -3,16 +3,28 @@
 //! The port through which a stream exchanges buffers with its endpoints.
 
 use crate::{
-    dsp::{
-        in_band,
-        Command,
-        Dsp,
-        Subject, //
+    memory::{
+        Mappings,
+        SharedMemory, //
     },
-    memory::SharedMemory,
-    shortcuts::Shortcut,
+    sender::{
+        errno,
+        Subject,
+        Submitted, //
+    },
+    shortcuts,
+};
+use audioreach_core::{
+    engine::{
+        Failure,
+        Shortcut,
+        Stake, //
+    },
+    ring,
+    wire::*,
 };
 use audioreach_gpr as gpr;
+use core::ops::Range;
 use kernel::{
     prelude::*,
     sync::{
@@ -24,12 +36,6 @@ use kernel::{
     },
 };
 
-const MEDIA_FORMAT: u32 = 0x0400_1001;
-const END_OF_STREAM: u32 = 0x0400_1002;
-const WRITE: u32 = 0x0400_100a;
-const READ: u32 = 0x0400_100b;
-
-const FROM_LAST_SINK: u32 = 1;
 /// Events come with the token that they were subscribed with, and unsubscribing takes the same.
 const SUBSCRIPTION_TOKEN: u32 = DataPort::MAX_TOKEN + 1;
 
@@ -37,41 +43,31 @@ const SUBSCRIPTION_TOKEN: u32 = DataPort::MAX_TOKEN + 1;
 ///
 /// Nothing here waits for the DSP to deal with data, and nothing allocates for a buffer.
 pub struct DataPort {
-    dsp: Arc<Dsp>,
+    mappings: Arc<Mappings>,
     port: gpr::Port,
 }
 
 impl DataPort {
     /// The highest token that a data command can have. It serves as a mask too.
-    pub const MAX_TOKEN: u32 = (1 << 30) - 1;
+    pub const MAX_TOKEN: u32 = ring::MAX_TOKEN;
     /// The address of every buffer must be a multiple of this.
-    pub const ALIGNMENT: u32 = 64;
+    pub const ALIGNMENT: u32 = BUFFER_ALIGNMENT as u32;
 
-    pub(crate) fn new(dsp: &Arc<Dsp>, listener: Arc<dyn gpr::Listener>) -> Result<Self> {
+    pub(crate) fn new(mappings: &Arc<Mappings>, listener: Arc<dyn gpr::Listener>) -> Result<Self> {
+        let connection = mappings.sender.port.connection();
         Ok(Self {
-            dsp: dsp.clone(),
-            port: dsp.port.link().dynamic_port(Some(listener))?,
+            mappings: mappings.clone(),
+            port: connection.dynamic_port(Some(listener))?,
         })
     }
 
-    fn post_buffer<const WORDS: usize>(
-        &self,
-        opcode: u32,
-        endpoint: u32,
-        token: u32,
-        memory: &SharedMemory,
-        range: core::ops::Range<usize>,
-    ) -> Result {
+    /// Returns where a buffer is, once the DSP would see all that the host has written to it.
+    fn hand_over(memory: &SharedMemory, range: &Range<usize>) -> Result<[u32; 3]> {
         if range.end > memory.size() {
             return Err(ERANGE);
         }
-        let [low, high, handle] = memory.locate(range.start);
-        // Timestamps, flags and metadata follow, and are all zero.
-        let mut given = [low, high, handle, range.len() as u32].into_iter();
-        let payload = [(); WORDS].map(|()| given.next().unwrap_or(0).to_le_bytes());
         dma_mb(Full);
-        self.port
-            .post(endpoint, token, opcode, payload.as_flattened())
+        Ok(memory.locate(range.start))
     }
 
     /// Queues a range of `memory` on a write endpoint.
@@ -80,9 +76,22 @@ impl DataPort {
         endpoint: u32,
         token: u32,
         memory: &SharedMemory,
-        range: core::ops::Range<usize>,
+        range: Range<usize>,
     ) -> Result {
-        self.post_buffer::<11>(WRITE, endpoint, token, memory, range)
+        let [lsw, msw, handle] = Self::hand_over(memory, &range)?;
+        let buffer = data_cmd_wr_sh_mem_ep_data_buffer_v2_t {
+            data_buf_addr_lsw: lsw,
+            data_buf_addr_msw: msw,
+            data_mem_map_handle: handle,
+            data_buf_size: range.len() as u32,
+            ..Default::default()
+        };
+        self.port.post_command(
+            endpoint,
+            token,
+            DATA_CMD_WR_SH_MEM_EP_DATA_BUFFER_V2,
+            &buffer,
+        )
     }
 
     /// Queues a range of `memory` for a read endpoint to fill.
@@ -91,34 +100,48 @@ impl DataPort {
         endpoint: u32,
         token: u32,
         memory: &SharedMemory,
-        range: core::ops::Range<usize>,
+        range: Range<usize>,
     ) -> Result {
-        self.post_buffer::<8>(READ, endpoint, token, memory, range)
+        let [lsw, msw, handle] = Self::hand_over(memory, &range)?;
+        let buffer = data_cmd_rd_sh_mem_ep_data_buffer_v2_t {
+            data_buf_addr_lsw: lsw,
+            data_buf_addr_msw: msw,
+            data_mem_map_handle: handle,
+            data_buf_size: range.len() as u32,
+            ..Default::default()
+        };
+        self.port.post_command(
+            endpoint,
+            token,
+            DATA_CMD_RD_SH_MEM_EP_DATA_BUFFER_V2,
+            &buffer,
+        )
     }
 
     /// Remembers that the DSP refuses buffers unless they have the C drivers' sizes.
     pub fn give_up_any_period(&self) {
-        Shortcut::AnyPeriod.give_up(&self.dsp.device);
+        shortcuts::give_up(&self.mappings.sender.device, Shortcut::AnyPeriod);
     }
 
     /// Queues the end of the stream on a write endpoint.
     pub fn end_stream(&self, endpoint: u32, token: u32) -> Result {
-        self.port.post(
-            endpoint,
-            token,
-            END_OF_STREAM,
-            &FROM_LAST_SINK.to_le_bytes(),
-        )
+        let end = data_cmd_wr_sh_mem_ep_eos_t {
+            policy: WR_SH_MEM_EP_EOS_POLICY_LAST,
+        };
+        self.port
+            .post_command(endpoint, token, DATA_CMD_WR_SH_MEM_EP_EOS, &end)
     }
 
     /// Queues a media format, with its header, for the buffers that follow it.
     pub fn change_format(&self, endpoint: u32, token: u32, format: &[u8]) -> Result {
-        self.port.post(endpoint, token, MEDIA_FORMAT, format)
+        self.port
+            .post_command(endpoint, token, DATA_CMD_WR_SH_MEM_EP_MEDIA_FORMAT, format)
     }
 
     /// Asks a module for an event, until its graph is closed. Asking twice is an error.
     pub fn subscribe(&self, instance: u32, event: u32, config: &[u32]) -> Result {
         self.set_subscription(instance, event, true, config)
+            .map_err(errno)
     }
 
     pub(crate) fn set_subscription(
@@ -127,21 +150,17 @@ impl DataPort {
         event: u32,
         on: bool,
         config: &[u32],
-    ) -> Result {
-        let mut body = KVec::new();
-        let header = [instance, event, on.into(), 0, size_of_val(config) as u32, 0];
-        for word in [&header, config].into_iter().flatten() {
-            body.extend_from_slice(&word.to_le_bytes(), GFP_KERNEL)?;
-        }
-        let opcode = Command::Subscribe as u32;
-        let submitted =
-            self.port
-                .submit_with_token(instance, SUBSCRIPTION_TOKEN, opcode, &in_band(&body)?);
-        let subject = Subject::Module(instance);
-        Ok(self
-            .dsp
-            .conclude(Command::Subscribe, subject, submitted, |reply| {
-                reply.status().ok()
-            })?)
+    ) -> Result<(), Failure> {
+        type Register = APM_CMD_REGISTER_MODULE_EVENTS;
+        let request: <Register as Command>::Payload =
+            Subscription::new(instance, event, on, config)?;
+        let (opcode, payload) = (Register::OPCODE.number, request.as_payload());
+        let pending = self
+            .port
+            .submit_with_token(instance, SUBSCRIPTION_TOKEN, opcode, payload);
+        let submitted = Submitted::new(APM_CMD_REGISTER_MODULE_EVENTS, pending);
+        self.mappings
+            .sender
+            .finish(submitted, Subject::Module(instance), Stake::Real)
     }
 }

@@ -4,21 +4,24 @@
 
 use crate::{
     counters,
-    engine::{
-        Locked,
-        Phase, //
-    },
-    model::{
-        Link,
-        Module, //
-    },
+    manager::Apm,
     shortcuts::{
         forget_refused,
         set_cautious,
         show_cautious,
         show_refused, //
     },
-    Apm,
+};
+use audioreach_core::{
+    engine::{
+        GraphState,
+        Readings, //
+    },
+    topology::{
+        Link,
+        Module,
+        Topology, //
+    },
 };
 use kernel::{
     debugfs::Scope,
@@ -41,40 +44,47 @@ pub(crate) fn create(apm: Arc<Apm>) -> Result<Files> {
 }
 
 /// Shows each graph that is not closed. This waits for a command that is under way.
-fn each_graph(apm: &Apm, mut show: impl FnMut(&Locked<'_>, u32) -> fmt::Result) -> fmt::Result {
-    let Ok(engine) = apm.engine() else {
+fn each_graph(
+    apm: &Apm,
+    mut show: impl FnMut(&Topology, Readings<'_>, u32) -> fmt::Result,
+) -> fmt::Result {
+    let Ok(card) = apm.card() else {
         return Ok(());
     };
-    let engine = engine.lock();
-    let graphs = engine.topology.graphs.iter().copied();
-    let mut open = graphs.filter(|graph| engine.graph(*graph).phase != Phase::Closed);
-    open.try_for_each(|graph| show(&engine, graph))
+    card.read(|readings| {
+        let graphs = card.topology.graphs.iter().copied();
+        let mut open = graphs.filter(|graph| readings.state(*graph) != GraphState::Closed);
+        open.try_for_each(|graph| show(&card.topology, readings, graph))
+    })
 }
 
 fn show_graphs(apm: &Arc<Apm>, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     counters::show(f)?;
-    each_graph(apm, |engine, graph| {
-        show_heading(engine, graph, f)?;
-        show_contents(engine, graph, f)?;
-        show_links(engine, graph, f)
+    each_graph(apm, |topology, readings, graph| {
+        show_heading(topology, readings, graph, f)?;
+        show_contents(topology, graph, f)?;
+        show_links(topology, readings, graph, f)
     })
 }
 
-fn show_heading(engine: &Locked<'_>, graph: u32, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-    let state = engine.graph(graph);
-    f.write_fmt(fmt!("\ngraph {} {}", graph, state.phase.name()))?;
-    if let Some(front_end) = engine.topology.front_end(graph) {
+fn show_heading(
+    topology: &Topology,
+    readings: Readings<'_>,
+    graph: u32,
+    f: &mut fmt::Formatter<'_>,
+) -> fmt::Result {
+    f.write_fmt(fmt!("\ngraph {} {}", graph, readings.state(graph).name()))?;
+    if let Some(front_end) = topology.front_end(graph) {
         write!(f, ", device {}", front_end.pcm)?;
     }
-    if let Some(format) = state.format() {
+    if let Some(format) = readings.format(graph) {
         let (rate, bits, channels) = (format.rate, format.sample.width(), format.channels());
         write!(f, ", {rate} Hz, {bits} bits, {channels} channels")?;
     }
     writeln!(f)
 }
 
-fn show_contents(engine: &Locked<'_>, graph: u32, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-    let topology = engine.topology;
+fn show_contents(topology: &Topology, graph: u32, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     for subgraph in topology.subgraphs_of(graph) {
         writeln!(f, "  subgraph {:#x}", subgraph.id)?;
         for container in topology.containers_of(graph) {
@@ -94,16 +104,21 @@ fn show_contents(engine: &Locked<'_>, graph: u32, f: &mut fmt::Formatter<'_>) ->
 }
 
 /// Shows the links that leave the graph's modules. Those that a switch has made are routes.
-fn show_links(engine: &Locked<'_>, graph: u32, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-    let topology = engine.topology;
+fn show_links(
+    topology: &Topology,
+    readings: Readings<'_>,
+    graph: u32,
+    f: &mut fmt::Formatter<'_>,
+) -> fmt::Result {
     let fixed = topology.links.iter().map(|link| ("link", *link));
-    for (kind, link) in Iterator::chain(fixed, engine.routed_links().map(|link| ("route", link))) {
+    for (kind, link) in Iterator::chain(fixed, readings.routed_links().map(|link| ("route", link)))
+    {
         let Link { output, input, .. } = link;
         let Some((source, sink)) = topology.module(link.source).zip(topology.module(link.sink))
         else {
             continue;
         };
-        if source.graph == graph && engine.graph(sink.graph).phase != Phase::Closed {
+        if source.graph == graph && readings.state(sink.graph) != GraphState::Closed {
             write!(
                 f,
                 "  {kind} {:#x}:{output} -> {:#x}:{input}",
@@ -117,8 +132,8 @@ fn show_links(engine: &Locked<'_>, graph: u32, f: &mut fmt::Formatter<'_>) -> fm
 
 fn show_modules(apm: &Arc<Apm>, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     writeln!(f, "instance kind       subgraph container graph name")?;
-    each_graph(apm, |engine, graph| {
-        engine.topology.modules_of(graph).try_for_each(|module| {
+    each_graph(apm, |topology, _, graph| {
+        topology.modules_of(graph).try_for_each(|module| {
             let Module {
                 instance,
                 subgraph,

@@ -3,17 +3,22 @@
 //! Memory that the host shares with the DSP.
 
 use crate::{
-    dsp::{
-        Command,
-        Dsp,
-        Failure,
-        Stake,
-        Subject, //
+    sender::{
+        errno,
+        Sender,
+        Subject,
+        Submitted, //
     },
-    params::words,
-    shortcuts::Shortcut,
+    shortcuts,
 };
-use audioreach_gpr as gpr;
+use audioreach_core::{
+    engine::{
+        Failure,
+        Shortcut,
+        Stake, //
+    },
+    wire::*,
+};
 use kernel::{
     device::{
         Bound,
@@ -24,6 +29,7 @@ use kernel::{
         io_project,
         Io, //
     },
+    new_mutex,
     page::{
         page_align,
         PAGE_SIZE, //
@@ -34,18 +40,15 @@ use kernel::{
             dma_mb,
             Read, //
         },
-        Arc, //
+        Arc,
+        Mutex, //
     },
 };
 
-const MAP_REPLY: u32 = 0x0200_1001;
-/// The pool of 4 KiB pages, and a count of one region.
-const ONE_REGION: u32 = 3 | (1 << 16);
-const UNCACHED: u32 = 1 << 1;
 /// The DSP takes these bits of the SMMU stream id from above a 32-bit address.
-const STREAM_ID_MASK: u32 = 0xf;
+pub const STREAM_ID_MASK: u32 = 0xf;
 /// How many buffers are kept for a DSP that may not have let go of them.
-const MAX_STRANDED: usize = 16;
+const MAX_ORPHANS: usize = 16;
 
 /// Whether the DSP may cache some memory.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,67 +59,77 @@ pub enum Caching {
     Uncached,
 }
 
-/// What the DSP has of the host's memory.
 #[derive(Default)]
-pub(crate) struct Ledger {
+struct Ledger {
     /// How many [`SharedMemory`] there are.
     shared: usize,
     /// Whether the DSP may have a mapping for which no handle is held.
-    has_strays: bool,
+    has_orphans: bool,
     /// The memory of those. The DSP would refuse to map its addresses for another buffer.
-    stranded: KVec<Arc<Coherent<[u8]>>>,
+    orphans: KVec<Arc<Coherent<[u8]>>>,
 }
 
 impl Ledger {
-    /// Counts new memory, and makes room now for the case that it is stranded.
+    /// Counts new memory, and makes room now for the case that it becomes an orphan.
     fn admit(&mut self) -> Result {
-        let room = MAX_STRANDED.saturating_sub(self.stranded.len());
-        self.stranded.reserve(room, GFP_KERNEL)?;
+        let room = MAX_ORPHANS.saturating_sub(self.orphans.len());
+        self.orphans.reserve(room, GFP_KERNEL)?;
         self.shared += 1;
         Ok(())
     }
 }
 
-impl Dsp {
-    /// Has the DSP drop stray mappings, if no stream has memory. No graph may be open.
+/// What the DSP has of the host's memory.
+#[pin_data]
+pub(crate) struct Mappings {
+    pub(crate) sender: Sender,
+    #[pin]
+    ledger: Mutex<Ledger>,
+}
+
+impl Mappings {
+    pub(crate) fn new(sender: Sender) -> Result<Arc<Self>> {
+        let mappings = pin_init!(Self {
+            sender,
+            ledger <- new_mutex!(Ledger::default()),
+        });
+        Arc::pin_init(mappings, GFP_KERNEL)
+    }
+
+    /// Has the DSP drop orphans, if there is no other memory than `scratch`. No graph may be open.
     ///
     /// Nothing but closing everything removes a mapping whose handle was lost with a reply.
-    pub(crate) fn drop_stray_mappings(&self) {
-        let mut scratch = self.scratch.lock();
+    pub(crate) fn drop_orphans(&self, scratch: Option<&mut SharedMemory>) {
         let mut ledger = self.ledger.lock();
-        let is_allowed = Shortcut::CloseAll.is_allowed();
-        if !is_allowed || !ledger.has_strays || ledger.shared > usize::from(scratch.is_some()) {
+        let is_allowed = shortcuts::is_allowed(Shortcut::CloseAll);
+        if !is_allowed || !ledger.has_orphans || ledger.shared > usize::from(scratch.is_some()) {
             return;
         }
-        let (stake, command) = (Stake::Shortcut, Command::CloseAll);
-        let submitted = self.port.submit(gpr::APM_PORT, command as u32, &[]);
-        let accept = |reply: &gpr::Reply| reply.status().ok();
-        let outcome = self.conclude_at(stake, command, Subject::Memory, submitted, accept);
+        let submitted = self.sender.submit(APM_CMD_CLOSE_ALL, &NoPayload {});
+        let outcome = self
+            .sender
+            .finish(submitted, Subject::Memory, Stake::Shortcut);
         if let Err(Failure::Refused(_)) = outcome {
-            Shortcut::CloseAll.give_up(&self.device);
+            shortcuts::give_up(&self.sender.device, Shortcut::CloseAll);
         }
-        if let (Some(scratch), Ok(()) | Err(Failure::Unanswered(_))) = (&mut *scratch, outcome) {
+        if let Some(scratch) = scratch.filter(|_| !outcome.is_err_and(Failure::changed_nothing)) {
             scratch.handle = None;
         }
         if outcome.is_ok() {
-            ledger.has_strays = false;
-            ledger.stranded.clear();
+            ledger.has_orphans = false;
+            ledger.orphans.clear();
         }
     }
 
-    /// Frees the memory of stray mappings. The SMMU then shuts the DSP out.
-    pub(crate) fn free_stranded_memory(&self) {
-        self.ledger.lock().stranded.clear();
+    /// Frees the memory of orphans. The SMMU then shuts the DSP out.
+    pub(crate) fn free_orphans(&self) {
+        self.ledger.lock().orphans.clear();
     }
 
-    fn memory_command<T>(
-        &self,
-        command: Command,
-        payload: &[u8],
-        accept: impl FnOnce(&gpr::Reply) -> Option<T>,
-    ) -> Result<T, Failure> {
-        let submitted = self.port.submit(gpr::APM_PORT, command as u32, payload);
-        self.conclude(command, Subject::Memory, submitted, accept)
+    fn submit_unmap(&self, mem_map_handle: u32) -> Submitted<gpr_ibasic_rsp_result_t> {
+        let payload = apm_cmd_shared_mem_unmap_regions_t { mem_map_handle };
+        self.sender
+            .submit(APM_CMD_SHARED_MEM_UNMAP_REGIONS, &payload)
     }
 }
 
@@ -124,11 +137,11 @@ impl Dsp {
 ///
 /// Stop the graphs that use it first, and close those that have it as a ring.
 pub struct SharedMemory {
-    dsp: Arc<Dsp>,
+    mappings: Arc<Mappings>,
     memory: Arc<Coherent<[u8]>>,
     handle: Option<u32>,
     /// The command that [`Self::begin_unmap`] has sent.
-    unmapping: Option<gpr::Pending>,
+    unmapping: Option<Submitted<gpr_ibasic_rsp_result_t>>,
     address: u64,
     size: usize,
     caching: Caching,
@@ -137,7 +150,7 @@ pub struct SharedMemory {
 impl SharedMemory {
     /// Allocates the memory. The DSP does not know of it until [`Self::map`] succeeds.
     pub(crate) fn unmapped(
-        dsp: &Arc<Dsp>,
+        mappings: &Arc<Mappings>,
         dev: &Device<Bound>,
         size: usize,
         caching: Caching,
@@ -155,9 +168,9 @@ impl SharedMemory {
             .unwrap_or(0);
         let address = memory.dma_address() | (u64::from(stream_id & STREAM_ID_MASK) << 32);
 
-        dsp.ledger.lock().admit()?;
+        mappings.ledger.lock().admit()?;
         Ok(Self {
-            dsp: dsp.clone(),
+            mappings: mappings.clone(),
             memory,
             handle: None,
             unmapping: None,
@@ -176,45 +189,48 @@ impl SharedMemory {
         if self.handle.is_some() {
             return Ok(());
         }
-        let flags = match self.caching {
-            Caching::Cached => 0,
-            Caching::Uncached => UNCACHED,
+        let [shm_addr_lsw, shm_addr_msw, _] = self.locate(0);
+        let request = OneRegion {
+            command: apm_cmd_shared_mem_map_regions_t {
+                mem_pool_id: APM_MEMORY_MAP_SHMEM8_4K_POOL,
+                num_regions: 1,
+                property_flag: match self.caching {
+                    Caching::Cached => 0,
+                    Caching::Uncached => APM_MEMORY_MAP_BIT_MASK_IS_UNCACHED,
+                },
+            },
+            region: apm_shared_map_region_payload_t {
+                shm_addr_lsw,
+                shm_addr_msw,
+                mem_size_bytes: self.size.try_into()?,
+            },
         };
-        let [low, high, _] = self.locate(0);
-        let request = [ONE_REGION, flags, low, high, self.size.try_into()?].map(u32::to_le_bytes);
-        let outcome = self
-            .dsp
-            .memory_command(Command::Map, request.as_flattened(), |reply| {
-                let [handle] = words(reply.payload_of(MAP_REPLY).ok()?)?;
-                (handle != 0).then_some(handle)
-            });
+        let sender = &self.mappings.sender;
+        let submitted = sender.submit(APM_CMD_SHARED_MEM_MAP_REGIONS, &request);
+        let outcome = sender.conclude(submitted, Subject::Memory, Stake::Real, |mapped, _| {
+            Some(mapped.mem_map_handle).filter(|handle| *handle != 0)
+        });
         if let Err(Failure::Unanswered(_)) = outcome {
-            self.strand();
+            self.orphan();
         }
-        self.handle = Some(outcome?);
+        self.handle = Some(outcome.map_err(errno)?);
         Ok(())
     }
 
     /// Asks the DSP to let go of the memory, without waiting for it as a drop does.
     pub fn begin_unmap(mut self) -> Unmapping {
-        let submit = |handle: u32| {
-            let opcode = Command::Unmap as u32;
-            self.dsp
-                .port
-                .submit(gpr::APM_PORT, opcode, &handle.to_le_bytes())
-                .ok()
-        };
-        self.unmapping = self.handle.and_then(submit);
+        let submitted = self.handle.map(|handle| self.mappings.submit_unmap(handle));
+        self.unmapping = submitted.filter(Submitted::was_sent);
         Unmapping { _memory: self }
     }
 
     /// Notes that the DSP may keep a mapping of the memory.
-    fn strand(&self) {
-        let mut ledger = self.dsp.ledger.lock();
-        ledger.has_strays = true;
-        if ledger.stranded.len() < MAX_STRANDED && self.dsp.port.link().is_up() {
+    fn orphan(&self) {
+        let mut ledger = self.mappings.ledger.lock();
+        ledger.has_orphans = true;
+        if ledger.orphans.len() < MAX_ORPHANS && self.mappings.sender.is_up() {
             // Without room to keep it, the memory is freed, and the SMMU shuts the DSP out.
-            let _ = ledger.stranded.push_within_capacity(self.memory.clone());
+            let _ = ledger.orphans.push_within_capacity(self.memory.clone());
         }
     }
 
@@ -319,24 +335,18 @@ pub struct Unmapping {
 
 impl Drop for SharedMemory {
     fn drop(&mut self) {
-        if let Some(handle) = self.handle.map(u32::to_le_bytes) {
-            let accept = |reply: &gpr::Reply| reply.status().ok();
-            let unmap = || self.dsp.memory_command(Command::Unmap, &handle, accept);
-            let first = match self.unmapping.take() {
-                Some(sent) => self
-                    .dsp
-                    .conclude(Command::Unmap, Subject::Memory, Ok(sent), accept),
-                None => unmap(),
-            };
+        if let Some(handle) = self.handle {
+            let (sender, submit) = (&self.mappings.sender, || self.mappings.submit_unmap(handle));
+            let finish = |submitted| sender.finish(submitted, Subject::Memory, Stake::Real);
             // After no answer, the DSP may have given the handle to other memory.
-            let outcome = match first {
-                Err(Failure::Refused(_) | Failure::Unsent(_)) => unmap(),
+            let outcome = match finish(self.unmapping.take().unwrap_or_else(submit)) {
+                Err(failure) if failure.changed_nothing() => finish(submit()),
                 outcome => outcome,
             };
             if outcome.is_err() {
-                self.strand();
+                self.orphan();
             }
         }
-        self.dsp.ledger.lock().shared -= 1;
+        self.mappings.ledger.lock().shared -= 1;
     }
 }

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What the open firmware accepts, but no shipping host is known to send.
+//! Which shortcuts to take.
 //!
-//! A board's firmware may be older. What it has refused is remembered for as long as the module is
-//! loaded, so across restarts of the DSP.
+//! A board's firmware may be older than the open one. What it has refused is remembered for as long
+//! as the module is loaded, so across restarts of the DSP.
 
 use crate::module_parameters;
+use audioreach_core::engine::Shortcut;
 use kernel::{
     device::Device,
     fmt,
@@ -17,25 +18,20 @@ use kernel::{
     uaccess::UserSliceReader,
 };
 
-/// A way to save commands or latency.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Shortcut {
-    /// `GRAPH_OPEN` has the modules' parameters, and one `SET_CFG` serves several modules.
-    PackedOpen,
-    /// A graph is opened with a link to a sink that was opened before it, and does not run yet.
-    SinkFirst,
-    /// `GRAPH_START` does without `GRAPH_PREPARE`.
-    UnpreparedStart,
-    /// `GRAPH_CLOSE` does without `GRAPH_STOP`, serves several graphs, and overlaps an unmapping.
-    QuickClose,
-    /// `CLOSE_ALL` removes mappings whose handles are lost.
-    CloseAll,
-    /// Buffers have other sizes than the C drivers' periods.
-    AnyPeriod,
-}
+/// Each shortcut, and its name in the log.
+const NAMES: [(Shortcut, &str); 6] = [
+    (Shortcut::PackedOpen, "parameters in GRAPH_OPEN"),
+    (Shortcut::SinkFirst, "a sink opened before its source"),
+    (
+        Shortcut::UnpreparedStart,
+        "GRAPH_START without GRAPH_PREPARE",
+    ),
+    (Shortcut::QuickClose, "a quick GRAPH_CLOSE"),
+    (Shortcut::CloseAll, "CLOSE_ALL"),
+    (Shortcut::AnyPeriod, "buffers of any size"),
+];
 
-static REFUSED: [Atomic<bool>; Shortcut::ALL.len()] =
-    [const { Atomic::new(false) }; Shortcut::ALL.len()];
+static REFUSED: [Atomic<bool>; NAMES.len()] = [const { Atomic::new(false) }; NAMES.len()];
 /// Whether debugfs has reversed the module parameter.
 static REVERSED: Atomic<bool> = Atomic::new(false);
 /// The shortest parameters for which the DSP had no buffer.
@@ -45,45 +41,25 @@ fn is_cautious() -> bool {
     module_parameters::cautious.value() != REVERSED.load(Relaxed)
 }
 
-impl Shortcut {
-    const ALL: [Self; 6] = [
-        Self::PackedOpen,
-        Self::SinkFirst,
-        Self::UnpreparedStart,
-        Self::QuickClose,
-        Self::CloseAll,
-        Self::AnyPeriod,
-    ];
+fn was_refused(shortcut: Shortcut) -> bool {
+    let flag = REFUSED.get(shortcut as usize);
+    flag.is_some_and(|flag| flag.load(Relaxed))
+}
 
-    fn name(self) -> &'static str {
-        match self {
-            Self::PackedOpen => "parameters in GRAPH_OPEN",
-            Self::SinkFirst => "a sink opened before its source",
-            Self::UnpreparedStart => "GRAPH_START without GRAPH_PREPARE",
-            Self::QuickClose => "a quick GRAPH_CLOSE",
-            Self::CloseAll => "CLOSE_ALL",
-            Self::AnyPeriod => "buffers of any size",
-        }
-    }
+/// Returns whether to try a shortcut.
+// An exported function that is also inlined gets no symbol version.
+#[inline(never)]
+pub fn is_allowed(shortcut: Shortcut) -> bool {
+    !is_cautious() && !was_refused(shortcut)
+}
 
-    fn flag(self) -> Option<&'static Atomic<bool>> {
-        REFUSED.get(self as usize)
-    }
-
-    fn was_refused(self) -> bool {
-        self.flag().is_some_and(|flag| flag.load(Relaxed))
-    }
-
-    /// Returns whether to try it.
-    pub fn is_allowed(self) -> bool {
-        !is_cautious() && !self.was_refused()
-    }
-
-    /// Remembers that the DSP has refused it, and says so once.
-    pub(crate) fn give_up(self, dev: &Device) {
-        if self.flag().is_some_and(|flag| !flag.xchg(true, Relaxed)) {
-            dev_warn!(dev, "the firmware refuses {}: doing without\n", self.name());
-        }
+/// Remembers that the DSP has refused a shortcut, and says so once.
+pub(crate) fn give_up(dev: &Device, shortcut: Shortcut) {
+    let is_news = REFUSED
+        .get(shortcut as usize)
+        .is_some_and(|flag| !flag.xchg(true, Relaxed));
+    if let Some((_, name)) = NAMES.iter().find(|(it, _)| is_news && *it == shortcut) {
+        dev_warn!(dev, "the firmware refuses {name}: doing without\n");
     }
 }
 
@@ -109,9 +85,9 @@ pub(crate) fn set_cautious<T>(_: &T, text: &mut UserSliceReader) -> Result {
 }
 
 pub(crate) fn show_refused<T>(_: &T, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-    let refused = Shortcut::ALL.into_iter().filter(|it| it.was_refused());
+    let refused = NAMES.into_iter().filter(|(it, _)| was_refused(*it));
     let long_packets = (TOO_LONG.load(Relaxed) != usize::MAX).then_some("long packets");
-    Iterator::chain(refused.map(Shortcut::name), long_packets)
+    Iterator::chain(refused.map(|(_, name)| name), long_packets)
         .try_for_each(|name| writeln!(f, "{name}"))
 }
 

@@ -4,13 +4,15 @@
 
 use crate::{
     data_port::DataPort,
-    dsp::{
-        Command,
-        Dsp,
-        Failure, //
+    param_port::ParamPort,
+    sender::{
+        errno,
+        unsent, //
     },
-    event::Event,
-    params::Params,
+};
+use audioreach_core::{
+    engine::Failure,
+    wire::*, //
 };
 use audioreach_gpr as gpr;
 use kernel::{
@@ -23,10 +25,6 @@ use kernel::{
     },
     time::Delta,
 };
-
-const PAUSE: u32 = 0x0800_102e;
-const RESUME: u32 = 0x0800_102f;
-const PAUSED_EVENT: u32 = 0x0800_103f;
 
 /// A module that gets no audio to fade never reports, and is silent all the same.
 const FADE_TIMEOUT: Delta = Delta::from_millis(200);
@@ -42,7 +40,8 @@ struct Fade {
 impl gpr::Listener for Fade {
     fn receive(&self, packet: &gpr::Packet<'_>) {
         if let Some(Event::Module {
-            id: PAUSED_EVENT, ..
+            id: EVENT_ID_SOFT_PAUSE_PAUSE_COMPLETE,
+            ..
         }) = Event::parse(packet.opcode, packet.payload)
         {
             *self.over.lock() = true;
@@ -51,33 +50,26 @@ impl gpr::Listener for Fade {
     }
 }
 
-fn send(dsp: &Dsp, graph: u32, module: u32, request: u32) -> Result<(), Failure> {
-    let mut params = Params::default();
-    params.add(module, request, &[])?;
-    dsp.run(Command::Set, graph, &params)
-}
-
 /// Pauses a stream, and waits until it has faded out.
-pub(crate) fn pause(dsp: &Arc<Dsp>, graph: u32, module: u32) -> Result<(), Failure> {
+pub(crate) fn fade_out(dsp: &ParamPort, graph: u32, module: u32) -> Result<(), Failure> {
     let fade = pin_init!(Fade {
         over <- new_spinlock_irq!(false),
         changed <- new_condvar!(),
     });
-    let fade = Arc::pin_init(fade, GFP_KERNEL).map_err(Failure::Unsent)?;
-    let port = DataPort::new(dsp, fade.clone()).map_err(Failure::Unsent)?;
-    port.subscribe(module, PAUSED_EVENT, &[])
-        .map_err(Failure::Refused)?;
-    let outcome = send(dsp, graph, module, PAUSE);
+    let fade = Arc::pin_init(fade, GFP_KERNEL).map_err(unsent)?;
+    let port = DataPort::new(&dsp.mappings, fade.clone()).map_err(unsent)?;
+    let mut params = Params::default();
+    params.put(module, PARAM_ID_SOFT_PAUSE_START, &())?;
+    // However this fails, the stream is as it was.
+    port.set_subscription(module, EVENT_ID_SOFT_PAUSE_PAUSE_COMPLETE, true, &[])
+        .map_err(|failure| unsent(errno(failure)))?;
+    let outcome = dsp.set(graph, &params);
     if outcome.is_ok() {
         let _ = fade
             .changed
             .wait_until(&mut fade.over.lock(), FADE_TIMEOUT, |over| *over);
     }
     // A subscription that stays only sends events to a port that is gone.
-    let _ = port.set_subscription(module, PAUSED_EVENT, false, &[]);
+    let _ = port.set_subscription(module, EVENT_ID_SOFT_PAUSE_PAUSE_COMPLETE, false, &[]);
     outcome
-}
-
-pub(crate) fn resume(dsp: &Dsp, graph: u32, module: u32) -> Result<(), Failure> {
-    send(dsp, graph, module, RESUME)
 }

@@ -1,13 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The front ends of Qualcomm's AudioReach firmware: audio between the host and a graph.
+//!
+//! An open stream owns its graph, its port and its memory. `kernel::sound` calls it under the
+//! stream's own mutex. This crate's one lock is the spinlock of a stream's inbox, which the DSP's
+//! interrupt takes too.
 
 mod compress;
 mod hostless;
 mod inbox;
 mod pcm;
 mod reader;
-mod ring;
 mod shared_ring;
 mod transport;
 mod writer;

@@ -2,12 +2,26 @@
 
 //! Compress streams, which the DSP decodes or encodes.
 
+mod dsp_pipeline;
 mod legs;
-mod logic;
-mod pipeline;
 mod request;
 
 use audioreach_apm::Apm;
+use audioreach_core::compress::{
+    capture_layout,
+    require,
+    Codec,
+    Drain,
+    Layout,
+    Player,
+    Progress,
+    Recorder,
+    TrackFormat,
+    Unsupported,
+    FRAGMENT_COUNTS,
+    FRAGMENT_SIZES, //
+};
+use dsp_pipeline::DspPipeline;
 use kernel::{
     dev_err_ratelimited,
     device::{
@@ -41,36 +55,12 @@ use kernel::{
     },
 };
 use legs::Legs;
-use logic::{
-    format::{
-        require,
-        Codec,
-        Format,
-        Limit, //
-    },
-    player::{
-        Drain,
-        Player,
-        PATIENCE, //
-    },
-    recorder::{
-        capture_layout,
-        Recorder, //
-    },
-    ring::{
-        Layout,
-        FRAGMENT_COUNTS,
-        FRAGMENT_SIZES, //
-    },
-    Progress, //
-};
-use pipeline::Pipeline;
 
-enum Role {
+enum Purpose {
     /// No parameters have been set.
     Undecided,
-    Player(KBox<Player<Pipeline>>),
-    Recorder(KBox<Recorder<Pipeline>>),
+    Player(KBox<Player<DspPipeline>>),
+    Recorder(KBox<Recorder<DspPipeline>>),
 }
 
 /// An open compress device.
@@ -78,9 +68,7 @@ pub(crate) struct Offload {
     apm: Arc<Apm>,
     opening: Opening,
     legs: Legs,
-    role: Role,
-    /// It was running when the system went to sleep, and is paused for that reason alone.
-    held: bool,
+    purpose: Purpose,
 }
 
 impl Offload {
@@ -92,21 +80,20 @@ impl Offload {
             apm: apm.clone(),
             opening,
             legs,
-            role: Role::Undecided,
-            held: false,
+            purpose: Purpose::Undecided,
         })
     }
 
-    fn check(&self, params: &Params) -> Result<(Layout, Format), Limit> {
+    fn check(&self, params: &Params) -> Result<(Layout, TrackFormat), Unsupported> {
         let layout = Layout::new(params.fragment_size, params.fragments)?;
         let format = request::format(&params.codec)?;
         require(self.legs.can_use(format.codec()), request::UNKNOWN_CODEC)?;
         Ok((layout, format.checked(self.legs.capture)?))
     }
 
-    fn player(&mut self) -> Result<&mut Player<Pipeline>> {
-        match &mut self.role {
-            Role::Player(player) => Ok(player),
+    fn player(&mut self) -> Result<&mut Player<DspPipeline>> {
+        match &mut self.purpose {
+            Purpose::Player(player) => Ok(player),
             _ => Err(EINVAL),
         }
     }
@@ -130,28 +117,28 @@ impl Stream for Offload {
     }
 
     fn set_params(&mut self, dev: &Device<Bound>, params: &Params) -> Result {
-        let refuse = |Limit(limit)| {
+        let refuse = |Unsupported(limit)| {
             dev_err_ratelimited!(dev, "compress parameters refused: {}\n", limit);
             EINVAL
         };
         let (layout, format) = self.check(params).map_err(refuse)?;
         let pipeline =
-            |layout: Layout| Pipeline::new(&self.apm, dev, &self.opening, self.legs, layout);
-        self.role = match &mut self.role {
-            Role::Undecided if self.legs.capture => {
+            |layout: Layout| DspPipeline::new(&self.apm, dev, &self.opening, self.legs, layout);
+        self.purpose = match &mut self.purpose {
+            Purpose::Undecided if self.legs.capture => {
                 let layout = capture_layout(layout, &format);
                 let recorder = Recorder::new(pipeline(layout)?, layout, format)?;
-                Role::Recorder(KBox::new(recorder, GFP_KERNEL)?)
+                Purpose::Recorder(KBox::new(recorder, GFP_KERNEL)?)
             }
-            Role::Undecided => {
+            Purpose::Undecided => {
                 let player = Player::new(pipeline(layout)?, layout, format)?;
-                Role::Player(KBox::new(player, GFP_KERNEL)?)
+                Purpose::Player(KBox::new(player, GFP_KERNEL)?)
             }
-            Role::Player(player) => {
+            Purpose::Player(player) => {
                 let limit = "a track keeps its format once it has been written to";
                 return require(player.set_format(format), limit).map_err(refuse);
             }
-            Role::Recorder(_) => return Err(EBUSY),
+            Purpose::Recorder(_) => return Err(EBUSY),
         };
         trace::stream_state(self.opening.dai_id, c"setup");
         Ok(())
@@ -167,24 +154,25 @@ impl Stream for Offload {
     }
 
     fn trigger(&mut self, trigger: Trigger) -> Result {
-        match (&mut self.role, trigger) {
-            (Role::Player(player), Trigger::Start) => player.start()?,
-            (Role::Player(player), Trigger::Stop) => player.stop(),
-            (Role::Player(player), Trigger::Pause) => player.set_paused(true)?,
-            (Role::Player(player), Trigger::Resume) => player.set_paused(false)?,
-            (Role::Player(player), Trigger::Drain) => player.drain(Drain::Full)?,
-            (Role::Player(player), Trigger::PartialDrain) => player.drain(Drain::Partial)?,
-            (Role::Player(player), Trigger::NextTrack) => {
+        match (&mut self.purpose, trigger) {
+            (Purpose::Player(player), Trigger::Start) => player.start()?,
+            (Purpose::Player(player), Trigger::Stop) => player.stop(),
+            (Purpose::Player(player), Trigger::Pause) => player.set_paused(true)?,
+            (Purpose::Player(player), Trigger::Resume) => player.set_paused(false)?,
+            (Purpose::Player(player), Trigger::Drain) => player.drain(Drain::Full)?,
+            (Purpose::Player(player), Trigger::PartialDrain) => player.drain(Drain::Partial)?,
+            (Purpose::Player(player), Trigger::NextTrack) => {
                 player.next_track().then_some(()).ok_or(EBUSY)?;
             }
-            (Role::Recorder(recorder), Trigger::Start) => recorder.start()?,
-            (Role::Recorder(recorder), Trigger::Stop) => recorder.stop(),
-            (Role::Recorder(recorder), Trigger::Pause) => recorder.set_paused(true)?,
-            (Role::Recorder(recorder), Trigger::Resume) => recorder.set_paused(false)?,
-            (Role::Recorder(recorder), Trigger::Drain) => recorder.drain(Pipeline::next_event),
+            (Purpose::Recorder(recorder), Trigger::Start) => recorder.start()?,
+            (Purpose::Recorder(recorder), Trigger::Stop) => recorder.stop(),
+            (Purpose::Recorder(recorder), Trigger::Pause) => recorder.set_paused(true)?,
+            (Purpose::Recorder(recorder), Trigger::Resume) => recorder.set_paused(false)?,
+            (Purpose::Recorder(recorder), Trigger::Drain) => {
+                recorder.drain(DspPipeline::next_report)
+            }
             _ => return Err(EINVAL),
         }
-        self.held &= trigger != Trigger::Pause;
         let state = match trigger {
             Trigger::Start | Trigger::Resume => c"running",
             Trigger::Stop => c"stopped",
@@ -204,7 +192,7 @@ impl Stream for Offload {
     }
 
     fn read(&mut self, mut bytes: UserSliceWriter) -> Result<usize> {
-        let Role::Recorder(recorder) = &mut self.role else {
+        let Purpose::Recorder(recorder) = &mut self.purpose else {
             return Err(EINVAL);
         };
         let length = bytes.len().try_into()?;
@@ -213,10 +201,10 @@ impl Stream for Offload {
     }
 
     fn timestamp(&mut self) -> Result<Timestamp> {
-        let position = match &mut self.role {
-            Role::Undecided => return Err(EBADFD),
-            Role::Player(player) => player.position(),
-            Role::Recorder(recorder) => recorder.position(),
+        let position = match &mut self.purpose {
+            Purpose::Undecided => return Err(EBADFD),
+            Purpose::Player(player) => player.position(),
+            Purpose::Recorder(recorder) => recorder.position(),
         };
         Ok(Timestamp {
             bytes: position.bytes,
@@ -226,37 +214,37 @@ impl Stream for Offload {
     }
 
     fn service(&mut self) -> Status {
-        let progress = match &mut self.role {
-            Role::Undecided => Progress::Working,
-            Role::Player(player) => {
-                while let Some(event) = player.dsp().next_event() {
-                    player.notice(event);
+        let mut patience = 0;
+        let progress = match &mut self.purpose {
+            Purpose::Undecided => Progress::Working,
+            Purpose::Player(player) => {
+                while let Some(report) = player.pipeline().next_report() {
+                    player.notice(report);
                 }
-                player.service()
+                let progress = player.service();
+                patience = player.patience_left();
+                progress
             }
-            Role::Recorder(recorder) => {
-                while let Some(event) = recorder.dsp().next_event() {
-                    recorder.notice(event);
+            Purpose::Recorder(recorder) => {
+                while let Some(report) = recorder.pipeline().next_report() {
+                    recorder.notice(report);
                 }
                 recorder.service()
             }
         };
         match progress {
             Progress::Working => Status::Working(None),
-            Progress::Playing => Status::Working(Some(Delta::from_micros(PATIENCE as i64))),
+            Progress::Playing => Status::Working(Some(Delta::from_micros(patience.max(1) as i64))),
             Progress::Drained => Status::Drained,
             Progress::Failed => Status::Failed,
         }
     }
 
     fn set_asleep(&mut self, asleep: bool) {
-        if asleep || self.held {
-            let changed = match &mut self.role {
-                Role::Undecided => false,
-                Role::Player(player) => player.hold(asleep),
-                Role::Recorder(recorder) => recorder.hold(asleep),
-            };
-            self.held = asleep && changed;
+        match &mut self.purpose {
+            Purpose::Undecided => (),
+            Purpose::Player(player) => player.set_asleep(asleep),
+            Purpose::Recorder(recorder) => recorder.set_asleep(asleep),
         }
     }
 }

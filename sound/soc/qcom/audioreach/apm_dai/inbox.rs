@@ -2,9 +2,11 @@
 
 //! Carries what the DSP tells a stream from the interrupt to the stream's work item.
 
-use audioreach_apm::{
+use audioreach_core::wire::{
     Event,
-    Returned, //
+    Returned,
+    EVENT_ID_EARLY_EOS,
+    EVENT_ID_SH_MEM_PULL_PUSH_MODE_WATERMARK, //
 };
 use audioreach_gpr as gpr;
 use kernel::{
@@ -12,13 +14,14 @@ use kernel::{
     prelude::*,
     sound::soc::platform::Waker,
     sync::{
+        atomic::{
+            Atomic,
+            Relaxed, //
+        },
         Arc,
         SpinLockIrq, //
     },
 };
-
-pub(crate) const WATERMARK_EVENT: u32 = 0x0800_101c;
-pub(crate) const EARLY_EOS_EVENT: u32 = 0x0800_1126;
 
 /// Twice what a stream can have on the DSP.
 const CAPACITY: usize = 128;
@@ -31,7 +34,7 @@ pub(crate) enum Notice {
     EarlyEnd { endpoint: u32 },
 }
 
-struct Contents {
+struct Queue {
     notices: KVec<Notice>,
     broken: Option<Error>,
 }
@@ -39,35 +42,56 @@ struct Contents {
 #[pin_data]
 pub(crate) struct Inbox {
     waker: Waker,
+    /// Spares most looks the lock. It changes under the lock, and a wake follows its clearing.
+    is_quiet: Atomic<bool>,
     #[pin]
-    contents: SpinLockIrq<Contents>,
+    queue: SpinLockIrq<Queue>,
 }
 
 impl Inbox {
     pub(crate) fn new(waker: Waker) -> Result<Arc<Self>> {
-        let contents = Contents {
+        let queue = Queue {
             notices: KVec::with_capacity(CAPACITY, GFP_KERNEL)?,
             broken: None,
         };
         let inbox = pin_init!(Self {
             waker,
-            contents <- new_spinlock_irq!(contents),
+            is_quiet: Atomic::new(true),
+            queue <- new_spinlock_irq!(queue),
         });
         Arc::pin_init(inbox, GFP_KERNEL)
     }
 
     /// Returns the oldest notice, or an error if some were lost or none can come.
     pub(crate) fn take(&self) -> Result<Option<Notice>> {
-        let mut contents = self.contents.lock();
-        contents
-            .broken
-            .map_or_else(|| Ok(contents.notices.remove(0).ok()), Err)
+        if self.is_quiet() {
+            return Ok(None);
+        }
+        let mut queue = self.queue.lock();
+        queue.broken.map_or(Ok(()), Err)?;
+        self.is_quiet.store(queue.notices.len() <= 1, Relaxed);
+        Ok(match queue.notices.len() {
+            1 => queue.notices.pop(),
+            _ => queue.notices.remove(0).ok(),
+        })
+    }
+
+    pub(crate) fn is_quiet(&self) -> bool {
+        self.is_quiet.load(Relaxed)
+    }
+
+    fn post(&self, change: impl FnOnce(&mut Queue)) {
+        let mut queue = self.queue.lock();
+        change(&mut queue);
+        self.is_quiet.store(false, Relaxed);
+        drop(queue);
+        self.waker.wake();
     }
 
     pub(crate) fn clear(&self) {
-        let mut contents = self.contents.lock();
-        contents.notices.clear();
-        contents.broken = None;
+        let mut queue = self.queue.lock();
+        queue.notices.clear();
+        queue.broken = None;
     }
 }
 
@@ -86,14 +110,14 @@ impl gpr::Listener for Inbox {
                 },
             },
             Some(Event::Module {
-                id: WATERMARK_EVENT,
+                id: EVENT_ID_SH_MEM_PULL_PUSH_MODE_WATERMARK,
                 payload,
             }) => match gpr::words(payload) {
                 Some([level]) => Notice::Watermark { level },
                 None => return,
             },
             Some(Event::Module {
-                id: EARLY_EOS_EVENT,
+                id: EVENT_ID_EARLY_EOS,
                 payload,
             }) => match gpr::words(payload) {
                 Some([endpoint]) => Notice::EarlyEnd { endpoint },
@@ -101,16 +125,14 @@ impl gpr::Listener for Inbox {
             },
             _ => return,
         };
-        let mut contents = self.contents.lock();
-        if contents.notices.push_within_capacity(notice).is_err() {
-            contents.broken = Some(EOVERFLOW);
-        }
-        drop(contents);
-        self.waker.wake();
+        self.post(|queue| {
+            if queue.notices.push_within_capacity(notice).is_err() {
+                queue.broken = Some(EOVERFLOW);
+            }
+        });
     }
 
     fn link_down(&self) {
-        self.contents.lock().broken = Some(ENODEV);
-        self.waker.wake();
+        self.post(|queue| queue.broken = Some(ENODEV));
     }
 }

@@ -6,13 +6,6 @@ use crate::{
     hostless::Hostless,
     inbox::Inbox,
     reader::Reader,
-    ring::{
-        self,
-        Capture,
-        Geometry,
-        Playback,
-        Tokens, //
-    },
     shared_ring::{
         self,
         SharedRing, //
@@ -29,13 +22,12 @@ use crate::{
     writer::Writer,
 };
 use audioreach_apm::{
+    is_allowed,
     Apm,
     Caching,
     DataPort,
     Format,
     Graph,
-    ModuleId,
-    Params,
     Paused,
     PortSetup,
     Sample,
@@ -43,6 +35,16 @@ use audioreach_apm::{
     Shortcut,
     Unmapping,
     MAX_CHANNELS, //
+};
+use audioreach_core::{
+    ring::{
+        self,
+        Capture,
+        Geometry,
+        Playback,
+        Sequence, //
+    },
+    wire::*,
 };
 use kernel::{
     dev_err_ratelimited,
@@ -80,9 +82,6 @@ const MAX_RING_BYTES: usize = 512 << 10;
 /// The most periods that the C drivers offer.
 const MAX_CAUTIOUS_PERIODS: u32 = 8;
 
-static_assert!(ring::ALIGNMENT == DataPort::ALIGNMENT as usize);
-static_assert!(ring::TOKEN_MASK == DataPort::MAX_TOKEN);
-
 /// How a stream's audio gets to or from its graph.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Mode {
@@ -94,15 +93,15 @@ enum Mode {
 }
 
 /// A stream's parameters, and what they take.
-struct Session {
+struct Transfer {
     transport: KBox<dyn Transport>,
     buffers: Buffers,
 }
 
 pub(crate) struct Pcm {
-    session: Option<Session>,
+    transfer: Option<Transfer>,
     graph: Graph,
-    /// The last session's memory. The DSP lets go of it while the graphs are being closed.
+    /// The last transfer's memory. The DSP lets go of it while the graphs are being closed.
     unmapping: Option<Unmapping>,
     endpoint: Endpoint,
     mode: Mode,
@@ -115,6 +114,8 @@ pub(crate) struct Pcm {
     free_running: bool,
     /// Where the application was when the stream started.
     started_at: Option<u64>,
+    /// The tokens of buffers, while there is no transport to have them.
+    sequence: Sequence,
 }
 
 impl Pcm {
@@ -131,12 +132,12 @@ impl Pcm {
         let graph = apm.claim(dai_id)?;
         let endpoints = match direction {
             Direction::Playback => [
-                (ModuleId::PULL_ENDPOINT, Mode::SharedRing),
-                (ModuleId::WRITE_ENDPOINT, Mode::Write),
+                (MODULE_ID_SH_MEM_PULL_MODE, Mode::SharedRing),
+                (MODULE_ID_WR_SHARED_MEM_EP, Mode::Write),
             ],
             Direction::Capture => [
-                (ModuleId::PUSH_ENDPOINT, Mode::SharedRing),
-                (ModuleId::READ_ENDPOINT, Mode::Read),
+                (MODULE_ID_SH_MEM_PUSH_MODE, Mode::SharedRing),
+                (MODULE_ID_RD_SHARED_MEM_EP, Mode::Read),
             ],
         };
         let (instance, mode) = match endpoints
@@ -174,7 +175,7 @@ impl Pcm {
             // A shorter read would come back empty, and a shorter ring be lapped unseen.
             min_period_us: graph.topology().frame_microseconds(dai_id),
             max_period_bytes: MAX_PERIOD_BYTES,
-            max_periods: match Shortcut::AnyPeriod.is_allowed() {
+            max_periods: match is_allowed(Shortcut::AnyPeriod) {
                 true => ring::MAX_PERIODS as u32,
                 false => MAX_CAUTIOUS_PERIODS,
             },
@@ -182,7 +183,7 @@ impl Pcm {
             patience: PATIENCE,
         };
         let pcm = Self {
-            session: None,
+            transfer: None,
             graph,
             unmapping: None,
             endpoint: Endpoint {
@@ -198,6 +199,7 @@ impl Pcm {
             draining: false,
             free_running: false,
             started_at: None,
+            sequence: Sequence::default(),
         };
         pcm.trace(c"open");
         Ok((pcm, hardware))
@@ -208,11 +210,11 @@ impl Pcm {
     }
 
     fn transport(&mut self) -> Option<&mut dyn Transport> {
-        Some(&mut *self.session.as_mut()?.transport)
+        Some(&mut *self.transfer.as_mut()?.transport)
     }
 
     fn start(&mut self) -> Result {
-        if let Some(Session { transport, buffers }) = &mut self.session {
+        if let Some(Transfer { transport, buffers }) = &mut self.transfer {
             transport.will_start(buffers)?;
         }
         self.started = true;
@@ -221,21 +223,40 @@ impl Pcm {
 
     /// Returns the bytes of playback that the DSP has taken, and has yet to play.
     fn in_flight(&self) -> u64 {
-        let session = self.session.as_ref();
-        let session = session.filter(|_| self.direction == Direction::Playback);
+        let (Some(transfer), Direction::Playback) = (&self.transfer, self.direction) else {
+            return 0;
+        };
         let microseconds = u64::from(self.graph.in_flight_microseconds());
-        session.map_or(0, |it| {
-            it.buffers.bytes_per_second() * microseconds / 1_000_000
-        })
+        transfer.buffers.bytes_per_second() * microseconds / 1_000_000
     }
 
     fn serve(&mut self, application: Application) -> Result<Option<Delta>> {
-        match &mut self.session {
-            Some(Session { transport, buffers }) => {
+        match &mut self.transfer {
+            Some(Transfer { transport, buffers }) => {
                 transport.service(&self.endpoint, buffers, application)
             }
             None => Ok(None),
         }
+    }
+
+    /// Starts over if the transport asks for that, and reports any other error.
+    #[cold]
+    fn recover(&mut self, error: Error, application: Application) -> Result<Option<Delta>> {
+        let mut outcome = Err(error);
+        if error == RESTART {
+            self.stop();
+            outcome = self.start().and_then(|()| self.serve(application));
+        }
+        outcome.inspect_err(|error| {
+            if *error != ENODEV {
+                dev_err_ratelimited!(
+                    self.device,
+                    "the stream of graph {} broke off: {:?}\n",
+                    self.graph.id(),
+                    error
+                );
+            }
+        })
     }
 
     fn stop(&mut self) {
@@ -248,7 +269,7 @@ impl Pcm {
     }
 
     /// Takes parameters on, with `memory` if there is any to keep, and returns the memory.
-    fn begin_session(
+    fn begin_transfer(
         &mut self,
         dev: &Device<Bound>,
         params: &HwParams,
@@ -266,11 +287,11 @@ impl Pcm {
 
         let (transport, spare_size): (KBox<dyn Transport>, _) = match self.mode {
             Mode::Write => {
-                let writer = KBox::new(Writer::new(geometry, Tokens::default()), GFP_KERNEL)?;
+                let writer = KBox::new(Writer::new(geometry, self.sequence), GFP_KERNEL)?;
                 (writer, Playback::spare_size(&geometry))
             }
             Mode::Read => {
-                let reader = KBox::new(Reader::new(geometry), GFP_KERNEL)?;
+                let reader = KBox::new(Reader::new(geometry, self.sequence), GFP_KERNEL)?;
                 (reader, Capture::spare_size(&geometry))
             }
             Mode::SharedRing => {
@@ -294,18 +315,14 @@ impl Pcm {
             None => self.apm.share(dev, size, Caching::Cached)?,
         };
         let host = memory.host().clone();
-        let buffers = Buffers {
-            memory,
-            geometry,
-            format,
-        };
-        self.session = Some(Session { transport, buffers });
+        let buffers = Buffers::new(memory, geometry, format);
+        self.transfer = Some(Transfer { transport, buffers });
         self.trace(c"setup");
         Ok(host)
     }
 
     /// Forgets the parameters, and returns the memory, which the graph no longer uses.
-    fn end_session(&mut self) -> Option<SharedMemory> {
+    fn end_transfer(&mut self) -> Option<SharedMemory> {
         if self
             .transport()
             .is_some_and(|transport| transport.pins_memory())
@@ -315,31 +332,36 @@ impl Pcm {
         if self.started {
             self.stop();
         }
-        Some(self.session.take()?.buffers.memory)
+        let Transfer { transport, buffers } = self.transfer.take()?;
+        self.sequence = transport.sequence().unwrap_or(self.sequence);
+        self.sequence.abandon();
+        Some(buffers.memory)
     }
 
     fn pause(&mut self) -> Result {
-        if let (Paused::Flowing, Some(session)) = (self.graph.pause()?, &mut self.session) {
-            session.transport.pause_refused(&mut self.graph);
+        if let (Paused::Flowing, Some(transfer)) = (self.graph.pause()?, &mut self.transfer) {
+            transfer.transport.pause_refused(&mut self.graph);
         }
         Ok(())
     }
 
     /// Stops the graph after the transport's last word, which cannot prevent that.
     fn stop_after(&mut self, last: impl FnOnce(&mut dyn Transport, &Endpoint, &Buffers) -> Result) {
-        if let Some(Session { transport, buffers }) = &mut self.session {
+        if let Some(Transfer { transport, buffers }) = &mut self.transfer {
             let _ = last(&mut **transport, &self.endpoint, buffers);
         }
         self.stop();
     }
 
     fn set_up(&mut self) -> Result {
-        let Session { transport, buffers } = self.session.as_mut().ok_or(EBADFD)?;
+        let Transfer { transport, buffers } = self.transfer.as_mut().ok_or(EBADFD)?;
         let generation = self.graph.generation();
         let mut params = Params::default();
         transport.describe(&mut params, &self.endpoint, buffers, generation)?;
         self.graph
             .configure(buffers.format, &PortSetup::default(), &params)?;
+        // A graph that would not stop has sent events until just now.
+        self.endpoint.inbox.clear();
         transport.reset(&self.endpoint, buffers, generation)
     }
 
@@ -360,17 +382,17 @@ impl Drop for Pcm {
 impl platform::Stream for Pcm {
     fn hw_params(&mut self, dev: &Device<Bound>, params: &HwParams) -> Result<Arc<Coherent<[u8]>>> {
         self.unmapping = None;
-        self.begin_session(dev, params, None)
+        self.begin_transfer(dev, params, None)
     }
 
     fn change_params(&mut self, dev: &Device<Bound>, params: &HwParams) -> Result {
-        let memory = self.end_session().ok_or(EBUSY)?;
-        self.begin_session(dev, params, Some(memory)).map(drop)
+        let memory = self.end_transfer().ok_or(EBUSY)?;
+        self.begin_transfer(dev, params, Some(memory)).map(drop)
     }
 
     fn hw_free(&mut self) {
-        let memory = self.end_session();
-        self.graph.spend();
+        let memory = self.end_transfer();
+        self.graph.hw_free();
         if let Some(memory) = memory {
             self.unmapping = Some(memory.begin_unmap());
             self.trace(c"open");
@@ -380,7 +402,7 @@ impl platform::Stream for Pcm {
     fn prepare(&mut self) -> Result {
         self.set_up_or_close()?;
         self.trace(c"prepared");
-        let buffers = &self.session.as_ref().ok_or(EBADFD)?.buffers;
+        let buffers = &self.transfer.as_ref().ok_or(EBADFD)?.buffers;
         match self.mode {
             Mode::SharedRing => buffers.memory.clear(0, buffers.geometry.size()),
             _ => Ok(()),
@@ -452,33 +474,20 @@ impl platform::Stream for Pcm {
                 0
             },
         };
-        let mut outcome = self.serve(application);
-        if matches!(outcome, Err(RESTART)) {
-            self.stop();
-            outcome = self.start().and_then(|()| self.serve(application));
-        }
-        outcome.inspect_err(|error| {
-            if *error != ENODEV {
-                dev_err_ratelimited!(
-                    self.device,
-                    "the stream of graph {} broke off: {:?}\n",
-                    self.graph.id(),
-                    error
-                );
-            }
-        })
+        self.serve(application)
+            .or_else(|error| self.recover(error, application))
     }
 
     fn position(&mut self) -> u64 {
-        match &mut self.session {
-            Some(Session { transport, buffers }) => transport.position(buffers),
+        match &mut self.transfer {
+            Some(Transfer { transport, buffers }) => transport.position(buffers),
             None => 0,
         }
     }
 
     fn lead(&self) -> u64 {
-        let session = self.session.as_ref();
-        session.map_or(0, |session| session.transport.lead()) + self.in_flight()
+        let transfer = self.transfer.as_ref();
+        transfer.map_or(0, |transfer| transfer.transport.lead()) + self.in_flight()
     }
 
     fn ring_limits(&self) -> RingLimits {
@@ -487,7 +496,7 @@ impl platform::Stream for Pcm {
             .graph
             .topology()
             .least_ring_microseconds(self.graph.id());
-        if !Shortcut::AnyPeriod.is_allowed() {
+        if !is_allowed(Shortcut::AnyPeriod) {
             limits.period_step = ring::PERIOD_STEP as u16;
             if self.direction == Direction::Capture {
                 limits.min_period_bytes = ring::LEAST_CAPTURE_PERIOD as u32;

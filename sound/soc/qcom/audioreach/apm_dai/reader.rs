@@ -4,12 +4,6 @@
 
 use crate::{
     inbox::Notice,
-    ring::{
-        Capture,
-        Geometry,
-        Place,
-        Tokens, //
-    },
     transport::{
         Application,
         Buffers,
@@ -21,8 +15,15 @@ use crate::{
     },
 };
 use audioreach_apm::{
+    is_allowed,
     Graph,
     Shortcut, //
+};
+use audioreach_core::ring::{
+    Capture,
+    Geometry,
+    Place,
+    Sequence, //
 };
 use kernel::{
     prelude::*,
@@ -35,9 +36,9 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    pub(crate) fn new(geometry: Geometry) -> Self {
+    pub(crate) fn new(geometry: Geometry, sequence: Sequence) -> Self {
         Self {
-            ring: Capture::new(geometry, Tokens::default()),
+            ring: Capture::new(geometry, sequence),
             trial: Trial::None,
         }
     }
@@ -46,16 +47,20 @@ impl Reader {
 impl Transport for Reader {
     fn reset(&mut self, _: &Endpoint, buffers: &Buffers, _: u64) -> Result {
         self.stopped();
-        self.ring = Capture::new(buffers.geometry, self.ring.tokens);
+        self.ring = Capture::new(buffers.geometry, self.ring.sequence);
         self.trial = Trial::None;
-        if !Shortcut::AnyPeriod.is_allowed() {
+        if !is_allowed(Shortcut::AnyPeriod) {
             self.ring.become_cautious();
         }
         Ok(())
     }
 
     fn stopped(&mut self) {
-        self.ring.tokens.abandon();
+        self.ring.sequence.abandon();
+    }
+
+    fn sequence(&self) -> Option<Sequence> {
+        Some(self.ring.sequence)
     }
 
     fn pause_refused(&mut self, graph: &mut Graph) {
@@ -96,7 +101,7 @@ impl Transport for Reader {
                 .memory
                 .copy(from.start, delivery.offset, from.len())?;
         }
-        while let Some((token, place)) = self.ring.next() {
+        while let Some((token, place)) = self.ring.next_buffer() {
             endpoint.port.read(
                 endpoint.instance,
                 token,

@@ -5,14 +5,7 @@
 //! Samples that are not fit for the DSP as they are go into a second ring, which it laps instead.
 
 use crate::{
-    inbox::{
-        Notice,
-        WATERMARK_EVENT, //
-    },
-    ring::{
-        Geometry,
-        Laps, //
-    },
+    inbox::Notice,
     transport::{
         wait_until_heard,
         Application,
@@ -25,10 +18,19 @@ use crate::{
 };
 use audioreach_apm::{
     Graph,
-    Params,
     SharedMemory, //
 };
-use core::ops::Range;
+use audioreach_core::{
+    ring::{
+        Geometry,
+        Laps, //
+    },
+    wire::*,
+};
+use core::{
+    mem::offset_of,
+    ops::Range, //
+};
 use kernel::{
     prelude::*,
     sound::pcm::Direction,
@@ -39,12 +41,11 @@ use kernel::{
     },
 };
 
-const RING: u32 = 0x0800_100a;
+type PositionBuffer = sh_mem_pull_push_mode_position_buffer_t;
 
-/// The size of what the DSP publishes: a counter, an offset and a timestamp.
-pub(crate) const STATUS_SIZE: usize = 16;
-const COUNTER: usize = 0;
-const OFFSET: usize = 4;
+pub(crate) const STATUS_SIZE: usize = size_of::<PositionBuffer>();
+const COUNTER: usize = offset_of!(PositionBuffer, frame_counter);
+const OFFSET: usize = offset_of!(PositionBuffer, index);
 const READ_ATTEMPTS: usize = 4;
 
 /// There is no end of stream in this mode. Silence pushes out what is in flight, and this much
@@ -181,19 +182,22 @@ impl Transport for SharedRing {
             params.add_pcm_format(endpoint.instance, &buffers.format)?;
         }
         if self.given_to != Some(generation) {
-            let [low, high, handle] = buffers.memory.locate(self.mirror(buffers).unwrap_or(0));
-            let [status_low, status_high, status_handle] = self.status.locate(0);
-            let size = buffers.geometry.size().try_into()?;
-            let ring = [
-                low,
-                high,
-                size,
-                handle,
-                status_low,
-                status_high,
-                status_handle,
-            ];
-            params.add_words(endpoint.instance, RING, &ring)?;
+            let [lsw, msw, handle] = buffers.memory.locate(self.mirror(buffers).unwrap_or(0));
+            let [status_lsw, status_msw, status_handle] = self.status.locate(0);
+            let config = sh_mem_pull_push_mode_cfg_t {
+                shared_circ_buf_addr_lsw: lsw,
+                shared_circ_buf_addr_msw: msw,
+                shared_circ_buf_size: buffers.geometry.size().try_into()?,
+                circ_buf_mem_map_handle: handle,
+                shared_pos_buf_addr_lsw: status_lsw,
+                shared_pos_buf_addr_msw: status_msw,
+                pos_buf_mem_map_handle: status_handle,
+            };
+            params.put(
+                endpoint.instance,
+                PARAM_ID_SH_MEM_PULL_PUSH_MODE_CFG,
+                &config,
+            )?;
         }
         Ok(())
     }
@@ -206,9 +210,11 @@ impl Transport for SharedRing {
             for period in 1..=geometry.periods() {
                 levels.push((period * geometry.period()).try_into()?, GFP_KERNEL)?;
             }
-            endpoint
-                .port
-                .subscribe(endpoint.instance, WATERMARK_EVENT, &levels)?;
+            endpoint.port.subscribe(
+                endpoint.instance,
+                EVENT_ID_SH_MEM_PULL_PUSH_MODE_WATERMARK,
+                &levels,
+            )?;
         }
         (self.laps, self.position, self.wiped) = (Laps::new(geometry), 0, 0);
         (self.end, self.lost_place) = (None, false);

@@ -2,14 +2,7 @@
 
 //! What the ways of getting audio to and from the DSP have in common.
 
-use crate::{
-    inbox::Inbox,
-    ring::{
-        Geometry,
-        Place,
-        Unexpected, //
-    },
-};
+use crate::inbox::Inbox;
 use audioreach_apm::{
     DataPort,
     Format,
@@ -18,6 +11,12 @@ use audioreach_apm::{
     Returned,
     Sample,
     SharedMemory, //
+};
+use audioreach_core::ring::{
+    Geometry,
+    Place,
+    Sequence,
+    Unexpected, //
 };
 use core::ops::Range;
 use kernel::{
@@ -32,7 +31,7 @@ use kernel::{
 };
 
 /// How long a stream waits for a DSP that has stopped making progress.
-pub(crate) const PATIENCE: Delta = Delta::from_secs(5);
+pub(crate) const PATIENCE: Delta = Delta::from_micros(audioreach_core::compress::PATIENCE as i64);
 
 const PLAY_OUT_POLL: Delta = Delta::from_millis(2);
 /// How late the DSP may be with what counts as played, before a stop discards it.
@@ -103,9 +102,19 @@ pub(crate) struct Buffers {
     pub(crate) memory: SharedMemory,
     pub(crate) geometry: Geometry,
     pub(crate) format: Format,
+    bytes_per_second: u32,
 }
 
 impl Buffers {
+    pub(crate) fn new(memory: SharedMemory, geometry: Geometry, format: Format) -> Self {
+        Self {
+            memory,
+            geometry,
+            format,
+            bytes_per_second: format.rate.saturating_mul(format.frame_bytes()),
+        }
+    }
+
     pub(crate) fn spare_offset(geometry: &Geometry) -> usize {
         geometry.size().next_multiple_of(PAGE_SIZE)
     }
@@ -168,7 +177,7 @@ impl Buffers {
     }
 
     pub(crate) fn bytes_per_second(&self) -> u64 {
-        u64::from(self.format.rate) * self.geometry.frame() as u64
+        self.bytes_per_second.into()
     }
 
     /// Returns how long the audio in a full ring lasts.
@@ -209,6 +218,11 @@ pub(crate) trait Transport: Send {
 
     /// Takes note that the graph has stopped, and has given back all buffers.
     fn stopped(&mut self);
+
+    /// Returns the tokens that the next parameters go on with, so that no late reply fits them.
+    fn sequence(&self) -> Option<Sequence> {
+        None
+    }
 
     /// Makes the best of a graph that the firmware would not pause.
     fn pause_refused(&mut self, graph: &mut Graph);

@@ -4,12 +4,6 @@
 
 use crate::{
     inbox::Notice,
-    ring::{
-        Geometry,
-        Playback,
-        Tokens,
-        Write, //
-    },
     transport::{
         wait_until_heard,
         Application,
@@ -22,9 +16,16 @@ use crate::{
     },
 };
 use audioreach_apm::{
+    is_allowed,
     Graph,
     Params,
     Shortcut, //
+};
+use audioreach_core::ring::{
+    Geometry,
+    Playback,
+    Sequence,
+    Write, //
 };
 use kernel::{
     prelude::*,
@@ -79,9 +80,9 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    pub(crate) fn new(geometry: Geometry, tokens: Tokens) -> Self {
+    pub(crate) fn new(geometry: Geometry, sequence: Sequence) -> Self {
         Self {
-            ring: Playback::new(geometry, tokens),
+            ring: Playback::new(geometry, sequence),
             position: 0,
             ending: Ending::NotAsked,
             grace: Grace::None,
@@ -123,14 +124,16 @@ impl Writer {
 
     fn send(endpoint: &Endpoint, buffers: &Buffers, write: Write) -> Result {
         let range = buffers.locate(&write.place);
-        let start = write.offset as u64;
-        let mut to = range.start;
-        for span in buffers.spans(start..start + write.length as u64) {
-            let length = span.len();
-            buffers.hand_over(span, to)?;
-            to += length;
+        let audio = write.offset..write.offset + write.length;
+        if range != audio || !buffers.is_fit_for_dsp() {
+            let mut to = range.start;
+            for span in buffers.spans(audio.start as u64..audio.end as u64) {
+                let length = span.len();
+                buffers.hand_over(span, to)?;
+                to += length;
+            }
+            buffers.memory.clear(to, range.end.saturating_sub(to))?;
         }
-        buffers.memory.clear(to, range.end.saturating_sub(to))?;
         endpoint
             .port
             .write(endpoint.instance, write.token, &buffers.memory, range)
@@ -146,6 +149,7 @@ impl Writer {
     }
 
     /// Feeds the DSP beyond what has been written, and returns when to do that again.
+    #[cold]
     fn overtake(
         &mut self,
         endpoint: &Endpoint,
@@ -176,6 +180,7 @@ impl Writer {
         Ok(self.ring.has_a_free_slot().then_some(soon))
     }
 
+    #[cold]
     fn in_grace(&mut self, buffers: &Buffers) -> bool {
         self.grace = match self.grace {
             Grace::Owed => Grace::Since(Instant::now()),
@@ -199,8 +204,8 @@ impl Transport for Writer {
 
     fn reset(&mut self, _: &Endpoint, buffers: &Buffers, _: u64) -> Result {
         self.stopped();
-        *self = Self::new(buffers.geometry, self.ring.tokens);
-        if !Shortcut::AnyPeriod.is_allowed() {
+        *self = Self::new(buffers.geometry, self.ring.sequence);
+        if !is_allowed(Shortcut::AnyPeriod) {
             self.ring.become_cautious();
         }
         Ok(())
@@ -234,6 +239,10 @@ impl Transport for Writer {
         self.ending = Ending::NotAsked;
     }
 
+    fn sequence(&self) -> Option<Sequence> {
+        Some(self.ring.sequence)
+    }
+
     fn pause_refused(&mut self, _: &mut Graph) {
         // Stopping would lose the place within a buffer. What is queued plays out instead.
         self.grace = Grace::Owed;
@@ -251,26 +260,31 @@ impl Transport for Writer {
             when_late,
             ..
         } = application;
-        self.take_notices(endpoint, buffers)?;
+        if !endpoint.inbox.is_quiet() {
+            self.take_notices(endpoint, buffers)?;
+        }
         if when_late == WhenLate::Stops || !self.ring.lacks_audio(written) {
             self.race = Race::Behind;
         }
-        while let Some(write) = self.ring.next(written, draining) {
+        while let Some(write) = self.ring.next_buffer(written, draining) {
             Self::send(endpoint, buffers, write)?;
         }
         let mut next_look = None;
         if self.ring.sent() >= written && draining {
             self.end_stream(endpoint)?;
-        } else if self.ring.lacks_audio(written) && when_late != WhenLate::Stops {
+        } else if when_late != WhenLate::Stops && self.ring.lacks_audio(written) {
             next_look = self.overtake(endpoint, buffers, when_late)?;
         }
 
         let hold = if draining {
             self.ending != Ending::Rendered
         } else {
-            self.in_grace(buffers)
+            !matches!(self.grace, Grace::None) && self.in_grace(buffers)
         };
-        let limit = written.saturating_sub(u64::from(hold) * buffers.geometry.frame() as u64);
+        let limit = match hold {
+            true => written.saturating_sub(buffers.geometry.frame() as u64),
+            false => written,
+        };
         let position = self.ring.consumed().min(limit).max(self.ring.copied());
         if when_late == WhenLate::Overtakes {
             buffers.wipe(self.position..position)?;

@@ -3,14 +3,22 @@
 //! The sound card of QCS6490, QCM6490 and SM8550 boards.
 //!
 //! The device tree gives the back ends and their codecs. The front ends come from the topology.
+//! This crate owns the card and its links, and takes no lock: ASoC calls it under its own.
 
 mod back_end;
+mod family;
 mod links;
 mod params;
 mod port;
 mod tdm;
 
-use back_end::BackEnd;
+use back_end::BackEndLink;
+use family::{
+    Family,
+    QCM6490,
+    QCS6490,
+    SM8550, //
+};
 use kernel::{
     dev_err_probe,
     device::{
@@ -24,29 +32,6 @@ use kernel::{
         Description,
         Widget, //
     }, //
-};
-
-/// What differs between families of boards.
-struct Family {
-    /// Part of the paths of the topology file and of the use case profiles.
-    driver_name: &'static CStr,
-    /// Whether the serial ports run their own clocks, and the codecs on them are told to follow.
-    clocks_serial_ports: bool,
-}
-
-const QCM6490: Family = Family {
-    driver_name: c"qcm6490",
-    clocks_serial_ports: false,
-};
-
-const QCS6490: Family = Family {
-    driver_name: c"qcs6490",
-    clocks_serial_ports: false,
-};
-
-const SM8550: Family = Family {
-    driver_name: c"sm8550",
-    clocks_serial_ports: true,
 };
 
 kernel::of_device_table!(
@@ -63,14 +48,14 @@ struct Machine;
 
 impl card::Driver for Machine {
     type IdInfo = Family;
-    type LinkOps = BackEnd;
+    type LinkOps = BackEndLink;
 
     const OF_ID_TABLE: of::IdTable<Family> = &OF_TABLE;
 
     fn probe<'a>(
         dev: &'a Device<Core<'_>>,
         family: &'static Family,
-    ) -> Result<Description<'a, BackEnd>> {
+    ) -> Result<Description<'a, BackEndLink>> {
         let node = dev.fwnode().ok_or(ENODEV)?;
         let name = node.property_read(c"model").required_by(dev)?;
         let mut card = Description::new(dev, name, family.driver_name);

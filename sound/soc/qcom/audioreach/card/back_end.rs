@@ -3,10 +3,10 @@
 //! What the board needs on a link between the DSP and codecs: format, clocks, jacks and limits.
 
 use crate::{
-    params::Params,
-    port::Port,
+    family::Family, //
+    params::LinkFormat,
+    port::PortRole,
     tdm,
-    Family, //
 };
 use kernel::{
     prelude::*,
@@ -18,11 +18,11 @@ use kernel::{
                 Jack,
                 JackEvents,
                 LinkOps,
-                QcomSoundWire,
                 Runtime,
                 Setup, //
             },
-            dai::ClockRole, //
+            dai::ClockRole,
+            qcom::SoundWire, //
         }, //
     }, //
 };
@@ -81,10 +81,10 @@ const SPEAKER_LIMITS: [(&CStr, u16); 4] = [
     (c"SpkrRight PA Volume", 17),
 ];
 
-pub(crate) struct BackEnd {
+pub(crate) struct BackEndLink {
     pub(crate) family: &'static Family,
-    pub(crate) port: Port,
-    pub(crate) params: Params,
+    pub(crate) port: PortRole,
+    pub(crate) params: LinkFormat,
     /// Whether this is a codec-to-codec link.
     pub(crate) hostless: bool,
     pub(crate) frame: Option<tdm::Frame>,
@@ -98,16 +98,16 @@ fn if_supported(outcome: Result) -> Result {
     }
 }
 
-impl BackEnd {
+impl BackEndLink {
     fn set_up_jack(&self, setup: &mut Setup<'_>) -> Result {
         match self.port {
-            Port::Display(number) => setup.connect_jack(&Jack {
+            PortRole::Display(number) => setup.connect_jack(&Jack {
                 name: DISPLAYS.get(number).ok_or(EINVAL)?,
                 events: JackEvents::DISPLAY,
                 pins: &[],
                 buttons: &[],
             }),
-            Port::Microphone | Port::Mi2s { headset: true } => setup.connect_jack(&HEADSET),
+            PortRole::Microphone | PortRole::Mi2s { headset: true } => setup.connect_jack(&HEADSET),
             // Use case profiles name its controls whether or not a codec senses it.
             _ => setup.add_jack(&HEADSET),
         }
@@ -116,7 +116,7 @@ impl BackEnd {
     fn set_up_clocks(&self, link: &Runtime<'_>) -> Result {
         let cpu = link.cpu();
         let clocked = self.family.clocks_serial_ports;
-        let Params {
+        let LinkFormat {
             rate,
             channels,
             format,
@@ -124,7 +124,7 @@ impl BackEnd {
         } = self.params;
 
         match (self.port, &self.frame) {
-            (Port::Mi2s { .. }, _) => {
+            (PortRole::Mi2s { .. }, _) => {
                 self.set_clock_roles(link)?;
                 if clocked {
                     let master = rate * MASTER_CLOCKS_PER_FRAME;
@@ -133,7 +133,7 @@ impl BackEnd {
                     cpu.set_sysclk(BIT_CLOCK, bits, ClockDirection::Out)?;
                 }
             }
-            (Port::Tdm, Some(frame)) => {
+            (PortRole::Tdm, Some(frame)) => {
                 self.set_clock_roles(link)?;
                 cpu.set_tdm_slots(frame.cpu)?;
                 for codec in link.codecs() {
@@ -163,11 +163,11 @@ impl BackEnd {
     }
 }
 
-impl LinkOps for BackEnd {
-    type Bus = QcomSoundWire;
+impl LinkOps for BackEndLink {
+    type Bus = SoundWire;
 
     fn init(&self, setup: &mut Setup<'_>) -> Result {
-        if self.port == Port::Speakers {
+        if self.port == PortRole::Speakers {
             for (name, max) in SPEAKER_LIMITS {
                 if let Err(error) = setup.limit_volume(name, max) {
                     dev_warn!(setup.device(), "cannot limit {name}: {error:?}\n");
@@ -182,7 +182,7 @@ impl LinkOps for BackEnd {
 
     fn fix_up(&self, params: &mut HwParams) {
         // A compressed stream comes with no parameters.
-        if self.port == Port::Usb && params.rate() != 0 {
+        if self.port == PortRole::Usb && params.rate() != 0 {
             return;
         }
         params.set_rate(self.params.rate);

@@ -3,11 +3,11 @@
 //! Reading the card's links from the device tree.
 
 use crate::{
-    back_end::BackEnd,
-    params::Params,
-    port::Port,
+    back_end::BackEndLink,
+    family::Family, //
+    params::LinkFormat,
+    port::PortRole,
     tdm,
-    Family, //
 };
 use kernel::{
     device::property::{
@@ -22,7 +22,7 @@ use kernel::{
     }, //
 };
 
-pub(crate) fn read(node: &FwNode, family: &'static Family) -> Result<Link<BackEnd>> {
+pub(crate) fn read(node: &FwNode, family: &'static Family) -> Result<Link<BackEndLink>> {
     let name = node.property_read(c"link-name").optional().ok_or(EINVAL)?;
     let cpu_node = node.get_child_by_name(c"cpu").ok_or(EINVAL)?;
     let cpu = Endpoint::from_node(&cpu_node, 0)?;
@@ -49,8 +49,8 @@ pub(crate) fn read(node: &FwNode, family: &'static Family) -> Result<Link<BackEn
         return Ok(link);
     }
 
-    let port = link.cpu.id().map_or(Port::Other, Port::from_id);
-    let params = Params::read(node, port, hostless)?;
+    let port = link.cpu.id().map_or(PortRole::Other, PortRole::from_id);
+    let params = LinkFormat::read(node, port, hostless)?;
     link.kind = match hostless {
         false => LinkKind::BackEnd,
         true => LinkKind::CodecToCodec {
@@ -59,13 +59,13 @@ pub(crate) fn read(node: &FwNode, family: &'static Family) -> Result<Link<BackEn
             format: params.format,
         },
     };
-    link.ops = Some(BackEnd {
+    link.ops = Some(BackEndLink {
         family,
         port,
         params,
         hostless,
         frame: match port {
-            Port::Tdm => tdm::Frame::read(&cpu_node, &codec_node)?,
+            PortRole::Tdm => tdm::Frame::read(&cpu_node, &codec_node)?,
             _ => None,
         },
     });

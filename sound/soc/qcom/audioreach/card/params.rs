@@ -2,7 +2,7 @@
 
 //! The audio that a link carries. The DSP converts every stream to it.
 
-use crate::port::Port;
+use crate::port::PortRole;
 use core::ops::RangeInclusive;
 use kernel::{
     device::property::FwNode,
@@ -12,7 +12,7 @@ use kernel::{
 };
 
 #[derive(Clone, Copy)]
-pub(crate) struct Params {
+pub(crate) struct LinkFormat {
     pub(crate) rate: u32,
     pub(crate) channels: u32,
     /// How many of them the codecs are told of.
@@ -20,11 +20,11 @@ pub(crate) struct Params {
     pub(crate) format: Format,
 }
 
-impl Params {
+impl LinkFormat {
     /// Reads the `convert-*` properties of a link. The default is 48 kHz, stereo and 16 bits.
-    pub(crate) fn read(link: &FwNode, port: Port, hostless: bool) -> Result<Self> {
+    pub(crate) fn read(link: &FwNode, port: PortRole, hostless: bool) -> Result<Self> {
         // Both ends of a hostless path must agree, so its microphone is not mono.
-        let mono = port == Port::Microphone && !hostless;
+        let mono = port == PortRole::Microphone && !hostless;
         let channels = number(link, c"convert-channels", 1..=8)?;
         Ok(Self {
             rate: number(link, c"convert-rate", 8000..=192000)?.unwrap_or(48000),

@@ -4,7 +4,7 @@
 
 /// A kind of port that the card treats specially.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Port {
+pub(crate) enum PortRole {
     /// `WSA_CODEC_DMA_RX_*`.
     Speakers,
     /// `TX_CODEC_DMA_TX_0` to `_3`, which lead to the codec that senses the headset.
@@ -22,7 +22,7 @@ pub(crate) enum Port {
     Other,
 }
 
-impl Port {
+impl PortRole {
     pub(crate) fn from_id(id: u32) -> Self {
         match id {
             105 | 107 => Self::Speakers,

@@ -2,32 +2,41 @@
 
 //! The Generic Packet Router (GPR), which connects Linux to the services of an AudioReach DSP.
 //!
-//! Each service is a device on the `gpr` bus. Its [`Driver`] gets a [`Link`], opens a [`Port`] on
-//! it, and sends commands from there.
+//! Each service is a device on the `gpr` bus. Its [`Driver`] gets a [`Connection`], opens a
+//! [`Port`] on it, and sends commands from there.
+//!
+//! This crate owns the rpmsg channels, the devices of services, and the commands that wait for a
+//! reply. Its mutexes guard the list of services and each one's device, and are never taken for a
+//! packet. Delivery runs in an interrupt, under the channel's spinlock and then the port's.
 
 mod channel;
+mod connection;
 mod directory;
-mod link;
-mod packet;
 mod payload;
 mod port;
+mod receiver;
 mod reply;
 mod service;
-mod status;
 
-pub use link::Link;
-pub use packet::{
+pub use audioreach_core::wire::{
     words,
     BasicResponse,
     Packet,
-    BASIC_RESPONSE,
-    MAX_PAYLOAD, //
+    Status,
+    APM_MODULE_INSTANCE_ID as APM_PORT,
+    GPR_IBASIC_RSP_RESULT as BASIC_RESPONSE,
+    MAX_PAYLOAD,
+    PRM_MODULE_INSTANCE_ID as PRM_PORT, //
 };
+pub use connection::Connection;
+#[doc(hidden)]
+pub use connection::Connection as Link;
 pub use payload::Payload;
-pub use port::{
+pub use port::Port;
+pub use receiver::{
+    command_timeout,
     Listener,
-    Pending,
-    Port, //
+    Pending, //
 };
 pub use reply::{
     status_to_result,
@@ -39,7 +48,6 @@ pub use service::{
     Children,
     Driver, //
 };
-pub use status::Status;
 
 use channel::Channel;
 use directory::Directory;
@@ -59,22 +67,9 @@ use kernel::{
         StaticArc,
         StaticArcGuard, //
     },
-    time::Delta,
     InPlaceModule,
     ModuleMetadata, //
 };
-
-/// The port of the Audio Processing Manager.
-pub const APM_PORT: u32 = 1;
-
-/// The port of the Proxy Resource Manager.
-pub const PRM_PORT: u32 = 2;
-
-/// Returns how long a working DSP may take to answer a command.
-#[inline(never)]
-pub fn command_timeout() -> Delta {
-    Delta::from_millis(module_parameters::command_timeout_ms.value().max(1).into())
-}
 
 static DIRECTORY: StaticArc<Directory> = StaticArc::new();
 

@@ -3,13 +3,16 @@
 //! One rpmsg channel to a DSP: sending packets, and handing each that arrives to its port.
 
 use crate::{
-    packet::{
-        Packet,
-        HEADER_SIZE, //
-    },
     payload::SMALL_PAYLOAD_SIZE,
-    port::Inbox,
-    Link, //
+    receiver::{
+        Life,
+        Receiver,
+        PORT_TOKEN, //
+    },
+};
+use audioreach_core::wire::{
+    Packet,
+    HEADER_SIZE, //
 };
 use core::ops::Range;
 use kernel::{
@@ -40,12 +43,6 @@ use kernel::{
     tracepoint::audioreach as trace, //
 };
 
-/// The domain of the processor that runs Linux.
-pub(crate) const APPS_DOMAIN: u8 = 3;
-
-/// Set in every token that a port chooses, and in none that its user does.
-pub(crate) const PORT_TOKEN: u32 = 1 << 31;
-
 /// Ports for clients, well clear of the numbers of services.
 const DYNAMIC_PORTS: Range<u32> = 0x1000_0000..0x2000_0000;
 
@@ -65,7 +62,7 @@ pub(crate) struct Channel {
     next_port: Atomic<u32>,
     /// Held during delivery, so that a port which has been taken out gets nothing more.
     #[pin]
-    ports: SpinLockIrq<RBTree<u32, Arc<Inbox>>>,
+    ports: SpinLockIrq<RBTree<u32, Arc<Receiver>>>,
 }
 
 impl Channel {
@@ -91,42 +88,44 @@ impl Channel {
         DYNAMIC_PORTS.start + self.next_port.fetch_add(1, Relaxed) % count
     }
 
-    /// Delivers what arrives for `port` to `inbox`. Fails with `EADDRINUSE` if the port is taken.
-    pub(crate) fn attach(&self, port: u32, inbox: &Arc<Inbox>) -> Result {
+    /// Delivers what arrives for `port` to `receiver`. Fails with `EADDRINUSE` if the port is taken.
+    pub(crate) fn attach(&self, port: u32, receiver: &Arc<Receiver>) -> Result {
         let node = RBTreeNodeReservation::new(GFP_KERNEL)?;
         let mut ports = self.ports.lock();
 
-        // Checked under the lock, or `fail_ports()` could miss this port.
-        if !inbox.link.is_up() {
+        // Checked under the lock, or `shut_down()` could miss this port.
+        if !receiver.life.is_up() {
             return Err(ENODEV);
         }
-        if ports.get(&port).is_some_and(|other| other.link.is_up()) {
+        if ports.get(&port).is_some_and(|other| other.life.is_up()) {
             return Err(EADDRINUSE);
         }
-        let stale = ports.insert(node.into_node(port, inbox.clone()));
+        let stale = ports.insert(node.into_node(port, receiver.clone()));
         drop(ports);
         drop(stale);
         Ok(())
     }
 
-    pub(crate) fn detach(&self, port: u32, inbox: &Arc<Inbox>) {
+    pub(crate) fn detach(&self, port: u32, receiver: &Arc<Receiver>) {
         let mut ports = self.ports.lock();
-        // The caller's reference keeps the inbox from being freed under the lock.
-        if ports.get(&port).is_some_and(|it| Arc::ptr_eq(it, inbox)) {
+        // The caller's reference keeps the receiver from being freed under the lock.
+        if ports.get(&port).is_some_and(|it| Arc::ptr_eq(it, receiver)) {
             ports.remove(&port);
         }
     }
 
-    /// Tells the ports of `link` that it has gone down.
-    pub(crate) fn fail_ports(&self, link: &Link) {
-        let ports = self.ports.lock();
-        for inbox in ports.values().filter(|inbox| inbox.link == *link) {
-            inbox.link_down();
+    /// Ends a connection, and tells its ports.
+    pub(crate) fn shut_down(&self, life: &Arc<Life>) {
+        if life.end() {
+            let ports = self.ports.lock();
+            for receiver in ports.values().filter(|it| Arc::ptr_eq(&it.life, life)) {
+                receiver.link_down();
+            }
         }
     }
 
     /// Sends a packet, waiting up to `patience` for room on the channel.
-    pub(crate) fn send(&self, link: &Link, packet: &Packet<'_>, patience: Delta) -> Result {
+    pub(crate) fn send(&self, life: &Arc<Life>, packet: &Packet<'_>, patience: Delta) -> Result {
         let mut small = [0; SMALL_PACKET_SIZE];
         let mut large;
         let buffer: &mut [u8] = if packet.size() <= small.len() {
@@ -139,15 +138,19 @@ impl Channel {
         trace::gpr_send(message);
 
         // GLINK's blocking send has no time limit, and nothing else says when there is room.
-        let start = Instant::<Monotonic>::now();
+        let mut full_since = None;
         let mut pause = FIRST_SEND_PAUSE;
-        while link.is_up() {
-            let last_try = start.elapsed() >= patience;
+        while life.is_up() {
+            let waited = full_since.as_ref().map(Instant::<Monotonic>::elapsed);
+            let last_try = waited.unwrap_or(Delta::ZERO) >= patience;
             match self.sender.try_send(message) {
                 Err(EAGAIN) if last_try => return Err(EBUSY),
-                Err(EAGAIN) => fsleep(pause),
-                // The channel is being removed. Whoever gets `ENODEV` must find the link down.
-                Err(EIO | ENODEV) => link.shut_down(),
+                Err(EAGAIN) => {
+                    full_since.get_or_insert_with(Instant::now);
+                    fsleep(pause);
+                }
+                // The channel is being removed. Whoever gets `ENODEV` must find the connection down.
+                Err(EIO | ENODEV) => self.shut_down(life),
                 done => return done,
             }
             pause = LONGEST_SEND_PAUSE.min(pause * 2);
@@ -169,9 +172,9 @@ impl Channel {
 
         // A port that has closed may still get replies and events, which is no cause for a message.
         let ports = self.ports.lock();
-        let inbox = ports.get(&packet.destination_port);
-        if let Some(inbox) = inbox.filter(|inbox| inbox.link.is_up()) {
-            inbox.deliver(&packet);
+        let receiver = ports.get(&packet.destination_port);
+        if let Some(receiver) = receiver.filter(|receiver| receiver.life.is_up()) {
+            receiver.deliver(&packet);
         }
     }
 }

@@ -5,16 +5,16 @@
 //! A service is up while its channel is open and its protection domain, if it has one, is running.
 //! Both kinds of news come on threads that the DSP's restart waits for, whereas removing a service
 //! takes the sound card with it, which may wait for programs to close the card. So those threads
-//! only switch the service's [`Link`], and a worker adds and removes the device. Each service has
+//! only switch the service's [`Connection`], and a worker adds and removes the device. Each service has
 //! its own worker, as the card can need the clocks of one while the other is still probing.
 
 use crate::{
     channel::Channel,
+    connection::Connection,
     service::{
         Gpr,
         Service, //
     },
-    Link, //
 };
 use core::ptr;
 use kernel::{
@@ -73,27 +73,28 @@ impl Description {
 
 /// What a service's worker needs.
 #[pin_data]
-struct Slot {
+struct ServiceSlot {
     description: Description,
-    /// The link that the device should have.
+    /// The connection that the device should have.
     #[pin]
-    wanted: Mutex<Option<Link>>,
+    wanted: Mutex<Option<Connection>>,
     /// The device that there is. It is held while one is added or removed.
     #[pin]
-    present: Mutex<Option<(Link, DeviceRegistration)>>,
+    present: Mutex<Option<(Connection, DeviceRegistration)>>,
 }
 
-impl Slot {
+impl ServiceSlot {
     fn update_device(&self) {
         let mut present = self.present.lock();
-        drop(present.take_if(|(link, _)| !link.is_up()));
+        drop(present.take_if(|(connection, _)| !connection.is_up()));
 
         let wanted = self.wanted.lock().clone();
-        let Some(link) = wanted.filter(|link| link.is_up() && present.is_none()) else {
+        let Some(connection) = wanted.filter(|connection| connection.is_up() && present.is_none())
+        else {
             return;
         };
-        match self.add_device(&link) {
-            Ok(device) => *present = Some((link, device)),
+        match self.add_device(&connection) {
+            Ok(device) => *present = Some((connection, device)),
             Err(error) => pr_err!("{}: cannot add it: {error:?}\n", &*self.description.node),
         }
     }
@@ -101,22 +102,23 @@ impl Slot {
     /// Removes the device now if the DSP is listening, so that its drivers can clean up there.
     fn retire_device(&self) {
         let wanted = self.wanted.lock().clone();
-        let port = wanted.and_then(|link| link.dynamic_port(None).ok());
+        let port = wanted.and_then(|connection| connection.dynamic_port(None).ok());
         if port.is_some_and(|port| port.dsp_answers()) {
             *self.present.lock() = None;
         }
     }
 
-    fn add_device(&self, link: &Link) -> Result<DeviceRegistration> {
+    fn add_device(&self, connection: &Connection) -> Result<DeviceRegistration> {
         let Description { node, port, .. } = &self.description;
-        let name = CString::try_from_fmt(fmt!("gprsvc:service:{:x}:{port:x}", link.domain()))?;
-        DeviceRegistration::new::<Gpr>(&name, node, Service::new(link.clone())?)
+        let name =
+            CString::try_from_fmt(fmt!("gprsvc:service:{:x}:{port:x}", connection.domain()))?;
+        DeviceRegistration::new::<Gpr>(&name, node, Service::new(connection.clone())?)
     }
 }
 
 /// A service that has been seen. It is remembered while its DSP is away.
 struct Entry {
-    slot: Arc<Slot>,
+    slot: Arc<ServiceSlot>,
     worker: Worker,
     channel: Option<Arc<Channel>>,
     domain_running: bool,
@@ -124,7 +126,7 @@ struct Entry {
 
 impl Entry {
     fn new(description: Description, domain_running: bool) -> Result<Self> {
-        let slot = pin_init!(Slot {
+        let slot = pin_init!(ServiceSlot {
             description,
             wanted <- new_mutex!(None),
             present <- new_mutex!(None),
@@ -145,18 +147,18 @@ impl Entry {
         self.slot.description.domain_path() == path
     }
 
-    fn update_link(&self) {
+    fn update_connection(&self) {
         let description = &self.slot.description;
         let channel = self.channel.as_ref().filter(|_| self.domain_running);
         let mut wanted = self.slot.wanted.lock();
 
         match (channel, &*wanted) {
-            (Some(channel), None) => match Link::new(channel.clone(), description.port) {
-                Ok(link) => *wanted = Some(link),
+            (Some(channel), None) => match Connection::new(channel.clone(), description.port) {
+                Ok(connection) => *wanted = Some(connection),
                 Err(error) => pr_err!("{}: cannot reach it: {error:?}\n", &*description.node),
             },
-            (None, Some(link)) => {
-                link.shut_down();
+            (None, Some(connection)) => {
+                connection.shut_down();
                 *wanted = None;
             }
             _ => return,
@@ -173,7 +175,11 @@ struct Entries {
 
 impl Entries {
     /// Returns the slot for a service, which is new unless its DSP has been here before.
-    fn connect(&self, description: Description, channel: &Arc<Channel>) -> Result<Arc<Slot>> {
+    fn connect(
+        &self,
+        description: Description,
+        channel: &Arc<Channel>,
+    ) -> Result<Arc<ServiceSlot>> {
         let mut list = self.list.lock();
         let is_it = |entry: &Entry| ptr::eq(&*entry.slot.description.node, &*description.node);
 
@@ -193,7 +199,7 @@ impl Entries {
             return Err(EBUSY);
         }
         entry.channel = Some(channel.clone());
-        entry.update_link();
+        entry.update_connection();
         Ok(entry.slot.clone())
     }
 }
@@ -206,7 +212,7 @@ impl pdr::Observer for Entries {
         let mut list = self.list.lock();
         for entry in list.iter_mut().filter(|entry| entry.is_in(Some(path))) {
             entry.domain_running = state == pdr::State::Up;
-            entry.update_link();
+            entry.update_connection();
         }
     }
 }
@@ -264,7 +270,7 @@ impl Directory {
     pub(crate) fn channel_closed(&self, channel: &Arc<Channel>) {
         for entry in self.entries.list.lock().iter_mut() {
             entry.channel.take_if(|it| Arc::ptr_eq(it, channel));
-            entry.update_link();
+            entry.update_connection();
         }
     }
 

@@ -2,19 +2,19 @@
 
 //! Replies to commands, and the errors that they stand for.
 
-use crate::{
+use crate::payload::Payload;
+use audioreach_core::wire::{
+    read_response,
+    BadReply,
     BasicResponse,
-    Payload,
+    Command,
     Status, //
 };
-use kernel::{
-    fmt,
-    prelude::*, //
-};
+use kernel::prelude::*;
 
 /// Turns a failure into the errno that is closest to it.
 ///
-/// None is one that ALSA gives a meaning of its own, or that the link uses: a refusal by the DSP
+/// None is one that ALSA gives a meaning of its own, or that a port uses: a refusal by the DSP
 /// must not pass for an xrun, a request to try again or a vanished device.
 pub fn status_to_result(status: Status) -> Result {
     Err(match status {
@@ -35,12 +35,6 @@ pub fn status_to_result(status: Status) -> Result {
         Status::DUPLICATE => EEXIST,
         _ => EIO,
     })
-}
-
-impl fmt::Display for Status {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} ({:#x})", self.name(), self.0)
-    }
 }
 
 /// The DSP's answer to a command. It may well say that the command failed.
@@ -68,6 +62,15 @@ impl Reply {
     /// Returns the outcome of a command that is answered by a basic response.
     pub fn status(&self) -> Result {
         status_to_result(self.basic_response().ok_or(EPROTO)?.status)
+    }
+
+    /// Returns the response that belongs to a command, or the error that the DSP sent.
+    pub fn response_to<C: Command>(&self, _: C) -> Result<C::Response> {
+        match read_response(self.opcode, &self.payload) {
+            Ok((response, _)) => Ok(response),
+            Err(BadReply::Refused(status)) => status_to_result(status).and(Err(EPROTO)),
+            Err(BadReply::Malformed) => Err(EPROTO),
+        }
     }
 
     /// Returns the payload for a command whose own reply is `opcode`, or the error that the DSP

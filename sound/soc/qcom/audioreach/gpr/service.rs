@@ -2,7 +2,7 @@
 
 //! The bus as the drivers of services, and of their children, see it.
 
-use crate::Link;
+use crate::connection::Connection;
 use core::{
     any::Any,
     marker::PhantomData, //
@@ -29,14 +29,14 @@ type Published = Mutex<Option<KBox<dyn Any + Send + Sync>>>;
 /// What the bus keeps for the device of a service.
 #[doc(hidden)]
 pub struct Service {
-    link: Link,
+    connection: Connection,
     published: Arc<Published>,
 }
 
 impl Service {
-    pub(crate) fn new(link: Link) -> Result<Self> {
+    pub(crate) fn new(connection: Connection) -> Result<Self> {
         Ok(Self {
-            link,
+            connection,
             published: Arc::pin_init(new_mutex!(None), GFP_KERNEL)?,
         })
     }
@@ -70,7 +70,7 @@ pub trait Driver {
     /// Binds to a service. It may send commands and wait for their replies.
     fn probe<'bound>(
         dev: &'bound Device<Core<'_>>,
-        link: Link,
+        connection: Connection,
     ) -> impl PinInit<Self::Data<'bound>, Error> + 'bound;
 }
 
@@ -87,7 +87,7 @@ impl<T: Driver> bus::Driver for Adapter<T> {
         dev: &'bound Device<Core<'_>>,
         service: &'bound Service,
     ) -> impl PinInit<Self::Data<'bound>, Error> + 'bound {
-        T::probe(dev, service.link.clone())
+        T::probe(dev, service.connection.clone())
     }
 }
 

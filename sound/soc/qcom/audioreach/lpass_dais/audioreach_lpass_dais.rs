@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The back ends of Qualcomm's AudioReach firmware: audio between a graph and a hardware port.
+//!
+//! Each back end owns its graph and its clocks from startup to shutdown. One mutex covers them all,
+//! and is held across their calls to the engine and to the clocks. Flowing audio never takes it.
 
 mod back_end;
 mod clock;

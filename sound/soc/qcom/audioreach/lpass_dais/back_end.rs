@@ -5,8 +5,8 @@
 use crate::{
     clock::Clock,
     ports::{
-        Kind,
-        Port, //
+        LpassPort, //
+        PortKind,
     },
 };
 use audioreach_apm::{
@@ -37,7 +37,7 @@ use kernel::{
 const CLOCK_NAMES: [&CStr; 2] = [c"mclk", c"bclk"];
 
 pub(crate) struct BackEnd {
-    pub(crate) port: &'static Port,
+    pub(crate) port: &'static LpassPort,
     /// Whether DAPM runs the port, through a codec-to-codec link, instead of a front end.
     pub(crate) codec_to_codec: bool,
     /// Held from startup to shutdown.
@@ -49,11 +49,11 @@ pub(crate) struct BackEnd {
 }
 
 impl BackEnd {
-    pub(crate) fn new(port: &'static Port, node: Option<&FwNode>) -> Result<Self> {
+    pub(crate) fn new(port: &'static LpassPort, node: Option<&FwNode>) -> Result<Self> {
         let [master, bit] =
             CLOCK_NAMES.map(|name| node.map_or(Ok(None), |node| Clock::get(node, name)));
         let mut setup = PortSetup::default();
-        if let Kind::Display(controller) = port.kind {
+        if let PortKind::Display(controller) = port.kind {
             setup.display = controller;
         }
         Ok(Self {
@@ -69,7 +69,7 @@ impl BackEnd {
     }
 
     pub(crate) fn startup(&mut self, apm: &Apm) -> Result {
-        if self.port.kind == Kind::Passive {
+        if self.port.kind == PortKind::Passive {
             return Ok(());
         }
         if self.graph.is_some() {
@@ -136,7 +136,7 @@ impl BackEnd {
                 }
                 self.graph.as_mut().map_or(Ok(()), Graph::start)?;
             }
-            Trigger::Suspend => self.graph.iter_mut().for_each(Graph::stop),
+            Trigger::Suspend => self.graph.iter_mut().for_each(Graph::suspend),
             // The codec is powered until the stream is freed, and needs its clocks until then.
             Trigger::Stop | Trigger::Pause => (),
         }
@@ -148,7 +148,7 @@ impl BackEnd {
     }
 
     pub(crate) fn set_clock(&mut self, number: i32, hz: u32) -> Result {
-        if !matches!(self.port.kind, Kind::I2s | Kind::Tdm) {
+        if !matches!(self.port.kind, PortKind::I2s | PortKind::Tdm) {
             return Err(ENOTSUPP);
         }
         let index = usize::try_from(number)?.checked_sub(1);
@@ -166,7 +166,7 @@ impl BackEnd {
     }
 
     pub(crate) fn set_tdm_slots(&mut self, slots: TdmSlots) -> Result {
-        if self.port.kind != Kind::Tdm {
+        if self.port.kind != PortKind::Tdm {
             return Err(ENOTSUPP);
         }
         // A playback port is called RX, after the DSP's side of it.

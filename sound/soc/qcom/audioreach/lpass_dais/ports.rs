@@ -13,7 +13,7 @@ use kernel::{
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum PortKind {
     CodecDma,
     I2s,
     Tdm,
@@ -23,9 +23,9 @@ pub(crate) enum Kind {
     Passive,
 }
 
-pub(crate) struct Port {
+pub(crate) struct LpassPort {
     pub(crate) id: u32,
-    pub(crate) kind: Kind,
+    pub(crate) kind: PortKind,
     pub(crate) direction: Direction,
     pub(crate) name: &'static CStr,
     pub(crate) stream: &'static CStr,
@@ -33,7 +33,7 @@ pub(crate) struct Port {
 
 macro_rules! port {
     ($kind:expr, $id:expr, $direction:ident, [$($name:expr),+], [$($stream:expr),+]) => {
-        Port {
+        LpassPort {
             id: $id,
             kind: $kind,
             direction: $direction,
@@ -63,8 +63,8 @@ macro_rules! pairs {
 macro_rules! low_power_i2s {
     ($($n:literal at $id:literal),+) => {
         &[$(
-            port!(Kind::I2s, $id, Playback, ["LPI_MI2S_RX_", $n], ["LPI RX", $n, " MI2S"]),
-            port!(Kind::I2s, $id + 1, Capture, ["LPI_MI2S_TX_", $n], ["LPI TX", $n, " MI2S"]),
+            port!(PortKind::I2s, $id, Playback, ["LPI_MI2S_RX_", $n], ["LPI RX", $n, " MI2S"]),
+            port!(PortKind::I2s, $id + 1, Capture, ["LPI_MI2S_TX_", $n], ["LPI TX", $n, " MI2S"]),
         )+]
     };
 }
@@ -76,49 +76,49 @@ macro_rules! tdm {
     };
     ($first:literal, $name:literal, $stream:literal, $($n:literal)+) => {
         &[$(
-            port!(Kind::Tdm, $first + $n + $n, Playback,
+            port!(PortKind::Tdm, $first + $n + $n, Playback,
                   [$name, "_TDM_RX_", $n], [$stream, " TDM", $n]),
-            port!(Kind::Tdm, $first + $n + $n + 1, Capture,
+            port!(PortKind::Tdm, $first + $n + $n + 1, Capture,
                   [$name, "_TDM_TX_", $n], [$stream, " TDM", $n]),
         )+]
     };
 }
 
-const GROUPS: &[&[Port]] = &[
+const GROUPS: &[&[LpassPort]] = &[
     plain! {
-        Kind::Display(0), 1, Playback, "HDMI";
-        Kind::Display(0), 104, Playback, "DISPLAY_PORT_RX_0";
-        Kind::Display(1), 129, Playback, "DISPLAY_PORT_RX_1";
-        Kind::Display(2), 130, Playback, "DISPLAY_PORT_RX_2";
-        Kind::Display(3), 131, Playback, "DISPLAY_PORT_RX_3";
-        Kind::Display(4), 132, Playback, "DISPLAY_PORT_RX_4";
-        Kind::Display(5), 133, Playback, "DISPLAY_PORT_RX_5";
-        Kind::Display(6), 134, Playback, "DISPLAY_PORT_RX_6";
-        Kind::Display(7), 135, Playback, "DISPLAY_PORT_RX_7";
-        Kind::CodecDma, 105, Playback, "WSA_CODEC_DMA_RX_0";
-        Kind::CodecDma, 106, Capture, "WSA_CODEC_DMA_TX_0";
-        Kind::CodecDma, 107, Playback, "WSA_CODEC_DMA_RX_1";
-        Kind::CodecDma, 108, Capture, "WSA_CODEC_DMA_TX_1";
-        Kind::CodecDma, 109, Capture, "WSA_CODEC_DMA_TX_2";
-        Kind::CodecDma, 110, Capture, "VA_CODEC_DMA_TX_0";
-        Kind::CodecDma, 111, Capture, "VA_CODEC_DMA_TX_1";
-        Kind::CodecDma, 112, Capture, "VA_CODEC_DMA_TX_2";
-        Kind::CodecDma, 113, Playback, "RX_CODEC_DMA_RX_0";
-        Kind::CodecDma, 114, Capture, "TX_CODEC_DMA_TX_0";
-        Kind::CodecDma, 115, Playback, "RX_CODEC_DMA_RX_1";
-        Kind::CodecDma, 116, Capture, "TX_CODEC_DMA_TX_1";
-        Kind::CodecDma, 117, Playback, "RX_CODEC_DMA_RX_2";
-        Kind::CodecDma, 118, Capture, "TX_CODEC_DMA_TX_2";
-        Kind::CodecDma, 119, Playback, "RX_CODEC_DMA_RX_3";
-        Kind::CodecDma, 120, Capture, "TX_CODEC_DMA_TX_3";
-        Kind::CodecDma, 121, Playback, "RX_CODEC_DMA_RX_4";
-        Kind::CodecDma, 122, Capture, "TX_CODEC_DMA_TX_4";
-        Kind::CodecDma, 123, Playback, "RX_CODEC_DMA_RX_5";
-        Kind::CodecDma, 124, Capture, "TX_CODEC_DMA_TX_5";
-        Kind::CodecDma, 125, Playback, "RX_CODEC_DMA_RX_6";
-        Kind::CodecDma, 126, Playback, "RX_CODEC_DMA_RX_7";
+        PortKind::Display(0), 1, Playback, "HDMI";
+        PortKind::Display(0), 104, Playback, "DISPLAY_PORT_RX_0";
+        PortKind::Display(1), 129, Playback, "DISPLAY_PORT_RX_1";
+        PortKind::Display(2), 130, Playback, "DISPLAY_PORT_RX_2";
+        PortKind::Display(3), 131, Playback, "DISPLAY_PORT_RX_3";
+        PortKind::Display(4), 132, Playback, "DISPLAY_PORT_RX_4";
+        PortKind::Display(5), 133, Playback, "DISPLAY_PORT_RX_5";
+        PortKind::Display(6), 134, Playback, "DISPLAY_PORT_RX_6";
+        PortKind::Display(7), 135, Playback, "DISPLAY_PORT_RX_7";
+        PortKind::CodecDma, 105, Playback, "WSA_CODEC_DMA_RX_0";
+        PortKind::CodecDma, 106, Capture, "WSA_CODEC_DMA_TX_0";
+        PortKind::CodecDma, 107, Playback, "WSA_CODEC_DMA_RX_1";
+        PortKind::CodecDma, 108, Capture, "WSA_CODEC_DMA_TX_1";
+        PortKind::CodecDma, 109, Capture, "WSA_CODEC_DMA_TX_2";
+        PortKind::CodecDma, 110, Capture, "VA_CODEC_DMA_TX_0";
+        PortKind::CodecDma, 111, Capture, "VA_CODEC_DMA_TX_1";
+        PortKind::CodecDma, 112, Capture, "VA_CODEC_DMA_TX_2";
+        PortKind::CodecDma, 113, Playback, "RX_CODEC_DMA_RX_0";
+        PortKind::CodecDma, 114, Capture, "TX_CODEC_DMA_TX_0";
+        PortKind::CodecDma, 115, Playback, "RX_CODEC_DMA_RX_1";
+        PortKind::CodecDma, 116, Capture, "TX_CODEC_DMA_TX_1";
+        PortKind::CodecDma, 117, Playback, "RX_CODEC_DMA_RX_2";
+        PortKind::CodecDma, 118, Capture, "TX_CODEC_DMA_TX_2";
+        PortKind::CodecDma, 119, Playback, "RX_CODEC_DMA_RX_3";
+        PortKind::CodecDma, 120, Capture, "TX_CODEC_DMA_TX_3";
+        PortKind::CodecDma, 121, Playback, "RX_CODEC_DMA_RX_4";
+        PortKind::CodecDma, 122, Capture, "TX_CODEC_DMA_TX_4";
+        PortKind::CodecDma, 123, Playback, "RX_CODEC_DMA_RX_5";
+        PortKind::CodecDma, 124, Capture, "TX_CODEC_DMA_TX_5";
+        PortKind::CodecDma, 125, Playback, "RX_CODEC_DMA_RX_6";
+        PortKind::CodecDma, 126, Playback, "RX_CODEC_DMA_RX_7";
     },
-    pairs! { Kind::I2s;
+    pairs! { PortKind::I2s;
         16, "PRI_MI2S", "Primary MI2S";
         18, "SEC_MI2S", "Secondary MI2S";
         20, "TERT_MI2S", "Tertiary MI2S";
@@ -132,7 +132,7 @@ const GROUPS: &[&[Port]] = &[
     tdm!(56, "TERTIARY", "Tertiary"),
     tdm!(72, "QUATERNARY", "Quaternary"),
     tdm!(88, "QUINARY", "Quinary"),
-    pairs! { Kind::Passive;
+    pairs! { PortKind::Passive;
         2, "SLIMBUS_0", "Slimbus";
         4, "SLIMBUS_1", "Slimbus1";
         6, "SLIMBUS_2", "Slimbus2";
@@ -142,11 +142,11 @@ const GROUPS: &[&[Port]] = &[
         14, "SLIMBUS_6", "Slimbus6";
     },
     &[
-        port!(Kind::Passive, 136, Playback, ["USB_RX"], ["USB"]),
-        port!(Kind::Passive, 153, Capture, ["USB_TX"], ["USB"]),
+        port!(PortKind::Passive, 136, Playback, ["USB_RX"], ["USB"]),
+        port!(PortKind::Passive, 153, Capture, ["USB_TX"], ["USB"]),
     ],
 ];
 
-pub(crate) fn all() -> impl Iterator<Item = &'static Port> {
+pub(crate) fn all() -> impl Iterator<Item = &'static LpassPort> {
     GROUPS.iter().copied().flatten()
 }

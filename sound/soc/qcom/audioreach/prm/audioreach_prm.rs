@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The Proxy Resource Manager (PRM): the DSP service that switches LPASS clocks and power.
+//!
+//! This crate owns the service's port, and holds its one mutex across each command.
 
+use audioreach_core::wire::*;
 use audioreach_gpr as gpr;
 use kernel::{
     dev_err_probe,
@@ -21,35 +24,8 @@ use kernel::{
     }, //
 };
 
-/// A command and its reply.
-struct Operation {
-    verb: &'static str,
-    opcode: u32,
-    reply: u32,
-}
-
-const REQUEST: Operation = Operation {
-    verb: "request",
-    opcode: 0x0100_100f,
-    reply: 0x0200_1002,
-};
-
-const RELEASE: Operation = Operation {
-    verb: "release",
-    opcode: 0x0100_1010,
-    reply: 0x0200_1003,
-};
-
-const PARAM_CLOCKS: u32 = 0x0800_102c;
-const PARAM_CORE: u32 = 0x0800_1032;
-const PARAM_CPU_LOW_POWER: u32 = 0x0800_1a6e;
-
-const ONE_CLOCK: u32 = 1;
 const DEFAULT_CLOCK_ROOT: u32 = 0;
 const DISABLE_CPU_SLEEP: u32 = 1;
-
-/// The size of a parameter's header: module instance, parameter, size and error code.
-const PARAM_HEADER_SIZE: u32 = 16;
 
 /// Something that the DSP keeps on from when it is requested until it is released.
 #[derive(Clone, Copy, Debug)]
@@ -69,7 +45,33 @@ pub enum Resource {
     CpuAwake,
 }
 
-/// The service. Once its link is down, every command fails with [`ENODEV`].
+impl Resource {
+    fn description(self) -> Joined<apm_cmd_header_t> {
+        match self {
+            Self::Clock {
+                id,
+                rate,
+                attribute,
+            } => {
+                let clock = audio_hw_clk_cfg_t {
+                    clock_id: id,
+                    clock_freq: rate,
+                    clock_attri: attribute,
+                    clock_root: DEFAULT_CLOCK_ROOT,
+                };
+                let clocks = OneClock {
+                    num_clock_id: 1,
+                    clock,
+                };
+                hw_resource(PARAM_ID_RSC_AUDIO_HW_CLK, &clocks)
+            }
+            Self::Core(id) => hw_resource(PARAM_ID_RSC_HW_CORE, &id),
+            Self::CpuAwake => hw_resource(PARAM_ID_RSC_CPU_LPR, &DISABLE_CPU_SLEEP),
+        }
+    }
+}
+
+/// The service. Once its connection is down, every command fails with [`ENODEV`].
 #[pin_data]
 pub struct Prm {
     dev: ARef<Device>,
@@ -86,61 +88,44 @@ impl Prm {
 
     /// Turns a resource on.
     pub fn request(&self, resource: Resource) -> Result {
-        self.run(&REQUEST, resource)
+        self.run(PRM_CMD_REQUEST_HW_RSC, &resource.description())
+            .inspect_err(|error| self.log("request", resource, *error))
     }
 
     /// Gives up a resource that has been requested.
     pub fn release(&self, resource: Resource) -> Result {
-        self.run(&RELEASE, resource)
-    }
-
-    fn run(&self, operation: &Operation, resource: Resource) -> Result {
-        let outcome = match resource {
-            Resource::Clock { id, .. } if operation.opcode == RELEASE.opcode => {
-                self.exchange(operation, PARAM_CLOCKS, &[ONE_CLOCK, id])
+        let payload = match resource {
+            Resource::Clock { id, .. } => {
+                let clock = OneClockId {
+                    num_clock_id: 1,
+                    clock_id: id,
+                };
+                hw_resource(PARAM_ID_RSC_AUDIO_HW_CLK_REL, &clock)
             }
-            Resource::Clock {
-                id,
-                rate,
-                attribute,
-            } => {
-                let clocks = [ONE_CLOCK, id, rate, attribute, DEFAULT_CLOCK_ROOT];
-                self.exchange(operation, PARAM_CLOCKS, &clocks)
-            }
-            Resource::Core(id) => self.exchange(operation, PARAM_CORE, &[id]),
-            Resource::CpuAwake => {
-                self.exchange(operation, PARAM_CPU_LOW_POWER, &[DISABLE_CPU_SLEEP])
-            }
+            _ => resource.description(),
         };
-
-        // That the DSP has gone is for whoever saw it go to report.
-        outcome.inspect_err(|&error| {
-            if error != ENODEV {
-                let verb = operation.verb;
-                dev_err_ratelimited!(self.dev, "cannot {verb} {resource:?}: {error:?}\n");
-            }
-        })
+        self.run(PRM_CMD_RELEASE_HW_RSC, &payload)
+            .inspect_err(|error| self.log("release", resource, *error))
     }
 
-    fn exchange<const N: usize>(
+    fn run<C: Command<Payload: AsPayload> + Copy>(
         &self,
-        operation: &Operation,
-        param: u32,
-        value: &[u32; N],
+        command: C,
+        payload: &C::Payload,
     ) -> Result {
-        let size = u32::try_from(size_of_val(value))?;
-        // No address and no map handle: the parameter follows in band.
-        let command_header = [0, 0, 0, PARAM_HEADER_SIZE + size].map(u32::to_le_bytes);
-        let param_header = [gpr::PRM_PORT, param, size, 0].map(u32::to_le_bytes);
-        let value = value.map(u32::to_le_bytes);
-        let parts = [&command_header[..], &param_header, &value].map(|words| words.as_flattened());
-        let payload = gpr::Payload::new(&parts, GFP_KERNEL)?;
-
         let port = self.port.lock();
-        let pending = port.submit(gpr::PRM_PORT, operation.opcode, &payload)?;
-        let reply = pending.wait(gpr::command_timeout())?;
-        let [_param, status] = gpr::words(reply.payload_of(operation.reply)?).ok_or(EPROTO)?;
-        gpr::status_to_result(gpr::Status(status))
+        let pending = port.submit_command(PRM_MODULE_INSTANCE_ID, command, payload)?;
+        pending
+            .wait(gpr::command_timeout())?
+            .response_to(command)
+            .map(drop)
+    }
+
+    fn log(&self, verb: &str, resource: Resource, error: Error) {
+        // That the DSP has gone is for whoever saw it go to report.
+        if error != ENODEV {
+            dev_err_ratelimited!(self.dev, "cannot {verb} {resource:?}: {error:?}\n");
+        }
     }
 }
 
@@ -149,8 +134,8 @@ kernel::of_device_table!(OF_TABLE, (), [(of::DeviceId::new(c"qcom,q6prm"), ())])
 struct PrmDriver;
 
 impl PrmDriver {
-    fn bind(dev: &Device<Core<'_>>, link: &gpr::Link) -> Result<gpr::Children> {
-        let port = link.service_port(None)?;
+    fn bind(dev: &Device<Core<'_>>, connection: &gpr::Connection) -> Result<gpr::Children> {
+        let port = connection.service_port(None)?;
         match port.wait_until_ready() {
             Err(ETIMEDOUT) => return Err(dev_err_probe!(dev, ETIMEDOUT, "the DSP is not ready\n")),
             other => other?,
@@ -170,9 +155,9 @@ impl gpr::Driver for PrmDriver {
 
     fn probe<'bound>(
         dev: &'bound Device<Core<'_>>,
-        link: gpr::Link,
+        connection: gpr::Connection,
     ) -> impl PinInit<gpr::Children, Error> + 'bound {
-        Self::bind(dev, &link)
+        Self::bind(dev, &connection)
     }
 }
 

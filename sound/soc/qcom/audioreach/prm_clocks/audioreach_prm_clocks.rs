@@ -5,6 +5,9 @@
 //! The clock controller's device goes away whenever the DSP restarts, but the codecs stay, and a
 //! handle to a clock that has been unregistered never works again. So the clocks belong to the
 //! module, and the device only connects them to the DSP while it is bound.
+//!
+//! One mutex guards the list of controllers. Each controller has another, which is taken inside the
+//! clock framework's prepare lock and held across requests to the resource manager.
 
 mod controller;
 mod table;
@@ -68,9 +71,9 @@ fn controller_for(dev: &Device<Core<'_>>) -> Result<Arc<Controller>> {
 }
 
 /// Keeps a controller connected to the DSP.
-struct Connection(Arc<Controller>);
+struct Attachment(Arc<Controller>);
 
-impl Connection {
+impl Attachment {
     fn new(dev: &Device<Core<'_>>) -> Result<Self> {
         let prm = Prm::of_child(dev)?;
         let controller = controller_for(dev)
@@ -80,7 +83,7 @@ impl Connection {
     }
 }
 
-impl Drop for Connection {
+impl Drop for Attachment {
     fn drop(&mut self) {
         self.0.detach();
     }
@@ -92,7 +95,7 @@ kernel::of_device_table!(
     [(of::DeviceId::new(c"qcom,q6prm-lpass-clocks"), ())]
 );
 
-impl platform::Driver for Connection {
+impl platform::Driver for Attachment {
     type IdInfo = ();
     type Data<'bound> = Self;
 
@@ -110,7 +113,7 @@ impl platform::Driver for Connection {
 #[pin_data]
 struct ClocksModule {
     #[pin]
-    _driver: driver::Registration<platform::Adapter<Connection>>,
+    _driver: driver::Registration<platform::Adapter<Attachment>>,
     _registry: StaticArcGuard<Registry>,
 }
 

@@ -3,7 +3,7 @@
 //! What consumers want of each clock, and keeping the DSP in step with that.
 
 use crate::table::{
-    Kind,
+    ClockKind,
     CLOCKS, //
 };
 use audioreach_prm::{
@@ -38,8 +38,8 @@ const ATTACH_TIMEOUT: Delta = Delta::from_secs(2);
 /// No consumer learns that a clock could not be restored, and so none asks again.
 const RESTORE_ATTEMPTS: usize = 3;
 
-struct Clock {
-    kind: Kind,
+struct ClockRequest {
+    kind: ClockKind,
     /// The rate for the next request. A running clock is not disturbed.
     rate: u32,
     attribute: u32,
@@ -49,21 +49,21 @@ struct Clock {
     granted: bool,
 }
 
-impl Clock {
+impl ClockRequest {
     fn resource(&self) -> Resource {
         match self.kind {
-            Kind::Clock(id) => Resource::Clock {
+            ClockKind::Clock(id) => Resource::Clock {
                 id,
                 rate: self.rate,
                 attribute: self.attribute,
             },
-            Kind::Core(id) => Resource::Core(id),
-            Kind::CpuAwake => Resource::CpuAwake,
+            ClockKind::Core(id) => Resource::Core(id),
+            ClockKind::CpuAwake => Resource::CpuAwake,
         }
     }
 
     fn has_rate(&self) -> bool {
-        matches!(self.kind, Kind::Clock(_))
+        matches!(self.kind, ClockKind::Clock(_))
     }
 
     /// A failure has been logged, and there is nobody to return it to.
@@ -87,7 +87,7 @@ impl Clock {
 struct State {
     prm: Option<Arc<Prm>>,
     /// In the order of [`CLOCKS`].
-    clocks: KVec<Clock>,
+    clocks: KVec<ClockRequest>,
 }
 
 /// The clocks of one DSP, whether or not it is running.
@@ -103,7 +103,7 @@ impl Controller {
     pub(crate) fn new() -> Result<Arc<Self>> {
         let mut clocks = KVec::with_capacity(CLOCKS.len(), GFP_KERNEL)?;
         for &(_, _, kind) in CLOCKS {
-            let clock = Clock {
+            let clock = ClockRequest {
                 kind,
                 rate: DEFAULT_RATE,
                 attribute: 0,
@@ -189,7 +189,7 @@ impl provider::Controller for Controller {
 
     fn round_rate(&self, clock: usize, rate: Hertz) -> Hertz {
         match CLOCKS.get(clock) {
-            Some((_, _, Kind::Clock(_))) => Hertz(rate.as_hz().clamp(1, u32::MAX as usize)),
+            Some((_, _, ClockKind::Clock(_))) => Hertz(rate.as_hz().clamp(1, u32::MAX as usize)),
             _ => Hertz(0),
         }
     }

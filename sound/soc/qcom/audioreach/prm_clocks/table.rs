@@ -5,7 +5,7 @@
 use core::ffi::CStr;
 
 #[derive(Clone, Copy)]
-pub(crate) enum Kind {
+pub(crate) enum ClockKind {
     /// A clock, by the DSP's number for it.
     Clock(u32),
     /// A vote for the power of a hardware block, by the DSP's number for it.
@@ -14,10 +14,10 @@ pub(crate) enum Kind {
     CpuAwake,
 }
 
-use Kind::*;
+use ClockKind::*;
 
 /// Each one's number in `dt-bindings/sound/qcom,q6dsp-lpass-ports.h`, name and kind.
-pub(crate) const CLOCKS: &[(u32, &CStr, Kind)] = &[
+pub(crate) const CLOCKS: &[(u32, &CStr, ClockKind)] = &[
     (1, c"LPASS_CLK_ID_PRI_MI2S_IBIT", Clock(0x100)),
     (2, c"LPASS_CLK_ID_PRI_MI2S_EBIT", Clock(0x101)),
     (3, c"LPASS_CLK_ID_SEC_MI2S_IBIT", Clock(0x102)),

@@ -5,15 +5,18 @@
 //! This is the codec of the card's USB links. It tells the graph's USB module which device to use,
 //! and in which format. The DSP then asks `snd-usb-audio-qmi` for the device's endpoints, and moves
 //! the audio by itself.
+//!
+//! The session owns the graph and the device in use. Its mutex is held across calls to the engine,
+//! so what the offload driver calls while it serves the DSP never takes it.
 
-mod formats;
 mod session;
 
 use audioreach_apm::{
     Apm,
-    MAX_CHANNELS, //
+    MAX_CHANNELS,
+    STREAM_ID_MASK, //
 };
-use formats::BusFormat;
+use audioreach_core::usb::BusFormat;
 use kernel::{
     dev_err_probe, dev_err_ratelimited,
     device::{
@@ -40,9 +43,9 @@ use kernel::{
                 self,
                 Dai, //
             },
+            qcom::usb_offload,
             usb::{
                 self,
-                qcom,
                 Devices,
                 Route, //
             },
@@ -66,9 +69,6 @@ use session::Session;
 
 const USB_RX: u32 = 136;
 const USB_TX: u32 = 153;
-
-/// The bits of an IOMMU stream id that the DSP chooses by address.
-const STREAM_ID_MASK: u32 = 0xf;
 
 const NO_CARD: u32 = u32::MAX;
 
@@ -110,7 +110,7 @@ impl Shared {
 struct UsbBackEnd {
     device: ARef<Device>,
     apm: Arc<Apm>,
-    config: qcom::Config,
+    config: usb_offload::Config,
     shared: Arc<Shared>,
     follower: Worker,
 }
@@ -119,7 +119,7 @@ impl Component for UsbBackEnd {
     const NAME: &'static CStr = c"q6usb-dai-component";
 
     fn probe(&self, joining: &mut Joining<'_>) -> Result {
-        qcom::add_port::<Self>(joining, self.config)
+        usb_offload::add_port::<Self>(joining, self.config)
             .inspect_err(|error| dev_err!(self.device, "cannot add the USB port: {:?}\n", error))
     }
 }
@@ -207,7 +207,7 @@ impl Dai for UsbBackEnd {
             Trigger::Start | Trigger::Release | Trigger::Resume => {
                 self.shared.with_session(Session::start)?
             }
-            Trigger::Suspend => self.shared.with_session(|session, _| session.stop()),
+            Trigger::Suspend => self.shared.with_session(|session, _| session.suspend()),
             // Many devices click or mute for a while when their stream is restarted.
             Trigger::Stop | Trigger::Pause => Ok(()),
         }
@@ -234,7 +234,7 @@ impl platform::Driver for UsbDriver {
         let stream_id = node
             .iommu_stream_id()
             .ok_or_else(|| dev_err_probe!(dev, EINVAL, "the node needs an IOMMU\n"))?;
-        let config = qcom::Config {
+        let config = usb_offload::Config {
             interrupter: node
                 .property_read(c"qcom,usb-audio-intr-idx")
                 .required_by(dev)?,

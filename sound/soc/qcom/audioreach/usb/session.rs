@@ -2,13 +2,19 @@
 
 //! One stream between the DSP and whichever USB device is in use.
 
-use crate::formats::BusFormat;
 use audioreach_apm::{
     Format,
     Graph,
-    ModuleId,
-    Params,
     PortSetup, //
+};
+use audioreach_core::{
+    engine::{
+        Choice,
+        Setup, //
+    },
+    usb::BusFormat,
+    wire::*,
+    List,
 };
 use kernel::{
     dev_err_ratelimited, device,
@@ -25,9 +31,8 @@ use kernel::{
         },
     },
     sync::aref::ARef,
+    time::Delta,
 };
-
-const USB_INTERFACE: u32 = 0x0800_10d6;
 
 /// What is asked of a device before the stream has parameters. Any format will do then.
 const ORDINARY: BusFormat = BusFormat {
@@ -44,9 +49,7 @@ pub(crate) fn main_stream(device: &Device, direction: Direction) -> Option<Strea
 /// How the DSP is to use a device.
 struct Plan {
     device: Device,
-    format: Format,
-    token: u32,
-    interval_us: u32,
+    setup: Setup,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -54,6 +57,8 @@ enum Stage {
     Open,
     Prepared,
     Running,
+    /// By system sleep. ASoC may not say when a front end runs again.
+    Suspended,
 }
 
 /// The back end from startup to shutdown. Dropping it closes the graph, which frees the device.
@@ -83,8 +88,8 @@ impl Session {
         devices: &Devices,
     ) -> Result<Self> {
         let module = match direction {
-            Direction::Playback => ModuleId::USB_SINK,
-            Direction::Capture => ModuleId::USB_SOURCE,
+            Direction::Playback => MODULE_ID_USB_AUDIO_SINK,
+            Direction::Capture => MODULE_ID_USB_AUDIO_SOURCE,
         };
         let Some(endpoint) = graph.find(module) else {
             dev_err_ratelimited!(log, "graph {} has no USB module\n", graph.id());
@@ -149,8 +154,13 @@ impl Session {
         Ok(())
     }
 
+    pub(crate) fn suspend(&mut self) {
+        self.detach();
+        self.stage = Stage::Suspended;
+    }
+
     /// Gives the device back.
-    pub(crate) fn stop(&mut self) {
+    fn stop(&mut self) {
         self.detach();
         self.stage = Stage::Open;
     }
@@ -205,26 +215,40 @@ impl Session {
         if stream.is_open() {
             return Err(refuse(EBUSY, "is busy"));
         }
-        let supported = self.wanted.substitutes().find_map(|offer| {
+        let is_capture = u8::from(self.direction == Direction::Capture);
+        let pcm = u8::try_from(stream.pcm_number())?;
+        let usb_token = u32::from_le_bytes([is_capture, pcm, card.try_into()?, 0]);
+        let mut choices = self.wanted.substitutes().filter_map(|offer| {
             let sample = match offer.width {
                 16 => pcm::Format::S16,
                 24 => pcm::Format::S24Packed,
                 _ => pcm::Format::S32,
             };
             let interval = stream.service_interval(sample, offer.rate, offer.channels)?;
-            Format::new(offer.rate, sample.into(), offer.channels).zip(Some(interval))
+            let format = Format::new(offer.rate, sample.into(), offer.channels)?;
+            Some(self.choice(format, usb_token, interval))
         });
-        let (format, interval) =
-            supported.ok_or_else(|| refuse(EINVAL, "supports no format that the DSP does"))?;
+        let unsupported = || refuse(EINVAL, "supports no format that the DSP does");
+        let mut setup = Setup {
+            port: PortSetup::default(),
+            preferred: choices.next().ok_or_else(unsupported)??,
+            alternatives: List::default(),
+        };
+        // A source has no front end whose other sinks it would have to suit.
+        for choice in choices.take_while(|_| self.direction == Direction::Playback) {
+            setup.alternatives.push(choice?)?;
+        }
+        Ok(Plan { device, setup })
+    }
 
-        let pcm = u8::try_from(stream.pcm_number())?;
-        let is_capture = u8::from(self.direction == Direction::Capture);
-        Ok(Plan {
-            format,
-            token: u32::from_le_bytes([is_capture, pcm, card.try_into()?, 0]),
-            interval_us: interval.as_micros_ceil().try_into()?,
-            device,
-        })
+    fn choice(&self, format: Format, usb_token: u32, interval: Delta) -> Result<Choice> {
+        let interface = param_id_usb_audio_intf_cfg_t {
+            usb_token,
+            svc_interval: interval.as_micros_ceil().try_into()?,
+        };
+        let mut extra = Params::default();
+        extra.put(self.endpoint, PARAM_ID_USB_AUDIO_INTF_CFG, &interface)?;
+        Ok(Choice { format, extra })
     }
 
     /// Brings a new graph for the plan's device to where the old one was.
@@ -232,18 +256,18 @@ impl Session {
         if self.is_asleep {
             return Ok(());
         }
-        let mut params = Params::default();
-        let interface = [plan.token, plan.interval_us];
-        params.add_words(self.endpoint, USB_INTERFACE, &interface)?;
-
         self.detach();
         self.device = Some(plan.device);
         let graph = &mut self.graph;
         let outcome = graph
-            .configure(plan.format, &PortSetup::default(), &params)
+            .configure_with(plan.setup)
             .and_then(|()| graph.prepare())
             .and_then(|()| match self.stage {
                 Stage::Running => graph.start(),
+                Stage::Suspended => {
+                    graph.suspend();
+                    Ok(())
+                }
                 Stage::Open | Stage::Prepared => Ok(()),
             });
         self.settle(outcome)

@@ -2,14 +2,12 @@
 
 //! Finds the modules of a graph that a compress stream talks to.
 
-use super::logic::format::Codec;
-use audioreach_apm::{
-    ModuleId,
-    Topology, //
+use audioreach_core::{
+    compress::Codec,
+    topology::Topology,
+    wire::*, //
 };
 use kernel::sound::pcm::Direction;
-
-const RENDERER: ModuleId = ModuleId(0x0700_1032);
 
 /// A shared-memory endpoint with its decoder or encoder, as instance ids.
 #[derive(Clone, Copy)]
@@ -30,15 +28,15 @@ pub(super) struct Legs {
 }
 
 pub(super) fn is_placeholder(kind: ModuleId) -> bool {
-    kind == ModuleId::PLACEHOLDER_DECODER || kind == ModuleId::PLACEHOLDER_ENCODER
+    kind == MODULE_ID_PLACEHOLDER_DECODER || kind == MODULE_ID_PLACEHOLDER_ENCODER
 }
 
 impl Legs {
     pub(super) fn find(topology: &Topology, graph: u32, direction: Direction) -> Self {
         let capture = direction == Direction::Capture;
         let endpoint_kind = match direction {
-            Direction::Playback => ModuleId::WRITE_ENDPOINT,
-            Direction::Capture => ModuleId::READ_ENDPOINT,
+            Direction::Playback => MODULE_ID_WR_SHARED_MEM_EP,
+            Direction::Capture => MODULE_ID_RD_SHARED_MEM_EP,
         };
         let inwards = |&instance: &u32| {
             topology
@@ -50,10 +48,7 @@ impl Legs {
                 })
         };
         let is_codec = |kind: ModuleId| {
-            is_placeholder(kind)
-                || Codec::ALL
-                    .iter()
-                    .any(|it| it.module(capture) == Some(kind.0))
+            is_placeholder(kind) || Codec::ALL.iter().any(|it| it.module(capture) == Some(kind))
         };
         let modules = topology.modules_of(graph);
         let endpoints = modules.clone().filter(|module| module.id == endpoint_kind);
@@ -71,12 +66,12 @@ impl Legs {
             })
         });
         let first = legs.next();
-        let gapless = topology.find(graph, ModuleId::GAPLESS).filter(|_| !capture);
+        let gapless = topology.find(graph, MODULE_ID_GAPLESS).filter(|_| !capture);
         let (second, gapless) = legs.next().zip(gapless).unzip();
         Self {
             capture,
             gapless,
-            renderer: topology.find(graph, RENDERER).filter(|_| !capture),
+            renderer: topology.find(graph, MODULE_ID_SPR).filter(|_| !capture),
             legs: [first, second],
         }
     }
@@ -88,7 +83,7 @@ impl Legs {
     pub(super) fn can_use(&self, codec: Codec) -> bool {
         let fits = |module| {
             self.iter()
-                .all(|leg| is_placeholder(leg.kind) || leg.kind.0 == module)
+                .all(|leg| is_placeholder(leg.kind) || leg.kind == module)
         };
         self.iter().next().is_some() && codec.module(self.capture).is_some_and(fits)
     }

@@ -2,17 +2,19 @@
 
 //! Translates between ALSA's description of a codec and ours.
 
-use super::logic::format::{
-    require,
-    AacFraming,
-    AacObject,
-    Codec,
-    Coding,
-    Format,
-    Limit,
-    MAX_CHANNELS, //
+use audioreach_core::{
+    audio::Sample,
+    compress::{
+        require,
+        AacFraming,
+        AacObject,
+        Codec,
+        Coding,
+        TrackFormat,
+        Unsupported,
+        MAX_TRACK_CHANNELS, //
+    },
 };
-use audioreach_apm::Sample;
 use kernel::sound::compress::{
     self,
     aac,
@@ -51,7 +53,7 @@ pub(super) fn describe(codec: Codec, capture: bool) -> Descriptor<impl Iterator<
             Codec::Opus => CodecId::OPUS,
             Codec::Vorbis => CodecId::VORBIS,
         },
-        max_channels: MAX_CHANNELS,
+        max_channels: MAX_TRACK_CHANNELS,
         rates: codec.rates(capture),
         profiles: PROFILE_DEFAULT,
         modes,
@@ -60,8 +62,8 @@ pub(super) fn describe(codec: Codec, capture: bool) -> Descriptor<impl Iterator<
 }
 
 /// The result has yet to be checked against the limits of the DSP's codecs.
-pub(super) fn format(codec: &compress::Codec) -> Result<Format, Limit> {
-    let unreadable = |_| Limit("the codec's options cannot be read");
+pub(super) fn format(codec: &compress::Codec) -> Result<TrackFormat, Unsupported> {
+    let unreadable = |_| Unsupported("the codec's options cannot be read");
     let coding = match codec.id {
         // Tinycompress puts the sample format where other codecs have their stream format.
         CodecId::PCM if codec.format != 0 => Coding::Pcm(sample(codec.format)?),
@@ -102,9 +104,9 @@ pub(super) fn format(codec: &compress::Codec) -> Result<Format, Limit> {
                 gain: opus.gain,
             }
         }
-        _ => return Err(Limit(UNKNOWN_CODEC)),
+        _ => return Err(Unsupported(UNKNOWN_CODEC)),
     };
-    Ok(Format {
+    Ok(TrackFormat {
         coding,
         rate: codec.rate,
         channels: codec.channels_in,
@@ -113,26 +115,26 @@ pub(super) fn format(codec: &compress::Codec) -> Result<Format, Limit> {
 }
 
 /// Zero is what a program gives that knows nothing of the field.
-fn sample(number: u32) -> Result<Sample, Limit> {
+fn sample(number: u32) -> Result<Sample, Unsupported> {
     match compress::sample_format(number) {
         Some(format) => Ok(format.into()),
         None if number == 0 => Ok(Sample::S16),
-        None => Err(Limit("samples are S16_LE, S24_LE, S24_3LE or S32_LE")),
+        None => Err(Unsupported("samples are S16_LE, S24_LE, S24_3LE or S32_LE")),
     }
 }
 
-fn aac_coding(codec: &compress::Codec) -> Result<Coding, Limit> {
+fn aac_coding(codec: &compress::Codec) -> Result<Coding, Unsupported> {
     let framing = match codec.format {
         format if format & !AAC_ADTS == 0 => AacFraming::Adts,
         format if format & !AAC_RAW == 0 => AacFraming::Raw,
-        _ => return Err(Limit("AAC frames are ADTS or raw")),
+        _ => return Err(Unsupported("AAC frames are ADTS or raw")),
     };
     let object = match (codec.level, codec.profile) {
         (aac::MODE_HE, _) | (0, FFMPEG_PROFILE_HE) => AacObject::Sbr,
         (aac::MODE_HE_PS, _) | (0, FFMPEG_PROFILE_HE_V2) => AacObject::ParametricStereo,
         (aac::MODE_LC | 0, _) => AacObject::LowComplexity,
         _ => {
-            return Err(Limit(
+            return Err(Unsupported(
                 "the mode of AAC is LC, HE or HE with parametric stereo",
             ))
         }
