@@ -9,7 +9,7 @@ mod gapless;
 #[path = "compress/make_run.rs"]
 mod make_run;
 #[path = "compress/media.rs"]
-mod media;
+pub mod media;
 #[path = "compress/outages.rs"]
 mod outages;
 #[path = "compress/recording.rs"]

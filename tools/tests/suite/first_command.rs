@@ -59,6 +59,11 @@ fn without(steps: &[Step], keeps_stamps: bool, command: &[&str]) -> (bool, Strin
     said_by(unshare.args(command).current_dir(checkout("")))
 }
 
+/// Runs a command whose builds are thrown away.
+pub fn in_a_layer(command: &[&str]) -> (bool, String) {
+    without(&[], true, command)
+}
+
 /// The layer cannot see files that are written in the cache below it, so this is outside.
 fn outside(name: &str) -> PathBuf {
     let dir = std::env::temp_dir().join(format!("audioreach-{name}-{}", std::process::id()));

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Large topologies, and floods from the DSP. `tools/apm-logic` tests each limit exactly.
+//! Large topologies, and floods from the DSP. The core tests each limit exactly.
 
 use harness::{
     opcode, read, shipped_topologies, steps::*, topology, Audio, Case, Route, Vm, RB3, SPEAKER,

@@ -4,6 +4,8 @@
 
 #[path = "usb/audio.rs"]
 mod audio;
+#[path = "usb/beside.rs"]
+mod beside;
 #[path = "usb/hotplug.rs"]
 mod hotplug;
 #[path = "usb/outages.rs"]
@@ -107,6 +109,7 @@ fn streams_survive_restarts_and_sleep() {
     let mut vm = UsbVm::new();
     vm.0.raw("noise", noise).raw("long", long);
     outages::add_cases(&mut vm, noise, long);
+    beside::add_cases(&mut vm, noise);
     vm.0.run();
 }
 

@@ -111,6 +111,11 @@ impl Pcm {
         self.step(format!("thresholds stop={stop}"))
     }
 
+    /// Has a read or write that waits sleep until there is room for `frames`.
+    pub fn wake_for(self, frames: usize) -> Self {
+        self.step(format!("thresholds wake={frames}"))
+    }
+
     /// Prints `<label>.state`, `.hw_ptr`, `.appl_ptr`, `.period` and `.buffer`.
     pub fn status(self, label: impl Display) -> Self {
         self.step(format!("status {label}"))
