@@ -30,7 +30,7 @@ help:
 	@echo '     CASE=WORD        and of their cases, only those with WORD in theirs'
 	@echo '     KERNEL=NAME      all on one kernel: release, debug, faults or builtin'
 	@echo '     DSP=PROGRAM      with this program in the place of the mock DSP'
-	@echo 'make test-failures    run every failure case of the manual on the debug kernel'
+	@echo 'make test-failures    run every failure case on the debug kernel'
 	@echo '     STACK=c          with the C drivers'
 	@echo 'make test-long        run the tests that take long; TEST selects among them'
 	@echo 'make test-recipes BIN=DIR  run the recipes of the manual with your arm64 programs'
