@@ -83,6 +83,8 @@ impl<'a> Walk<'_, 'a> {
     }
 
     /// Takes a step for each graph that has a user, or that the DSP may have.
+    ///
+    /// Give it a closure: rustc 1.85 gives a named function behind `dyn Fn` the wrong CFI type.
     fn each_graph(&mut self, action: &dyn Fn(&mut Pass<'a>, u32) -> Result<(), Error>) {
         let (topology, wanted) = (self.pass.topology, self.pass.wanted);
         for (index, (&graph, wish)) in topology.graphs.iter().zip(wanted.graphs.iter()).enumerate()
@@ -105,14 +107,14 @@ impl Pass<'_> {
             focus,
             outcome: Ok(()),
         };
-        walk.each_graph(&Self::wind_down);
+        walk.each_graph(&|pass, graph| pass.wind_down(graph));
         for (index, route) in routes.clone() {
             if walk.pass.picture().link_state(index).possible().is_some() {
                 walk.step(Part::Route(index), &|pass| pass.unlink(index, route));
             }
         }
-        walk.each_graph(&Self::set_up);
-        walk.each_graph(&Self::convert_if_in_doubt);
+        walk.each_graph(&|pass, graph| pass.set_up(graph));
+        walk.each_graph(&|pass, graph| pass.convert_if_in_doubt(graph));
         for (index, route) in routes.filter(|(index, _)| wanted.patchbay.link(*index).is_some()) {
             walk.step(Part::Route(index), &|pass| pass.link(index, route));
         }
