@@ -10,18 +10,11 @@ use std::{
 
 use harness::{checkout, on_host, output_of, shipped_topology, topology};
 
-const COVERAGE: [&str; 5] = [
-    "-Cpasses=sancov-module",
-    "-Cllvm-args=-sanitizer-coverage-level=4",
-    "-Cllvm-args=-sanitizer-coverage-inline-8bit-counters",
-    "-Cllvm-args=-sanitizer-coverage-pc-table",
-    "-Cllvm-args=-sanitizer-coverage-trace-compares",
-];
-
 fn build() -> PathBuf {
     let mut cargo = Command::new(checkout("scripts/internal/cargo"));
-    cargo.args(["rustc", "-p", "fuzz", "--all-features", "--"]);
-    output_of(cargo.args(COVERAGE));
+    let wrapper = checkout("tools/tests/fuzz/with-coverage.sh");
+    cargo.env("RUSTC_WORKSPACE_WRAPPER", wrapper);
+    output_of(cargo.args(["build", "-p", "fuzz", "--all-features"]));
     Path::new(&std::env::var_os("CARGO_TARGET_DIR").unwrap()).join("debug/fuzz")
 }
 

@@ -71,7 +71,9 @@ fn is_repeatable_and_can_be_undone() {
     assert!(!tree.git(&["diff", "--cached"]).contains("audioreach-rig"));
     for dir in ["Documentation", "arch", "include", "rust", "sound"] {
         let mut diff = Command::new("diff");
-        diff.arg("-rq").args([checkout(dir), tree.0.join(dir)]);
+        // What only Cargo reads stays out of the tree.
+        diff.args(["-rq", "--exclude=Cargo.toml", "--exclude=tests"]);
+        diff.args([checkout(dir), tree.0.join(dir)]);
         let differences = String::from_utf8(diff.output().unwrap().stdout).unwrap();
         assert!(!differences.contains(" /src/"), "{differences}");
     }

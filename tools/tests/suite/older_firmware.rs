@@ -276,7 +276,8 @@ fn survey(stack: &str) -> BTreeMap<String, String> {
             false => open(route.playing("noise"))
                 .write(FRAMES)
                 .start()
-                .until_xrun(),
+                .until_xrun()
+                .let_the_dsp_play_out(),
         };
         vm.case(route.port, steps, move |case| {
             match route.capture {

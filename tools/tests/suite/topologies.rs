@@ -64,7 +64,7 @@ fn transfer(vm: &mut Vm, route: Route, front_end: FrontEnd) -> Script {
             .write_rest()
             .start()
             .until_xrun()
-            .sleep_ms(20),
+            .let_the_dsp_play_out(),
     })
 }
 

@@ -71,6 +71,11 @@ pub trait Steps: Sized {
         self.dsp("wait")
     }
 
+    /// The C drivers report an underrun while audio is in flight, which closing would discard.
+    fn let_the_dsp_play_out(self) -> Self {
+        self.with_script(dsp("clock step").arg(20))
+    }
+
     /// Waits until a port has moved so many more frames.
     fn await_frames(self, port: &str, frames: usize) -> Self {
         self.with_script(dsp("await").arg(port).arg(frames))

@@ -31,8 +31,11 @@ card_comes_back() {
 
 # rebind DRIVER
 rebind() {
+	# The DSP opens a closed channel again, which would bring a new card.
+	echo 0 >/sys/bus/rpmsg/drivers_autoprobe
 	unbind "$1"
 	look_at_dsp
+	echo 1 >/sys/bus/rpmsg/drivers_autoprobe
 	eventually card_comes_back
 }
 

@@ -144,7 +144,7 @@ fn try_to_start(route: Route) -> Pcm {
 fn transfer(route: Route, phase: &str) -> Pcm {
     match route.capture {
         true => pcm().record_to(phase).start().read(PERIOD).drop(),
-        false => pcm().mark(phase).then(play_short()),
+        false => pcm().mark(phase).then(play_short()).mark("between"),
     }
 }
 
