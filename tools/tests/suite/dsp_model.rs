@@ -82,7 +82,9 @@ fn two_frames_of_each_container_and_a_millisecond_of_a_mixer_are_in_flight() {
         (two, MIXING_PORT, 5),
     ] {
         let bench = playing(stream, &[port]);
-        let played = bench.played(iid(PORT, 1)).len() / 2;
+        // The firmware's mixer starts with the silence of its delay line.
+        let samples = bench.played(iid(PORT, 1));
+        let played = samples.iter().skip_while(|it| **it == 0).count() / 2;
         assert_eq!(bench.consumed() - played, in_flight * MILLISECOND);
     }
 }

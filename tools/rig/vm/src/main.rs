@@ -192,7 +192,10 @@ fn run() -> Result<u8> {
         return Ok(0);
     }
     if options.profile {
-        script("internal/cargo", &["build", "--quiet", "-p", "qemu-profile"])?;
+        script(
+            "internal/cargo",
+            &["build", "--quiet", "-p", "qemu-profile"],
+        )?;
     }
     let kernel = Kernel::prepare(&options, Path::new(&scratch))?;
     match options.build_only {

@@ -196,9 +196,15 @@ impl<'a> Card<'a> {
         let graph = self.model.graphs[USERS[stream] as usize];
         let has_waited = self.users[stream].stage >= Stage::Paused
             && USERS[stream] != HOSTLESS
-            && graph.is_some_and(|it| it.state == State::Stopped || it.is_faded && it.state == State::Suspended);
+            && graph.is_some_and(|it| {
+                it.state == State::Stopped || it.is_faded && it.state == State::Suspended
+            });
         self.call(stream, |engine, claim| engine.stop(claim));
-        self.users[stream].stage = if has_waited { Stage::Open } else { Stage::Prepared };
+        self.users[stream].stage = if has_waited {
+            Stage::Open
+        } else {
+            Stage::Prepared
+        };
     }
 
     fn close_unused_back_ends(&mut self) {
