@@ -2,8 +2,8 @@
 
 //! What the DSP is sent and sends.
 //!
-//! Numbers, structures and their fields have the names of the firmware's headers, so that one search
-//! finds both sides. The DSP is little-endian, as is the host.
+//! Numbers, structures and their fields have the names of the firmware's headers, so that one
+//! search finds both sides. The DSP is little-endian, as is the host.
 
 #![allow(non_camel_case_types, reason = "the firmware's names")]
 

@@ -88,7 +88,7 @@ impl Channel {
         DYNAMIC_PORTS.start + self.next_port.fetch_add(1, Relaxed) % count
     }
 
-    /// Delivers what arrives for `port` to `receiver`. Fails with `EADDRINUSE` if the port is taken.
+    /// Delivers what arrives for `port` to `receiver`. Fails with `EADDRINUSE` if it is taken.
     pub(crate) fn attach(&self, port: u32, receiver: &Arc<Receiver>) -> Result {
         let node = RBTreeNodeReservation::new(GFP_KERNEL)?;
         let mut ports = self.ports.lock();
@@ -149,7 +149,7 @@ impl Channel {
                     full_since.get_or_insert_with(Instant::now);
                     fsleep(pause);
                 }
-                // The channel is being removed. Whoever gets `ENODEV` must find the connection down.
+                // The channel is going. Whoever gets `ENODEV` must find the connection down.
                 Err(EIO | ENODEV) => self.shut_down(life),
                 done => return done,
             }

@@ -5,8 +5,9 @@
 //! A service is up while its channel is open and its protection domain, if it has one, is running.
 //! Both kinds of news come on threads that the DSP's restart waits for, whereas removing a service
 //! takes the sound card with it, which may wait for programs to close the card. So those threads
-//! only switch the service's [`Connection`], and a worker adds and removes the device. Each service has
-//! its own worker, as the card can need the clocks of one while the other is still probing.
+//! only switch the service's [`Connection`], and a worker adds and removes the device. Each
+//! service has its own worker, as the card can need the clocks of one while the other is still
+//! probing.
 
 use crate::{
     channel::Channel,

@@ -48,8 +48,8 @@ impl Connection {
 
 /// An address on our side of a [`Connection`], from which commands are sent.
 ///
-/// Sending may sleep. It fails with [`ENODEV`] once the connection is down, with [`EBUSY`] if the channel
-/// has had no room for five seconds, and with [`EMSGSIZE`] if the payload exceeds
+/// Sending may sleep. It fails with [`ENODEV`] once the connection is down, with [`EBUSY`] if the
+/// channel has had no room for five seconds, and with [`EMSGSIZE`] if the payload exceeds
 /// [`MAX_PAYLOAD`](crate::MAX_PAYLOAD). Once the port is dropped, its listener is not called.
 pub struct Port {
     id: u32,

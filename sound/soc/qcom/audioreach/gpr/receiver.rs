@@ -70,7 +70,7 @@ impl Life {
 ///
 /// The port keeps its listener alive, so the listener must not own the port.
 pub trait Listener: Send + Sync {
-    /// Handles an event, or the reply to a command that was sent with [`Port::post`](crate::Port::post).
+    /// Handles an event, or the reply to a command from [`Port::post`](crate::Port::post).
     fn receive(&self, packet: &Packet<'_>);
 
     /// Says that the connection has gone down. Nothing is received afterwards.

@@ -154,7 +154,7 @@ pub(super) struct HeldGraph {
     pub(super) state: GraphState,
     /// How often it has been opened.
     pub(super) generation: u64,
-    /// It went with the buffers, ring and subscriptions of a stream, which alone can set it up anew.
+    /// It went with the buffers, ring and events of a stream, which alone can set it up anew.
     pub(super) has_lost_its_stream: bool,
     /// How much audio lies between its endpoint and the farthest of its sinks.
     pub(super) in_flight_microseconds: u32,

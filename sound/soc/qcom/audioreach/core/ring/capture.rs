@@ -117,7 +117,8 @@ impl Capture {
             .get_mut(self.oldest)
             .filter(|_| self.filled > 0)?;
         let (size, offset) = (self.geometry.size(), self.geometry.offset(self.delivered));
-        // A buffer of more than a period may fill the ring, which is no overrun while the DSP has another.
+        // A buffer of more than a period may fill the ring. That is no overrun while the DSP has
+        // another.
         let is_early = self.buffer_size > self.geometry.period && self.sequence.queued > 0;
         let usable = size - usize::from(is_early) * self.geometry.frame;
         let room = (usable as u64).saturating_sub(self.delivered.saturating_sub(read)) as usize;

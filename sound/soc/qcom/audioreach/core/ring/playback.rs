@@ -37,8 +37,8 @@ pub struct Write {
 /// Beyond what the application says it has written, there is no telling when it writes, and the DSP
 /// may miss what changes in a buffer that it has begun. So the DSP gets copies of those periods.
 ///
-/// Cautious playback sends only multiples of [`super::PERIOD_STEP`]: whole periods if they are such, and
-/// otherwise copies.
+/// Cautious playback sends only multiples of [`super::PERIOD_STEP`]: whole periods if they are
+/// such, and otherwise copies.
 pub struct Playback {
     geometry: Geometry,
     pub sequence: Sequence,
