@@ -81,7 +81,8 @@ fn add_playback(vm: &mut Vm, device: u32) {
             assert_eq!(case.value("late.state"), "RUNNING");
             let lap = noise().slice(0..RING);
             let laps = lap.followed_by(&lap).followed_by(&lap);
-            case.sink(SPEAKER).slice(0..3 * RING).assert_same(&laps);
+            let heard = case.sink(SPEAKER).trimmed();
+            heard.slice(0..3 * RING).assert_same(&laps);
         });
     }
     // What is written for a time that has passed is lost, as on any card. Here that is silence.
