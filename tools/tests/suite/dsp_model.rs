@@ -90,6 +90,15 @@ fn two_frames_of_each_container_and_a_millisecond_of_a_mixer_are_in_flight() {
 }
 
 #[test]
+fn an_underrun_pushes_the_last_millisecond_out_of_a_mixer() {
+    let mut bench = playing(&[SHIPPED_PCM], &[MIXING_PORT]);
+    bench.wait(120);
+    let mut played = bench.played(iid(PORT, 1));
+    played.retain(|sample| *sample != 0);
+    assert_eq!(played.len(), 2 * 100 * MILLISECOND);
+}
+
+#[test]
 fn a_stop_loses_what_is_in_flight_and_a_suspend_plays_it() {
     for (command, milliseconds) in [(GRAPH_STOP, 10), (GRAPH_SUSPEND, 12)] {
         let mut bench = playing(&[SHIPPED_PCM], &[PLAIN_PORT]);

@@ -302,7 +302,8 @@ fn in_pull_push_and_hostless_mode() {
         .arg("module-alsa-sink device=hw:0,3")
         .await_frames(SPEAKER, 4800)
         .mark("asked")
-        .run("paplay /in/data/noise.wav");
+        .run("paplay /in/data/noise.wav")
+        .await_frames(SPEAKER, 4800);
     vm.case("pulseaudio-starts-a-sound-at-once", steps, |case| {
         let sink = case.phase("asked").sink(SPEAKER);
         let late = sink.find(&noise()).expect("the sound is not whole");

@@ -72,8 +72,9 @@ pub trait Steps: Sized {
     }
 
     /// The C drivers report an underrun while audio is in flight, which closing would discard.
+    /// The mock's mixer holds its last millisecond for the two seconds that it waits for a stream.
     fn let_the_dsp_play_out(self) -> Self {
-        self.with_script(dsp("clock step").arg(20))
+        self.with_script(dsp("clock step").arg(2100))
     }
 
     /// Waits until a port has moved so many more frames.

@@ -162,7 +162,12 @@ impl Module for Mixer {
             .inputs
             .values()
             .any(|input| input.fed_at.is_some() || input.frames() > 0);
-        if !others_play {
+        // `gen_cntr_st_handler.c` fills a starved input with silence, which pushes the rest out.
+        let is_starved = |input: &Input| {
+            let silence = input.fed_at.map(|fed_at| cx.now() - fed_at);
+            input.frames() == 0 && silence.is_none_or(|silence| silence > cx.patience())
+        };
+        if !others_play || wanted > 0 && self.inputs.values().all(is_starved) {
             self.flush(cx);
         }
         for input in self.inputs.values_mut().filter(|input| input.frames() == 0) {
