@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * A GLINK edge whose FIFOs and doorbells are in QEMU's ivshmem-doorbell device.
- * The other end is tools/rig/mock-dsp/src/soc/ivshmem.rs.
+ * The other end is tools/rig/mock-dsp/src/soc/fifos.rs.
  */
 
 #include <linux/delay.h>
@@ -14,13 +14,8 @@
 #include <linux/sizes.h>
 #include <linux/workqueue.h>
 
+#include "bridge.h"
 #include "qcom_glink_native.h"
-
-#define IVSHMEM_DEVICE_ID	0x1110
-#define REGISTER_BAR		0
-#define MEMORY_BAR		2
-#define DOORBELL		12
-#define DSP_PEER		0
 
 #define FIFO_SIZE		SZ_16K
 /* Keeps a full FIFO apart from an empty one, and leaves room for a read notification. */
@@ -54,7 +49,11 @@ struct bridge {
 	struct device *edge;
 	/* Changed only while the interrupt is disabled. */
 	struct qcom_glink *glink;
+	/* Takes the DSP's starts and crashes. Until there is one, they wait. */
+	void (*follow)(bool up);
 };
+
+static struct bridge *the_bridge;
 
 static bool hold_removal;
 module_param(hold_removal, bool, 0644);
@@ -128,7 +127,9 @@ static void bridge_tx_write(struct qcom_glink_pipe *pipe, const void *header, si
 
 static void bridge_tx_kick(struct qcom_glink_pipe *pipe)
 {
-	writel(DSP_PEER << 16, container_of(pipe, struct bridge, tx)->registers + DOORBELL);
+	struct bridge *bridge = container_of(pipe, struct bridge, tx);
+
+	writel(IVSHMEM_HOST_PEER << 16, bridge->registers + IVSHMEM_DOORBELL);
 }
 
 static void bridge_edge_release(struct device *edge)
@@ -137,8 +138,9 @@ static void bridge_edge_release(struct device *edge)
 	kfree(edge);
 }
 
-static int bridge_add_edge(struct bridge *bridge)
+int rig_bridge_add_edge(void)
 {
+	struct bridge *bridge = the_bridge;
 	struct qcom_glink *glink;
 	struct device *edge;
 	int ret;
@@ -166,6 +168,7 @@ static int bridge_add_edge(struct bridge *bridge)
 	bridge->edge = edge;
 	return PTR_ERR_OR_ZERO(glink);
 }
+EXPORT_SYMBOL_GPL(rig_bridge_add_edge);
 
 static int bridge_stall(struct notifier_block *block, unsigned long action, void *channel)
 {
@@ -196,8 +199,9 @@ static void bridge_remove_glink(struct device *edge, struct qcom_glink *glink)
 		bus_unregister_notifier(rpmsg, &stall);
 }
 
-static void bridge_remove_edge(struct bridge *bridge)
+void rig_bridge_remove_edge(void)
 {
+	struct bridge *bridge = the_bridge;
 	struct qcom_glink *glink = bridge->glink;
 
 	disable_irq(bridge->irq);
@@ -210,19 +214,40 @@ static void bridge_remove_edge(struct bridge *bridge)
 		device_unregister(bridge->edge);
 	bridge->edge = NULL;
 }
+EXPORT_SYMBOL_GPL(rig_bridge_remove_edge);
 
-/* Does for the edge what remoteproc does when a DSP starts or crashes. */
+/* Does for the edge what remoteproc does, on a board that has none. */
+static void bridge_follow_alone(bool up)
+{
+	if (!up)
+		rig_bridge_remove_edge();
+	else if (rig_bridge_add_edge())
+		dev_err(the_bridge->dev, "cannot add the GLINK edge\n");
+}
+
+int rig_bridge_hand_over(void (*follow)(bool up))
+{
+	if (!the_bridge)
+		return -EPROBE_DEFER;
+
+	WRITE_ONCE(the_bridge->follow, follow);
+	queue_work(system_freezable_wq, &the_bridge->follow_work);
+	return 0;
+}
+EXPORT_SYMBOL_GPL(rig_bridge_hand_over);
+
 static void bridge_follow(struct work_struct *work)
 {
 	struct bridge *bridge = container_of(work, struct bridge, follow_work);
 	u32 generation = READ_ONCE(bridge->memory->generation);
+	void (*follow)(bool up) = READ_ONCE(bridge->follow);
 
-	if (generation == bridge->memory->guest_generation)
+	if (!follow || generation == bridge->memory->guest_generation)
 		return;
 
-	bridge_remove_edge(bridge);
-	if (generation % 2 && bridge_add_edge(bridge))
-		dev_err(bridge->dev, "cannot add the GLINK edge\n");
+	follow(false);
+	if (generation % 2)
+		follow(true);
 	WRITE_ONCE(bridge->memory->guest_generation, generation);
 }
 
@@ -242,8 +267,12 @@ static irqreturn_t bridge_interrupt(int irq, void *data)
 static int bridge_probe(struct pci_dev *pci, const struct pci_device_id *id)
 {
 	struct device *dev = &pci->dev;
+	struct device_node *remoteproc __free(device_node) = of_find_node_by_path("/remoteproc");
 	struct bridge *bridge;
 	int ret;
+
+	if (pci_resource_len(pci, IVSHMEM_MEMORY_BAR) < sizeof(*bridge->memory))
+		return -ENODEV;
 
 	bridge = devm_kzalloc(dev, sizeof(*bridge), GFP_KERNEL);
 	if (!bridge)
@@ -256,11 +285,11 @@ static int bridge_probe(struct pci_dev *pci, const struct pci_device_id *id)
 	/* PCI would take its interrupts away for system sleep, which a real edge keeps. */
 	dev_pm_syscore_device(dev, true);
 
-	bridge->registers = pcim_iomap_region(pci, REGISTER_BAR, KBUILD_MODNAME);
+	bridge->registers = pcim_iomap_region(pci, IVSHMEM_REGISTER_BAR, KBUILD_MODNAME);
 	if (IS_ERR(bridge->registers))
 		return PTR_ERR(bridge->registers);
 
-	bridge->memory = devm_memremap(dev, pci_resource_start(pci, MEMORY_BAR),
+	bridge->memory = devm_memremap(dev, pci_resource_start(pci, IVSHMEM_MEMORY_BAR),
 				       sizeof(*bridge->memory), MEMREMAP_WB);
 	if (IS_ERR(bridge->memory))
 		return PTR_ERR(bridge->memory);
@@ -289,8 +318,10 @@ static int bridge_probe(struct pci_dev *pci, const struct pci_device_id *id)
 	if (ret)
 		return ret;
 
-	queue_work(system_freezable_wq, &bridge->follow_work);
-	return 0;
+	the_bridge = bridge;
+	if (of_device_is_compatible(remoteproc, "test,stand-in-remoteproc"))
+		return 0;
+	return rig_bridge_hand_over(bridge_follow_alone);
 }
 
 /* Lets a test show that the rig notices a warning. */

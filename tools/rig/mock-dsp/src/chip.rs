@@ -7,7 +7,7 @@ use crate::recorder::Recorder;
 use crate::report::Kind;
 use crate::rig::{Endpoint, Rig};
 use crate::soc::{dma::Fault, Soc};
-use crate::{Clock, Config};
+use crate::{lpass, Clock, Config};
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -53,8 +53,27 @@ impl Chip {
     }
 
     pub(crate) fn stop_all_ports(&self) {
-        self.ports.borrow_mut().clear();
+        for port in self.ports.take().values() {
+            self.note_running(port, false);
+        }
         self.recorder.borrow_mut().end_all_runs();
+    }
+
+    fn note_running(&self, port: &Port, is_running: bool) {
+        if let Some(lpass) = &self.soc.lpass {
+            lpass.note_port(&port.name, is_running);
+        }
+    }
+
+    /// Records what a sink plays, and what of it comes out of the codecs.
+    fn record(&self, port: &str, pcm: &Pcm) {
+        let mut recorder = self.recorder.borrow_mut();
+        recorder.record(port, pcm);
+        let lpass = self.soc.lpass.as_ref();
+        if let Some((output, heard)) = lpass.and_then(|lpass| lpass.play(port, pcm)) {
+            recorder.record(output, &heard);
+            self.count(&format!("frames {output}"), heard.frames());
+        }
     }
 
     fn allowed(&self, access: Result<(), Fault>) -> Option<()> {
@@ -124,8 +143,7 @@ impl Rig for Chip {
         let name = self.port_names.borrow().get(&iid).cloned();
         let name = name.unwrap_or_else(|| format!("{iid:#x}"));
         if !endpoint.is_source {
-            let nothing = Pcm::silence(format, 0);
-            self.recorder.borrow_mut().record(&name, &nothing);
+            self.record(&name, &Pcm::silence(format, 0));
         }
         let port = Port {
             name,
@@ -134,13 +152,20 @@ impl Rig for Chip {
             gap: None,
             next: None,
         };
+        self.note_running(&port, true);
         self.ports.borrow_mut().insert(iid, port);
         Some(())
     }
 
     fn stop(&self, iid: u32) {
         if let Some(port) = self.ports.borrow_mut().remove(&iid) {
-            self.recorder.borrow_mut().end_run(&port.name);
+            self.note_running(&port, false);
+            let names = [Some(&*port.name), lpass::output_of(&port.name)];
+            let mut recorder = self.recorder.borrow_mut();
+            names
+                .iter()
+                .flatten()
+                .for_each(|name| recorder.end_run(name));
         }
     }
 
@@ -150,11 +175,10 @@ impl Rig for Chip {
                 format: port.format,
                 samples: samples.into(),
             };
-            let mut recorder = self.recorder.borrow_mut();
             if let Some(frames @ 1..) = port.gap.replace(0) {
-                recorder.gap(&port.name, frames);
+                self.recorder.borrow_mut().gap(&port.name, frames);
             }
-            recorder.record(&port.name, &pcm);
+            self.record(&port.name, &pcm);
             self.note_frames(port, pcm.frames());
         });
     }
@@ -169,8 +193,7 @@ impl Rig for Chip {
                 self.count(&format!("underruns {}", port.name), 1);
             }
             if self.clock == Clock::Realtime && port.has_moved {
-                let silence = Pcm::silence(port.format, frames);
-                self.recorder.borrow_mut().record(&port.name, &silence);
+                self.record(&port.name, &Pcm::silence(port.format, frames));
             }
         });
     }
@@ -182,7 +205,11 @@ impl Rig for Chip {
                 self.count(&format!("lost-frames {}", port.name), first - expected);
             }
             self.note_frames(port, frames);
-            self.input_from(port.format, first, frames)
+            let mut samples = self.input_from(port.format, first, frames);
+            if let Some(lpass) = &self.soc.lpass {
+                lpass.capture(&port.name, port.format.channels(), &mut samples);
+            }
+            samples
         })
     }
 

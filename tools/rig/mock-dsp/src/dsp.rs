@@ -97,6 +97,9 @@ impl Dsp {
             return self.processor.command(bytes);
         }
         let reply = self.prm.command(&packet, &*self.chip);
+        if let Some(lpass) = &self.chip.soc.lpass {
+            lpass.supply(self.prm.held());
+        }
         self.send(&reply.unwrap_or_else(|refusal| {
             let refusal = refusal.about(format!("opcode {opcode:#010x} to port {PRM_PORT:#x}"));
             packet.basic_reply(self.chip.log_refusal(refusal))

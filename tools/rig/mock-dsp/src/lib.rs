@@ -4,6 +4,7 @@
 //!
 //! [`Dsp`] turns GPR packets and clock ticks into GPR packets and audio. [`soc`] connects it to a
 //! guest, and [`runtime`] drives it. Through [`outside`], another program can run its graphs.
+//! [`lpass`] has the codecs behind its ports.
 
 mod apm;
 pub mod audio;
@@ -15,6 +16,7 @@ pub mod eos;
 mod faults;
 mod graph;
 mod link;
+pub mod lpass;
 mod mappings;
 mod module;
 pub mod modules;

@@ -2,10 +2,11 @@
 
 //! The proxy resource manager: clocks, and votes for hardware blocks.
 
+use crate::lpass::Resource;
 use crate::report::Kind;
 use crate::rig::Rig;
 use crate::wire::{opcode, status, words, Outcome, Packet, Param, Reader, Refusal, PRM_PORT};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 const PARAM_LPASS_CORE: u32 = 0x0800_102b;
 const PARAM_CLOCKS: u32 = 0x0800_102c;
@@ -76,6 +77,15 @@ impl Prm {
             self.votes.insert(resource, held);
         }
         Ok(())
+    }
+
+    pub fn held(&self) -> BTreeSet<Resource> {
+        let votes = self.votes.keys();
+        let blocks = votes.filter(|(param, _)| *param == PARAM_HARDWARE_BLOCK);
+        let clocks = self.clocks.keys().map(|id| Resource::Clock(*id));
+        clocks
+            .chain(blocks.map(|(_, id)| Resource::Vote(*id)))
+            .collect()
     }
 
     pub fn describe(&self) -> impl Iterator<Item = String> + '_ {

@@ -32,11 +32,15 @@ pub enum Kind {
     EosPolicy,
     /// Audio reached a module in a format that it is not set up for.
     FormatMismatch,
+    /// A codec's register was accessed without its clock or vote.
+    Unclocked,
+    /// Audio reached a speaker with more gain than it bears.
+    SpeakerGain,
     /// Any other rule of the protocol.
     Protocol,
 }
 
-const NAMES: [(Kind, &str); 14] = [
+const NAMES: [(Kind, &str); 16] = [
     (Kind::Malformed, "malformed"),
     (Kind::UnknownOpcode, "unknown-opcode"),
     (Kind::ClosedPort, "closed-port"),
@@ -50,6 +54,8 @@ const NAMES: [(Kind, &str); 14] = [
     (Kind::OverstatedFormat, "overstated-format"),
     (Kind::EosPolicy, "eos-policy"),
     (Kind::FormatMismatch, "format-mismatch"),
+    (Kind::Unclocked, "unclocked"),
+    (Kind::SpeakerGain, "speaker-gain"),
     (Kind::Protocol, "protocol"),
 ];
 

@@ -9,26 +9,38 @@ pub struct Board {
     compatible: &'static str,
     driver: &'static str,
     model: &'static str,
+    /// The name of its device tree in the kernel.
+    pub real_tree: Option<&'static str>,
 }
 
-pub static BOARDS: [Board; 3] = [
+pub static BOARDS: [Board; 4] = [
     Board {
         name: "qcs6490-rb3gen2",
         compatible: "qcom,qcs6490-rb3gen2-sndcard",
         driver: "qcs6490",
         model: "QCS6490-RB3Gen2",
+        real_tree: Some("qcs6490-rb3gen2"),
+    },
+    Board {
+        name: "qcs6490-dragon-q6a",
+        compatible: "qcom,qcs6490-rb3gen2-sndcard",
+        driver: "qcs6490",
+        model: "QCS6490-Radxa-Dragon-Q6A",
+        real_tree: Some("qcs6490-radxa-dragon-q6a"),
     },
     Board {
         name: "sm8550-hdk",
         compatible: "qcom,sm8550-sndcard",
         driver: "sm8550",
         model: "SM8550-HDK",
+        real_tree: Some("sm8550-hdk"),
     },
     Board {
         name: "reference",
         compatible: "qcom,sm8550-sndcard",
         driver: "sm8550",
         model: "Reference",
+        real_tree: None,
     },
 ];
 

@@ -7,7 +7,7 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use crate::host::{output_of, shown, CACHE, CHECKOUT};
+use crate::host::{output_of, script, shown, CACHE, CHECKOUT};
 use crate::options::{Options, Stack, UsbDevice};
 
 const RUST_DRIVERS: &str = "audioreach_gpr audioreach_prm audioreach_prm_clocks audioreach_apm \
@@ -42,18 +42,29 @@ fn module_settings(options: &Options) -> String {
     unwanted.fold(settings, |text, name| text + "blacklist " + name + "\n")
 }
 
+/// What depends on the board.
+pub struct Extras<'a> {
+    pub topology: &'a [u8],
+    pub has_usb: bool,
+    /// The file that remoteproc asks for, on a board that has it.
+    pub dsp_firmware: Option<String>,
+}
+
 /// Packs the modules, tools, topology and the user's files into `image`.
-pub fn pack(
-    options: &Options,
-    kernel: &Path,
-    topology: &[u8],
-    has_usb: bool,
-    image: &Path,
-) -> Result<()> {
+pub fn pack(options: &Options, kernel: &Path, extras: &Extras, image: &Path) -> Result<()> {
     let root = image.with_extension("files");
     copy(&kernel.join("lib/modules"), &root.join("usr/lib/modules"))?;
     let firmware = root.join("usr/lib/firmware");
-    write(&firmware.join(options.board.topology_path()), topology)?;
+    write(
+        &firmware.join(options.board.topology_path()),
+        extras.topology,
+    )?;
+    if let Some(name) = &extras.dsp_firmware {
+        write(&firmware.join(name), "The mock DSP needs no firmware.\n")?;
+        // The profiles of Debian's release are older than some of the boards.
+        let profiles = script("internal/test-input", &["ucm"])?;
+        copy(&profiles, &root.join("usr/share/alsa/ucm2"))?;
+    }
     write(
         &root.join("etc/modprobe.d/rig.conf"),
         module_settings(options),
@@ -83,7 +94,7 @@ pub fn pack(
     if !options.held.is_empty() {
         write(&root.join("etc/rig/no-wait"), "")?;
     }
-    if has_usb && options.usb != UsbDevice::None {
+    if extras.has_usb && options.usb != UsbDevice::None {
         write(&root.join("etc/rig/usb-plugged"), "")?;
     }
     fs::create_dir(root.join("in"))?;

@@ -9,6 +9,7 @@ mod kernel;
 mod options;
 mod ports;
 mod qemu;
+mod real_tree;
 mod session;
 mod usb;
 mod verdict;
@@ -22,6 +23,7 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::{env, fs};
 
+use guest::Extras;
 use host::{read, script, shown, CACHE};
 use kernel::Kernel;
 use options::{Options, Stack, USAGE};
@@ -70,13 +72,21 @@ fn prepare_output(out: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Lays out the guest's files and device tree, and returns the ports of its topology.
+/// What the mock needs to know of the board that was laid out.
+struct Layout {
+    ports: Vec<Port>,
+    has_usb: bool,
+    /// The board's own device tree, if its codecs are real.
+    real_tree: Option<Vec<u8>>,
+}
+
+/// Lays out the guest's files and device tree.
 fn prepare_guest(
     options: &Options,
-    kernel: &Path,
+    kernel: &Kernel,
     names: &Names,
     scratch: &Path,
-) -> Result<Vec<Port>> {
+) -> Result<Layout> {
     let topology = match &options.topology {
         Some(path) => read(path)?,
         None => own_topology(options)?,
@@ -88,20 +98,37 @@ fn prepare_guest(
             .ports_of(&own_topology(options)?)
             .context("cannot read the topology")?,
     };
-    let mut source = options.board.device_tree(&ports).into_bytes();
+    let real_tree = options.board.real_tree.filter(|_| options.real_codecs);
+    let real_tree = real_tree.map(|name| real_tree::compile(&kernel.source, name, scratch));
+    let real_tree = real_tree.transpose()?;
+    let (source, dsp_firmware) = match &real_tree {
+        Some(blob) => real_tree::audio_nodes(blob)
+            .map(|(source, firmware)| (source, Some(firmware)))
+            .context("cannot use the board's device tree")?,
+        None => (options.board.device_tree(&ports), None),
+    };
+    let mut source = source.into_bytes();
     for path in &options.dts {
         source.extend(read(path)?);
     }
     qemu::make_device_tree(options, scratch, &source)?;
-    let has_usb = ports.iter().any(Port::is_usb);
+    let has_usb = real_tree.is_none() && ports.iter().any(Port::is_usb);
+    let extras = Extras {
+        topology: &topology,
+        has_usb,
+        dsp_firmware,
+    };
     guest::pack(
         options,
-        kernel,
-        &topology,
-        has_usb,
+        &kernel.installed,
+        &extras,
         &scratch.join("run.erofs"),
     )?;
-    Ok(ports)
+    Ok(Layout {
+        ports,
+        has_usb,
+        real_tree,
+    })
 }
 
 fn boot(options: &Options, kernel: &Kernel, scratch: &Path) -> Result<u8> {
@@ -112,12 +139,14 @@ fn boot(options: &Options, kernel: &Kernel, scratch: &Path) -> Result<u8> {
     });
     let input = input.transpose()?;
     let names = Names::read(&fs::read_to_string(kernel.source.join(PORTS_HEADER))?);
-    let kernel = &kernel.installed;
-    let ports = prepare_guest(options, kernel, &names, scratch)?;
+    let Layout {
+        ports,
+        has_usb,
+        real_tree,
+    } = prepare_guest(options, kernel, &names, scratch)?;
 
     let ram = SharedMemory::new("ram", qemu::RAM_SIZE)?;
-    let mut qemu = qemu::command(options, kernel, scratch, &out, &ram.path());
-    let has_usb = ports.iter().any(Port::is_usb);
+    let mut qemu = qemu::command(options, &kernel.installed, scratch, &out, &ram.path());
     let usb = has_usb.then(|| Usb::new(options.usb, input.as_ref(), scratch, &out));
     let usb = usb.transpose()?.inspect(|usb| usb.attach(&mut qemu));
     let config = mock_dsp::Config {
@@ -135,7 +164,15 @@ fn boot(options: &Options, kernel: &Kernel, scratch: &Path) -> Result<u8> {
     if let Some(program) = &mut program {
         program.stderr(fs::File::create(out.join("dsp-program.log"))?);
     }
-    let mut session = Session::new(config, program, ram, names, usb, scratch)?;
+    let mut session = Session::new(
+        config,
+        program,
+        ram,
+        names,
+        usb,
+        real_tree.as_deref(),
+        scratch,
+    )?;
     let report = session.runtime.dsp().soc().report.clone();
     if options.stack == Stack::C {
         MAINLINE_VIOLATIONS

@@ -21,7 +21,8 @@ Boots a board under QEMU with a mock DSP, and runs the command, or a shell, once
                             no-revocation, without the last patch; or stock, without any
   --boot direct|uefi        through UEFI, the guest has DMI
   --package FILE            boot the kernel and modules of a package from `make deb` instead
-  --board NAME              qcs6490-rb3gen2, sm8550-hdk or reference
+  --board NAME              qcs6490-rb3gen2, qcs6490-dragon-q6a, sm8550-hdk or reference
+  --codecs stand-in|real    real: the board's own device tree nodes and codec drivers
   --topology FILE           use this topology; the card's back ends follow from it
   --dts FILE                append this to the board's device tree source
   --add PATH                make a file or folder /in/<its name>
@@ -62,6 +63,7 @@ pub struct Options {
     pub uefi: bool,
     pub package: Option<PathBuf>,
     pub board: &'static Board,
+    pub real_codecs: bool,
     pub topology: Option<PathBuf>,
     pub dts: Vec<PathBuf>,
     /// Each path, and the name that it has in the guest.
@@ -102,6 +104,7 @@ impl Options {
             uefi: false,
             package: None,
             board: &BOARDS[0],
+            real_codecs: false,
             topology: None,
             dts: Vec::new(),
             added: Vec::new(),
@@ -144,6 +147,9 @@ impl Options {
                 Long("board") => {
                     options.board = choose(parser, &BOARDS.each_ref().map(|b| (b.name, b)))?
                 }
+                Long("codecs") => {
+                    options.real_codecs = choose(parser, &[("stand-in", false), ("real", true)])?
+                }
                 Long("topology") => options.topology = Some(parser.value()?.into()),
                 Long("dts") => options.dts.push(parser.value()?.into()),
                 // The script resolves links, and passes on the name that the user gave.
@@ -184,6 +190,12 @@ impl Options {
         }
         if options.kernel == "stock" {
             options.stack = Stack::C;
+        }
+        if options.real_codecs && options.board.real_tree.is_none() {
+            bail!(
+                "--codecs real needs a real board, which {} is not",
+                options.board.name
+            );
         }
         options.machine = machine.unwrap_or(options.stack);
         if !words.is_empty() {

@@ -103,6 +103,10 @@ pub fn command(options: &Options, kernel: &Path, scratch: &Path, out: &Path, ram
     add("-qtest-log", "none".into());
     add("-chardev", socket("glink"));
     add("-device", "ivshmem-doorbell,chardev=glink".into());
+    if options.real_codecs {
+        add("-chardev", socket("registers"));
+        add("-device", "ivshmem-doorbell,chardev=registers".into());
+    }
 
     if options.profile {
         // The guest's time follows its instructions, so a slow host adds no timer ticks.

@@ -3,6 +3,7 @@
 //! Serves a running guest: its DSP, its `dspctl` commands and its output.
 
 use anyhow::{Context, Result};
+use mock_dsp::lpass::Lpass;
 use mock_dsp::runtime::Runtime;
 use mock_dsp::soc::glink::{ChannelId, Glink};
 use mock_dsp::soc::{dma::Dma, memory::SharedMemory, qrtr::Qrtr, qtest::Qtest, Soc};
@@ -61,16 +62,25 @@ impl Session {
         ram: SharedMemory,
         names: Names,
         usb: Option<Usb>,
+        real_tree: Option<&[u8]>,
         scratch: &Path,
     ) -> Result<Self> {
         let listen = |name| UnixListener::bind(scratch.join(name));
         let (glink, qtest) = (Glink::new()?, Qtest::new(listen("qtest")?));
         let qrtr_link = glink.clone();
+        let report = Report::default();
+        let lpass = real_tree.map(|tree| Lpass::new(tree, report.clone()));
+        let lpass = lpass.transpose()?;
+        if let Some(lpass) = lpass.clone() {
+            let listener = listen("registers")?;
+            thread::spawn(move || lpass.serve(&listener));
+        }
         let soc = Soc {
             dma: Dma::new(ram, qtest.clone()),
             qtest,
             qrtr: Qrtr::new(move |packet| qrtr_link.send(ChannelId::Qrtr, packet)),
-            report: Report::default(),
+            report,
+            lpass,
         };
 
         let (sender, events) = channel();

@@ -37,6 +37,12 @@ usage: dspctl COMMAND
   unsent                  print how many packets the guest has yet to take
   allow KIND              do not fail the run for this kind of violation
   warn                    make the kernel warn
+  codecs                  print each speaker and microphone, and what keeps it silent
+  codecs events           print what has changed in the codecs since this was last asked
+  codecs speak NAME|all   let only this microphone hear the input
+  codecs break|mend NAME  have an amplifier or the headset codec stop answering, or answer again
+  jack headset|headphones|none   change what is plugged in
+  jack press N            press and hold a button of the headset; jack release lets go
   usb ...                 plug and unplug USB devices
 ACTION: refuse ignore crash drop delay duplicate truncate long-header bad-status bad-address
         bad-token wrong-opcode wrong-address lose-links
@@ -65,6 +71,10 @@ impl Runtime {
     /// Runs a command, and returns what it prints.
     pub fn control(&mut self, words: &[&str]) -> Result<String, String> {
         match words {
+            ["codecs" | "jack", ..] => match &self.dsp.soc().lpass {
+                Some(lpass) => lpass.control(words),
+                None => Err("this needs --codecs real".into()),
+            },
             ["state"] => Ok(self.dsp.dump()),
             ["snapshot"] => self
                 .dsp

@@ -65,7 +65,7 @@ impl Runtime {
     pub fn new(dsp: Dsp, glink: Glink) -> Self {
         glink.set_up(true);
         Self {
-            domain: ProtectionDomain::serve(&dsp.soc().qrtr),
+            domain: ProtectionDomain::serve(&dsp.soc().qrtr, dsp.soc().lpass.is_none()),
             pacer: Pacer::new(dsp.chip.clock.patience()),
             dsp,
             glink,
@@ -202,6 +202,10 @@ impl Runtime {
             outage.until.is_some_and(|until| until <= Instant::now()) && has_followed(outage.scope)
         };
         if let Some(outage) = self.outage.take_if(is_over) {
+            // The codecs' clocks outlast a crash, until the guest has been told and has answered.
+            if let Some(lpass) = &self.dsp.soc().lpass {
+                lpass.supply(Default::default());
+            }
             self.set_up(outage.scope, true);
         }
     }

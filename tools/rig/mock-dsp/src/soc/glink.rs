@@ -2,7 +2,7 @@
 
 //! The DSP's end of a GLINK edge.
 
-use super::ivshmem::Wire;
+use super::fifos::Wire;
 use crate::report::{Kind, Report};
 use crate::wire::{words, Outcome, Reader, Refusal, MAX_PACKET_SIZE};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -326,7 +326,7 @@ impl Glink {
         let mut edge = self.0 .1.lock().unwrap();
         let result = change(&mut edge);
         if self.wire().is_up() && edge.flush(self.wire()) {
-            self.wire().ring();
+            self.wire().device.ring();
         }
         result
     }
@@ -339,9 +339,9 @@ impl Glink {
         deliver: impl Fn(ChannelId, Vec<u8>),
     ) -> io::Result<()> {
         let (qemu, _) = listener.accept()?;
-        self.wire().introduce(&qemu)?;
+        self.wire().device.introduce(&qemu)?;
         loop {
-            self.wire().wait_for_bell()?;
+            self.wire().device.wait_for_bell()?;
             for (channel, packet) in self.update(|edge| self.read_commands(edge, report)) {
                 deliver(channel, packet);
             }
@@ -359,7 +359,7 @@ impl Glink {
         while !reader.0.is_empty() {
             // A writer that found the FIFO full waits for the bell.
             if reader.0.starts_with(&READ_NOTIFY.to_le_bytes()) {
-                self.wire().ring();
+                self.wire().device.ring();
             }
             match edge.handle(&mut reader) {
                 Ok(packet) => packets.extend(packet),

@@ -3,6 +3,7 @@
 //! The chip around the DSP: memory, the SMMU, registers, and the link to the host.
 
 pub mod dma;
+pub mod fifos;
 pub mod glink;
 pub mod ivshmem;
 pub mod memory;
@@ -10,6 +11,7 @@ pub mod qrtr;
 pub mod qtest;
 pub mod servreg;
 
+use crate::lpass::Lpass;
 use crate::report::{Kind, Report};
 
 /// Where guest RAM starts on QEMU's `virt` machine.
@@ -24,6 +26,8 @@ pub struct Soc {
     pub qtest: qtest::Qtest,
     pub qrtr: qrtr::Qrtr,
     pub report: Report,
+    /// The codecs, on a board whose real drivers run.
+    pub lpass: Option<Lpass>,
 }
 
 impl Soc {

@@ -112,8 +112,8 @@ pub struct ProtectionDomain {
 }
 
 impl ProtectionDomain {
-    /// The domain starts up.
-    pub fn serve(qrtr: &Qrtr) -> Self {
+    /// The domain starts up. Without a locator, the guest needs its own domain mapper.
+    pub fn serve(qrtr: &Qrtr, has_locator: bool) -> Self {
         let state = Arc::<Mutex<State>>::default();
         let (locator, notifier) = (qrtr.bind(), qrtr.bind());
         let domain = Self {
@@ -121,7 +121,9 @@ impl ProtectionDomain {
             qrtr: qrtr.clone(),
             notifier_port: notifier.number,
         };
-        locator.publish(LOCATOR, 1, 1);
+        if has_locator {
+            locator.publish(LOCATOR, 1, 1);
+        }
         notifier.publish(NOTIFIER, 1, NOTIFIER_INSTANCE);
         serve(locator, |_, request| locate(request));
         serve(notifier, move |from, request| {
