@@ -96,6 +96,10 @@ impl gpr::Driver for ApmDriver {
         dev: &'bound Device<Core<'_>>,
         connection: gpr::Connection,
     ) -> impl PinInit<Self::Data<'bound>, Error> + 'bound {
+        // This puts the card together, which uses the codecs.
+        if !connection.dependents_are_usable() {
+            return Err(EPROBE_DEFER);
+        }
         let port = connection.service_port(None)?;
         port.wait_until_ready().inspect_err(|error| {
             if connection.is_up() {

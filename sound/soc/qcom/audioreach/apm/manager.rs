@@ -70,6 +70,10 @@ impl Apm {
 
     /// Takes the graph of a DAI into use, without opening it yet.
     pub fn claim(&self, dai_id: u32) -> Result<Graph> {
+        // A back end's codecs start after it, and would go ahead without their clocks.
+        if !self.dsp.sender().port.connection().dependents_are_usable() {
+            return Err(ENODEV);
+        }
         Graph::claim(self.card()?, dai_id)
     }
 

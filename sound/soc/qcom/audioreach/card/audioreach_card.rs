@@ -57,7 +57,10 @@ impl card::Driver for Machine {
         family: &'static Family,
     ) -> Result<Description<'a, BackEndLink>> {
         let node = dev.fwnode().ok_or(ENODEV)?;
-        let name = node.property_read(c"model").required_by(dev)?;
+        // The properties with a vendor's prefix are those of older device trees.
+        let is_old = !node.property_present(c"model") && node.property_present(c"qcom,model");
+        let name = node.property_read(if is_old { c"qcom,model" } else { c"model" });
+        let name = name.required_by(dev)?;
         let mut card = Description::new(dev, name, family.driver_name);
 
         card.add_widget(Widget::Headphones, back_end::HEADPHONES)?;
@@ -67,6 +70,7 @@ impl card::Driver for Machine {
         }
         card.parse_widgets(c"widgets")?;
         card.parse_routes(c"audio-routing")?;
+        card.parse_routes(c"qcom,audio-routing")?;
         card.parse_pin_switches(c"pin-switches")?;
         card.parse_aux_devices(c"aux-devs")?;
         card.parse_ignore_suspend_widgets(c"ignore-suspend-widgets")?;

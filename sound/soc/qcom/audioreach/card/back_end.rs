@@ -115,7 +115,6 @@ impl BackEndLink {
 
     fn set_up_clocks(&self, link: &Runtime<'_>) -> Result {
         let cpu = link.cpu();
-        let clocked = self.family.clocks_serial_ports;
         let LinkFormat {
             rate,
             channels,
@@ -126,12 +125,10 @@ impl BackEndLink {
         match (self.port, &self.frame) {
             (PortRole::Mi2s { .. }, _) => {
                 self.set_clock_roles(link)?;
-                if clocked {
-                    let master = rate * MASTER_CLOCKS_PER_FRAME;
-                    let bits = rate * channels * format.width();
-                    cpu.set_sysclk(MASTER_CLOCK, master, ClockDirection::Out)?;
-                    cpu.set_sysclk(BIT_CLOCK, bits, ClockDirection::Out)?;
-                }
+                let master = rate * MASTER_CLOCKS_PER_FRAME;
+                let bits = rate * channels * format.width();
+                cpu.set_sysclk(MASTER_CLOCK, master, ClockDirection::Out)?;
+                cpu.set_sysclk(BIT_CLOCK, bits, ClockDirection::Out)?;
             }
             (PortRole::Tdm, Some(frame)) => {
                 self.set_clock_roles(link)?;
@@ -139,13 +136,7 @@ impl BackEndLink {
                 for codec in link.codecs() {
                     codec.set_tdm_slots(frame.codec)?;
                 }
-                if clocked {
-                    if_supported(cpu.set_sysclk(
-                        BIT_CLOCK,
-                        rate * frame.bits(),
-                        ClockDirection::In,
-                    ))?;
-                }
+                if_supported(cpu.set_sysclk(BIT_CLOCK, rate * frame.bits(), ClockDirection::In))?;
             }
             _ => {}
         }
@@ -154,7 +145,7 @@ impl BackEndLink {
 
     fn set_clock_roles(&self, link: &Runtime<'_>) -> Result {
         if_supported(link.cpu().set_clock_role(ClockRole::Provider))?;
-        if self.family.clocks_serial_ports {
+        if self.family.sets_codec_format {
             for codec in link.codecs() {
                 if_supported(codec.set_i2s(ClockRole::Consumer))?;
             }

@@ -8,21 +8,21 @@ use kernel::prelude::*;
 pub(crate) struct Family {
     /// Part of the paths of the topology file and of the use case profiles.
     pub(crate) driver_name: &'static CStr,
-    /// Whether the serial ports run their own clocks, and the codecs on them are told to follow.
-    pub(crate) clocks_serial_ports: bool,
+    /// Whether the codecs on serial ports are told to follow the DSP's clocks.
+    pub(crate) sets_codec_format: bool,
 }
 
 pub(crate) const QCM6490: Family = Family {
     driver_name: c"qcm6490",
-    clocks_serial_ports: false,
+    sets_codec_format: false,
 };
 
 pub(crate) const QCS6490: Family = Family {
     driver_name: c"qcs6490",
-    clocks_serial_ports: false,
+    sets_codec_format: false,
 };
 
 pub(crate) const SM8550: Family = Family {
     driver_name: c"sm8550",
-    clocks_serial_ports: true,
+    sets_codec_format: true,
 };

@@ -6,11 +6,13 @@
 //! [`Port`] on it, and sends commands from there.
 //!
 //! This crate owns the rpmsg channels, the devices of services, and the commands that wait for a
-//! reply. Its mutexes guard the list of services and each one's device, and are never taken for a
-//! packet. Delivery runs in an interrupt, under the channel's spinlock and then the port's.
+//! reply. Its mutexes guard the beginning of an outage, the list of services and each one's device,
+//! and are never taken for a packet. Delivery runs in an interrupt, under the channel's spinlock
+//! and then the port's.
 
 mod channel;
 mod connection;
+mod dependents;
 mod directory;
 mod payload;
 mod port;
@@ -31,6 +33,10 @@ pub use audioreach_core::wire::{
 pub use connection::Connection;
 #[doc(hidden)]
 pub use connection::Connection as Link;
+pub use dependents::{
+    Dependents,
+    DependentsRegistration, //
+};
 pub use payload::Payload;
 pub use port::Port;
 pub use receiver::{

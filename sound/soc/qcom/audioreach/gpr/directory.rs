@@ -5,13 +5,14 @@
 //! A service is up while its channel is open and its protection domain, if it has one, is running.
 //! Both kinds of news come on threads that the DSP's restart waits for, whereas removing a service
 //! takes the sound card with it, which may wait for programs to close the card. So those threads
-//! only switch the service's [`Connection`], and a worker adds and removes the device. Each
-//! service has its own worker, as the card can need the clocks of one while the other is still
-//! probing.
+//! only switch the service's [`Connection`], and a worker adds and removes the device. They wait
+//! for it a limited time, and only for the sake of [`Dependents`](crate::Dependents). Each service
+//! has its own worker, as the card can need the clocks of one while the other is still probing.
 
 use crate::{
     channel::Channel,
     connection::Connection,
+    dependents::Registry,
     service::{
         Gpr,
         Service, //
@@ -24,6 +25,7 @@ use kernel::{
         property::FwNode,
         Device, //
     },
+    new_condvar,
     new_mutex,
     new_worker,
     pdr,
@@ -32,7 +34,13 @@ use kernel::{
     sync::{
         aref::ARef,
         Arc,
+        CondVar,
         Mutex, //
+    },
+    time::{
+        Delta,
+        Instant,
+        Monotonic, //
     },
     workqueue::{
         self,
@@ -41,6 +49,9 @@ use kernel::{
 };
 
 const PROTECTION_DOMAIN: &CStr = c"qcom,protection-domain";
+
+/// How long a DSP's restart waits for its services to be removed. Its other users wait too.
+const REMOVAL_TIMEOUT: Delta = Delta::from_secs(5);
 
 /// A service as the device tree describes it.
 struct Description {
@@ -82,12 +93,21 @@ struct ServiceSlot {
     /// The device that there is. It is held while one is added or removed.
     #[pin]
     present: Mutex<Option<(Connection, DeviceRegistration)>>,
+    /// Whether there may still be a device whose connection is down.
+    #[pin]
+    is_stale: Mutex<bool>,
+    #[pin]
+    removed: CondVar,
 }
 
 impl ServiceSlot {
     fn update_device(&self) {
         let mut present = self.present.lock();
         drop(present.take_if(|(connection, _)| !connection.is_up()));
+        let mut is_stale = self.is_stale.lock();
+        *is_stale &= present.iter().any(|(connection, _)| !connection.is_up());
+        drop(is_stale);
+        self.removed.notify_all();
 
         let wanted = self.wanted.lock().clone();
         let Some(connection) = wanted.filter(|connection| connection.is_up() && present.is_none())
@@ -98,6 +118,11 @@ impl ServiceSlot {
             Ok(device) => *present = Some((connection, device)),
             Err(error) => pr_err!("{}: cannot add it: {error:?}\n", &*self.description.node),
         }
+    }
+
+    fn await_removal(&self, patience: Delta) -> Result {
+        let mut is_stale = self.is_stale.lock();
+        self.removed.wait_until(&mut is_stale, patience, |it| !it)
     }
 
     /// Removes the device now if the DSP is listening, so that its drivers can clean up there.
@@ -131,6 +156,8 @@ impl Entry {
             description,
             wanted <- new_mutex!(None),
             present <- new_mutex!(None),
+            is_stale <- new_mutex!(false),
+            removed <- new_condvar!(),
         });
         let slot = Arc::pin_init(slot, GFP_KERNEL)?;
         let shared = slot.clone();
@@ -148,23 +175,26 @@ impl Entry {
         self.slot.description.domain_path() == path
     }
 
-    fn update_connection(&self) {
+    /// Returns the DSP's domain if the connection has gone down. The worker is then left waiting.
+    fn update_connection(&self) -> Option<u8> {
         let description = &self.slot.description;
         let channel = self.channel.as_ref().filter(|_| self.domain_running);
         let mut wanted = self.slot.wanted.lock();
 
-        match (channel, &*wanted) {
-            (Some(channel), None) => match Connection::new(channel.clone(), description.port) {
+        let Some(channel) = channel else {
+            let connection = wanted.take()?;
+            connection.shut_down();
+            *self.slot.is_stale.lock() = true;
+            return Some(connection.domain());
+        };
+        if wanted.is_none() {
+            match Connection::new(channel.clone(), description.port) {
                 Ok(connection) => *wanted = Some(connection),
                 Err(error) => pr_err!("{}: cannot reach it: {error:?}\n", &*description.node),
-            },
-            (None, Some(connection)) => {
-                connection.shut_down();
-                *wanted = None;
             }
-            _ => return,
+            self.worker.queue();
         }
-        self.worker.queue();
+        None
     }
 }
 
@@ -172,9 +202,44 @@ impl Entry {
 struct Entries {
     #[pin]
     list: Mutex<KVec<Entry>>,
+    dependents: Arc<Registry>,
 }
 
 impl Entries {
+    /// Applies news of one DSP. If that is an outage, the DSP may lose its power afterwards.
+    fn update(&self, change: impl Fn(&mut Entry)) {
+        let _outage = self.dependents.outage.lock();
+        let mut lost = None;
+        for entry in self.list.lock().iter_mut() {
+            change(entry);
+            lost = entry.update_connection().or(lost);
+        }
+        let Some(domain) = lost else {
+            return;
+        };
+
+        let held = self.dependents.of(domain).filter(|them| them.hold());
+        for entry in self.list.lock().iter() {
+            if *entry.slot.is_stale.lock() {
+                entry.worker.queue();
+            }
+        }
+        if let Some(held) = held {
+            self.await_removals();
+            held.suspend();
+        }
+    }
+
+    fn await_removals(&self) {
+        let began = Instant::<Monotonic>::now();
+        let nth_slot = |n: usize| self.list.lock().get(n).map(|it| it.slot.clone());
+        for slot in (0..).map_while(nth_slot) {
+            if slot.await_removal(REMOVAL_TIMEOUT - began.elapsed()).is_err() {
+                pr_warn!("{}: still in use as the DSP restarts\n", &*slot.description.node);
+            }
+        }
+    }
+
     /// Returns the slot for a service, which is new unless its DSP has been here before.
     fn connect(
         &self,
@@ -210,11 +275,11 @@ impl pdr::Observer for Entries {
         if state == pdr::State::NotFound {
             pr_err!("the service locator does not know {path}\n");
         }
-        let mut list = self.list.lock();
-        for entry in list.iter_mut().filter(|entry| entry.is_in(Some(path))) {
-            entry.domain_running = state == pdr::State::Up;
-            entry.update_connection();
-        }
+        self.update(|entry| {
+            if entry.is_in(Some(path)) {
+                entry.domain_running = state == pdr::State::Up;
+            }
+        });
     }
 }
 
@@ -229,10 +294,15 @@ pub(crate) struct Directory {
 
 impl Directory {
     pub(crate) fn new() -> Result<Arc<Self>> {
-        let entries = pin_init!(Entries { list <- new_mutex!(KVec::new()) });
+        let dependents = Registry::new()?;
+        let entries = pin_init!(Entries { list <- new_mutex!(KVec::new()), dependents });
         let entries = Arc::pin_init(entries, GFP_KERNEL)?;
         let directory = pin_init!(Self { watcher <- new_mutex!(None), entries });
         Arc::pin_init(directory, GFP_KERNEL)
+    }
+
+    pub(crate) fn dependents(&self) -> Arc<Registry> {
+        self.entries.dependents.clone()
     }
 
     /// Brings up the services below `dev`. A badly described one does not stop the others.
@@ -267,12 +337,10 @@ impl Directory {
         }
     }
 
-    /// Takes down the services of `channel`, without waiting for their devices to go.
+    /// Takes down the services of `channel`. Their devices may outlast this.
     pub(crate) fn channel_closed(&self, channel: &Arc<Channel>) {
-        for entry in self.entries.list.lock().iter_mut() {
-            entry.channel.take_if(|it| Arc::ptr_eq(it, channel));
-            entry.update_connection();
-        }
+        self.entries
+            .update(|entry| drop(entry.channel.take_if(|it| Arc::ptr_eq(it, channel))));
     }
 
     fn watch(&self, domain: &ProtectionDomain) -> Result {

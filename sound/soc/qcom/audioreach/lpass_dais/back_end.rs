@@ -43,6 +43,8 @@ pub(crate) struct BackEnd {
     /// Held from startup to shutdown.
     graph: Option<Graph>,
     format: Option<Format>,
+    /// The format that the graph was last set up for.
+    set_up_for: Option<Format>,
     slots: [u8; MAX_CHANNELS],
     setup: PortSetup,
     clocks: [Option<Clock>; 2],
@@ -62,6 +64,7 @@ impl BackEnd {
                 .is_some_and(|node| node.property_read_bool(c"qcom,codec-to-codec")),
             graph: None,
             format: None,
+            set_up_for: None,
             slots: [0; MAX_CHANNELS],
             setup,
             clocks: [master?, bit?],
@@ -82,6 +85,7 @@ impl BackEnd {
     pub(crate) fn shutdown(&mut self) {
         self.graph = None;
         self.format = None;
+        self.set_up_for = None;
         self.clocks.iter_mut().flatten().for_each(Clock::stop);
     }
 
@@ -105,19 +109,35 @@ impl BackEnd {
         }
     }
 
+    /// Whether the port gives its codec a word clock.
+    fn is_serial(&self) -> bool {
+        matches!(self.port.kind, PortKind::I2s | PortKind::Tdm)
+    }
+
     pub(crate) fn prepare(&mut self) -> Result {
-        match self.codec_to_codec {
-            true => Ok(()),
-            false => self.set_up(),
+        if self.codec_to_codec {
+            return Ok(());
         }
+        if !self.is_serial() {
+            return self.set_up();
+        }
+        // DAPM powers the codec next. From then until shutdown, it may need an unbroken clock.
+        if self.set_up_for != self.placed_format() {
+            self.set_up()?;
+        }
+        self.trigger(Trigger::Start)
+    }
+
+    fn placed_format(&self) -> Option<Format> {
+        self.format.map(|it| it.placed(self.slots).unwrap_or(it))
     }
 
     fn set_up(&mut self) -> Result {
+        self.set_up_for = self.placed_format();
         let Some(graph) = &mut self.graph else {
             return Ok(());
         };
-        let format = self.format.ok_or(EINVAL)?;
-        let format = format.placed(self.slots).unwrap_or(format);
+        let format = self.set_up_for.ok_or(EINVAL)?;
         graph
             .configure(format, &self.setup, &Params::default())
             .inspect_err(|_| graph.close())
@@ -136,6 +156,8 @@ impl BackEnd {
                 }
                 self.graph.as_mut().map_or(Ok(()), Graph::start)?;
             }
+            // On waking, the codec is powered again before any trigger.
+            Trigger::Suspend if self.is_serial() => (),
             Trigger::Suspend => self.graph.iter_mut().for_each(Graph::suspend),
             // The codec is powered until the stream is freed, and needs its clocks until then.
             Trigger::Stop | Trigger::Pause => (),
@@ -148,7 +170,7 @@ impl BackEnd {
     }
 
     pub(crate) fn set_clock(&mut self, number: i32, hz: u32) -> Result {
-        if !matches!(self.port.kind, PortKind::I2s | PortKind::Tdm) {
+        if !self.is_serial() {
             return Err(ENOTSUPP);
         }
         let index = usize::try_from(number)?.checked_sub(1);

@@ -75,6 +75,7 @@ impl Resource {
 #[pin_data]
 pub struct Prm {
     dev: ARef<Device>,
+    connection: gpr::Connection,
     /// One command at a time, since a reply may lack its token.
     #[pin]
     port: Mutex<gpr::Port>,
@@ -84,6 +85,11 @@ impl Prm {
     /// Returns the service whose child `dev` is.
     pub fn of_child(dev: &Device<Bound>) -> Result<Arc<Self>> {
         gpr::parent_data(dev)
+    }
+
+    /// Returns the service's connection.
+    pub fn connection(&self) -> &gpr::Connection {
+        &self.connection
     }
 
     /// Turns a resource on.
@@ -142,6 +148,7 @@ impl PrmDriver {
         }
         let prm = pin_init!(Prm {
             dev: dev.into(),
+            connection: connection.clone(),
             port <- new_mutex!(port),
         });
         gpr::Children::populate(dev, Arc::pin_init(prm, GFP_KERNEL)?)

@@ -7,19 +7,22 @@
 //! module, and the device only connects them to the DSP while it is bound.
 //!
 //! One mutex guards the list of controllers. Each controller has another, which is taken inside the
-//! clock framework's prepare lock and held across requests to the resource manager.
+//! clock framework's prepare lock and held across requests to the resource manager. A third guards its
+//! consumers, and is held across their drivers' suspending and resuming.
 
+mod consumers;
 mod controller;
 mod table;
 
+use audioreach_gpr as gpr;
 use audioreach_prm::Prm;
+use consumers::Consumers;
 use controller::Controller;
 use core::ptr;
 use kernel::{
     clk::provider::Provider,
     dev_err_probe,
     device::{
-        property::FwNode,
         Core,
         Device, //
     },
@@ -29,7 +32,6 @@ use kernel::{
     platform,
     prelude::*,
     sync::{
-        aref::ARef,
         Arc,
         Mutex,
         StaticArc,
@@ -39,9 +41,16 @@ use kernel::{
     ModuleMetadata, //
 };
 
-struct Registered {
-    node: ARef<FwNode>,
+/// What outlives the device.
+#[derive(Clone)]
+struct Clocks {
     controller: Arc<Controller>,
+    consumers: Arc<Consumers>,
+}
+
+struct Registered {
+    clocks: Clocks,
+    _dependents: gpr::DependentsRegistration,
     _provider: Provider<Controller>,
 }
 
@@ -50,42 +59,55 @@ type Registry = Mutex<KVec<Registered>>;
 static REGISTRY: StaticArc<Registry> = StaticArc::new();
 
 /// Returns the clocks of `dev`'s node, which are registered the first time.
-fn controller_for(dev: &Device<Core<'_>>) -> Result<Arc<Controller>> {
+fn clocks_for(dev: &Device<Core<'_>>, connection: &gpr::Connection) -> Result<Clocks> {
     let node = dev.fwnode().ok_or(ENODEV)?;
     let registry = REGISTRY.get().ok_or(ENODEV)?;
     let mut registry = registry.lock();
 
-    if let Some(known) = registry.iter().find(|it| ptr::eq(&*it.node, node)) {
-        return Ok(known.controller.clone());
+    let mut known = registry.iter().map(|it| &it.clocks);
+    if let Some(clocks) = known.find(|it| ptr::eq(&*it.consumers.provider, node)) {
+        return Ok(clocks.clone());
     }
 
-    let controller = Controller::new()?;
+    let clocks = Clocks {
+        controller: Controller::new()?,
+        consumers: Consumers::new(node)?,
+    };
     let names = table::CLOCKS.iter().map(|&(_, name, _)| name);
     let registered = Registered {
-        node: node.into(),
-        controller: controller.clone(),
-        _provider: Provider::register(dev, controller.clone(), names)?,
+        clocks: clocks.clone(),
+        _dependents: connection.register_dependents(clocks.consumers.clone())?,
+        _provider: Provider::register(dev, clocks.controller.clone(), names)?,
     };
     registry.push(registered, GFP_KERNEL)?;
-    Ok(controller)
+    Ok(clocks)
 }
 
-/// Keeps a controller connected to the DSP.
-struct Attachment(Arc<Controller>);
+/// Keeps the clocks connected to the DSP.
+struct Attachment {
+    clocks: Clocks,
+    connection: gpr::Connection,
+}
 
 impl Attachment {
     fn new(dev: &Device<Core<'_>>) -> Result<Self> {
         let prm = Prm::of_child(dev)?;
-        let controller = controller_for(dev)
+        let connection = prm.connection().clone();
+        let clocks = clocks_for(dev, &connection)
             .map_err(|error| dev_err_probe!(dev, error, "cannot register the clocks\n"))?;
-        controller.attach(prm);
-        Ok(Self(controller))
+        clocks.controller.attach(prm);
+        clocks.consumers.release(&connection);
+        Ok(Self { clocks, connection })
     }
 }
 
 impl Drop for Attachment {
     fn drop(&mut self) {
-        self.0.detach();
+        // In an outage the bus sees to this, after the card has gone.
+        if self.connection.is_up() {
+            self.clocks.consumers.park();
+        }
+        self.clocks.controller.detach();
     }
 }
 

@@ -15,15 +15,12 @@ use kernel::{
         provider,
         Hertz, //
     },
-    new_condvar,
     new_mutex,
     prelude::*,
     sync::{
         Arc,
-        CondVar,
         Mutex, //
-    },
-    time::Delta, //
+    }, //
 };
 
 /// The rate of the crystal, which a clock has until a consumer sets another.
@@ -31,9 +28,6 @@ const DEFAULT_RATE: u32 = 19_200_000;
 
 /// `LPASS_CLK_ATTRIBUTE_COUPLE_DIVISOR`.
 const LAST_ATTRIBUTE: u32 = 3;
-
-/// After a restart, the card and its codecs can be back a moment before this service is.
-const ATTACH_TIMEOUT: Delta = Delta::from_secs(2);
 
 /// No consumer learns that a clock could not be restored, and so none asks again.
 const RESTORE_ATTEMPTS: usize = 3;
@@ -95,8 +89,6 @@ struct State {
 pub(crate) struct Controller {
     #[pin]
     state: Mutex<State>,
-    #[pin]
-    attached: CondVar,
 }
 
 impl Controller {
@@ -114,7 +106,6 @@ impl Controller {
         }
         let controller = pin_init!(Self {
             state <- new_mutex!(State { prm: None, clocks }),
-            attached <- new_condvar!(),
         });
         Arc::pin_init(controller, GFP_KERNEL)
     }
@@ -127,7 +118,6 @@ impl Controller {
             clock.restore(&prm);
         }
         state.prm = Some(prm);
-        self.attached.notify_all();
     }
 
     /// Stops using the service. If it is still there, it is left holding nothing of ours.
@@ -157,11 +147,8 @@ impl provider::Controller for Controller {
     }
 
     fn prepare(&self, clock: usize) -> Result {
-        let mut state = self.state.lock();
-        self.attached
-            .wait_until(&mut state, ATTACH_TIMEOUT, |state| state.prm.is_some())
-            .map_err(|_| ENODEV)?;
-        let State { prm, clocks } = &mut *state;
+        // It must not wait for a DSP that is away: starting one takes the lock that is held here.
+        let State { prm, clocks } = &mut *self.state.lock();
         let clock = clocks.get_mut(clock).ok_or(ENOENT)?;
         let resource = clock.resource();
 
