@@ -3,6 +3,12 @@
 #include <linux/device.h>
 #include <linux/pm_runtime.h>
 
+__rust_helper bool rust_helper_device_link_add_runtime(struct device *consumer,
+						       struct device *supplier)
+{
+	return device_link_add(consumer, supplier, DL_FLAG_STATELESS | DL_FLAG_PM_RUNTIME);
+}
+
 __rust_helper bool rust_helper_pm_runtime_enabled(struct device *dev)
 {
 	return pm_runtime_enabled(dev);

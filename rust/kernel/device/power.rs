@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Keeping devices still while something that they depend on is away.
+//! Runtime PM of other drivers' devices, for the provider of something that they depend on.
 //!
 //! C header: [`include/linux/pm_runtime.h`](srctree/include/linux/pm_runtime.h)
 
@@ -10,6 +10,39 @@ use crate::{
     prelude::*,
     sync::aref::ARef, //
 };
+
+/// Has runtime PM resume a supplier before its consumer, and keep it active as long, until dropped.
+///
+/// # Invariants
+///
+/// This owns a reference to a stateless link between the two, unless either has been removed.
+pub struct Link {
+    consumer: ARef<Device>,
+    supplier: ARef<Device>,
+}
+
+impl Link {
+    /// Fails with [`EINVAL`] if the link would close a circle, or if there is no memory for it.
+    pub fn new(consumer: &Device, supplier: &Device) -> Result<Self> {
+        // SAFETY: Both devices are valid.
+        if !unsafe { bindings::device_link_add_runtime(consumer.as_raw(), supplier.as_raw()) } {
+            return Err(EINVAL);
+        }
+        // INVARIANT: Established just above.
+        Ok(Self {
+            consumer: consumer.into(),
+            supplier: supplier.into(),
+        })
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        let (consumer, supplier) = (self.consumer.as_raw(), self.supplier.as_raw());
+        // SAFETY: Both are valid. By the type invariant, a link that is there has our reference.
+        unsafe { bindings::device_link_remove(consumer.cast(), supplier) };
+    }
+}
 
 /// Keeps runtime PM from suspending or resuming a device, as system sleep does.
 ///

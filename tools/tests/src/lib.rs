@@ -33,6 +33,7 @@ pub use topology::{shipped_topologies, shipped_topology, topology, FrontEnd, Off
 pub use vm::{is_c_stack, Outcome, Vm};
 
 pub const RB3: &str = "qcs6490-rb3gen2";
+pub const Q6A: &str = "qcs6490-dragon-q6a";
 pub const HDK: &str = "sm8550-hdk";
 pub const REFERENCE: &str = "reference";
 

@@ -159,6 +159,7 @@ fn add_clocks(vm: &mut Vm) {
     let steps = dsp("down")
         .eventually("test ! -e /sys/bus/gpr/devices/gprsvc:service:2:2")
         .call("clocks 0")
+        .print("sleeps", call("count_sleeps clocks 1"))
         .call("clocks 1")
         .outcome_as("away")
         .dsp("up")
@@ -169,6 +170,8 @@ fn add_clocks(vm: &mut Vm) {
         .save_state("on");
     vm.case("clocks-while-the-dsp-is-away", steps, |case| {
         assert_eq!(case.value("away"), "1");
+        // It holds the lock of all clocks, without which the DSP cannot be started.
+        assert_eq!(case.number("sleeps"), 0, "it waited for the DSP");
         assert_eq!(resources(case, "back"), [""; 0]);
         assert_eq!(resources(case, "on"), HELD);
     });

@@ -2,8 +2,10 @@
 
 //! The machine driver, as each of the boards that it knows.
 
+use std::cell::RefCell;
+
 use harness::{
-    opcode, steps::*, topology, Audio, Case, Need, Route, Vm, HEADPHONES, MICROPHONE, REFERENCE,
+    opcode, shipped_topology, steps::*, topology, Audio, Case, Format, Need, Packet, Route, Vm, HEADPHONES, MICROPHONE, REFERENCE,
     SPEAKER,
 };
 
@@ -11,6 +13,7 @@ const I2S: Route = Route::playback(6, "SECONDARY_MI2S_RX");
 const TDM: Route = Route::playback(5, "PRIMARY_TDM_RX_0");
 const HEADSET: &str = "TX_CODEC_DMA_TX_3";
 
+const FIRST_BACK_END: u32 = 0x4001 + 16;
 const I2S_SINK: u32 = 0x0700_100a;
 const DMA_SINK: u32 = 0x0700_1023;
 const TDM_SINK: u32 = 0x0700_117c;
@@ -90,7 +93,7 @@ fn port_clocks(state: &harness::State) -> Vec<String> {
 fn starts(case: &Case) -> Vec<bool> {
     let packets = case.packets();
     let starts = packets.iter().filter(|it| it.opcode == opcode::GRAPH_START);
-    starts.map(|it| it.subgraphs()[0] >= 0x4001 + 16).collect()
+    starts.map(|it| it.subgraphs()[0] >= FIRST_BACK_END).collect()
 }
 
 fn add_links(vm: &mut Vm) {
@@ -136,12 +139,46 @@ fn add_links(vm: &mut Vm) {
     .needing(&[Need::Parameters, Need::Resampler]);
 }
 
-fn add_serial_ports(vm: &mut Vm, clocked: bool) {
+/// Checks that the DSP had started the port when DAPM powered its codec, and never stopped it since.
+fn assert_clocked_while_powered(case: &Case, route: Route) {
+    let trace = case.text("trace");
+    let power = |value| format!("widget={} Codec val={value}", route.port);
+    let (before, after) = trace.split_once(&power(1)).expect("never powered");
+    let (powered, _) = after.split_once(&power(0)).expect("left powered");
+    let packets = case.packets();
+    let sent: Vec<_> = packets.iter().filter(|it| it.to_dsp).collect();
+    let count = |text: &str| text.matches("audioreach_gpr_send").count();
+    let has = |packets: &[&Packet], opcode| {
+        let mut commands = packets.iter().filter(|it| it.opcode == opcode);
+        commands.any(|it| it.subgraphs().iter().any(|id| *id >= FIRST_BACK_END))
+    };
+    let (early, late) = sent.split_at(count(before));
+    assert!(has(early, opcode::GRAPH_START));
+    assert!(!has(&late[..count(powered)], opcode::GRAPH_STOP));
+}
+
+fn add_serial_ports(vm: &mut Vm, sets_codec_format: bool) {
+    for (name, route) in [("i2s", I2S), ("tdm", TDM)] {
+        let stream = pcm()
+            .open(route.playing("noise"))
+            .write_rest()
+            .drain()
+            .prepare()
+            .play_from("noise")
+            .write_rest()
+            .drain();
+        let steps = call("trace_power").around(stream);
+        vm.case(&format!("{name}-amplifier"), steps, move |case| {
+            assert_clocked_while_powered(case, route);
+            let heard = case.sink(route.port).without_silence();
+            heard.assert_same(&noise().followed_by(&noise()));
+        });
+    }
+
     // I2S framing, with both clocks from the other side.
-    let format = if clocked { 0x4001 } else { 0 };
+    let format = if sets_codec_format { 0x4001 } else { 0 };
     let expect_clocks = move |case: &Case, clocks: &[&str]| {
-        let expected = if clocked { clocks } else { &[] };
-        assert_eq!(port_clocks(&case.at_first_sample()), expected);
+        assert_eq!(port_clocks(&case.at_first_sample()), clocks);
         assert_eq!(port_clocks(&case.state("closed")), [""; 0]);
         assert_eq!(codec(case, ["format", "soundwire_enabled"]), [format, 0]);
     };
@@ -223,14 +260,14 @@ fn add_controls(vm: &mut Vm) {
     });
 }
 
-fn board(compatible: &str, driver: &'static str, clocks_serial_ports: bool) {
+fn board(compatible: &str, driver: &'static str, sets_codec_format: bool) {
     let mut vm = boot(compatible, driver, "audioreach_card");
     vm.dts(BOARD);
     vm.case("names", run("cat /proc/asound/cards"), move |case| {
         assert!(case.output().contains(&format!(": {driver} - Reference")));
     });
     add_links(&mut vm);
-    add_serial_ports(&mut vm, clocks_serial_ports);
+    add_serial_ports(&mut vm, sets_codec_format);
     add_controls(&mut vm);
     vm.run();
 }
@@ -261,4 +298,47 @@ fn channel_map_of_a_c_machine_driver() {
     })
     .needing(&[Need::Parameters]);
     vm.run();
+}
+
+/// X1E laptops keep x1e80100.c, which puts four speakers in an order of its own.
+#[test]
+fn x1e_machine_driver_on_both_stacks() {
+    let four = Audio::from_fn(48_000, 4, 4800, |frame, channel| {
+        ((1 + channel as i32) * 1000 + frame as i32 % 500) << 16
+    });
+    let heard = RefCell::new(Vec::new());
+    for stack in ["c", "rust"] {
+        let mut vm = Vm::labelled(stack, REFERENCE);
+        vm.option("--topology", shipped_topology("X1E80100-CRD"))
+            .option("--stack", stack)
+            .option("--hold", "snd_soc_x1e80100")
+            .dts(r#"&sound { compatible = "qcom,x1e80100-sndcard"; };"#)
+            .file("four", &four.to_raw(Format::S16))
+            .raw("noise", &noise())
+            .input(&noise());
+        vm.functions(include_str!("card/functions.sh"))
+            .prelude(call("load_card x1e80100 snd_soc_x1e80100"));
+        let play = |route: Route, channels: usize, file| {
+            switch_on(route)
+                .run("aplay -q -t raw -f S16_LE -r 48000 --period-size=480")
+                .arg(format!("-Dhw:0,{}", route.device))
+                .arg(format!("-c{channels}"))
+                .arg(format!("/in/data/{file}"))
+        };
+        vm.case("speakers", play(Route::playback(1, SPEAKER), 4, "four"), |case| {
+            heard.borrow_mut().push(case.sink(SPEAKER).trimmed().slice(0..3840));
+        });
+        let steps = play(Route::playback(0, HEADPHONES), 2, "noise");
+        vm.case("headphones", steps, |case| {
+            assert!(case.sink(HEADPHONES).trimmed().common_frames(&noise()) >= 3840);
+        });
+        vm.case("headset", stream(Route::capture(2, HEADSET)), |case| {
+            case.recording("raw").assert_same(&noise());
+        });
+        vm.run();
+    }
+    let heard = heard.into_inner();
+    heard[1].assert_same(&heard[0]);
+    assert_eq!(heard[0].channels, 4);
+    assert!(heard[0].samples[..4].iter().all(|sample| *sample != 0));
 }

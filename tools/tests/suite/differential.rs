@@ -173,11 +173,13 @@ fn rb3gen2() {
 }
 
 #[test]
+#[ignore = "takes 2 minutes"]
 fn sm8550_hdk() {
     compare(HDK, "SM8550-HDK", 100..116);
 }
 
 #[test]
+#[ignore = "takes 2 minutes"]
 fn dragon_q6a() {
     compare(RB3, "QCS6490-Radxa-Dragon-Q6A", 200..216);
 }

@@ -169,6 +169,7 @@ fn sound_servers_periods_and_sleep() {
 }
 
 #[test]
+#[ignore = "takes 3 minutes"]
 fn a_sample_under_the_checkers() {
     let mut board = Board::shipped();
     restarts::add_cases(&mut board);

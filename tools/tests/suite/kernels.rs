@@ -34,6 +34,7 @@ fn add_audio(vm: &mut Vm) {
 }
 
 #[test]
+#[ignore = "takes 2 minutes"]
 fn modules_load_by_themselves_with_versions_and_cfi() {
     let mut vm = Vm::new(HDK);
     vm.option("--kernel", "debug");

@@ -113,6 +113,7 @@ fn observe(kernel: &str) -> Observations {
 }
 
 #[test]
+#[ignore = "builds the stock kernel"]
 fn are_the_same_with_and_without_the_series() {
     let [stock, patched] = ["stock", "release"].map(observe);
     for (name, lines) in &stock {

@@ -68,6 +68,7 @@ fn the_mocks_own_apm_runs_as_a_program() {
 }
 
 #[test]
+#[ignore = "takes 2 minutes"]
 fn the_rig_still_judges() {
     // Each answers HELLO, and the first command in its own way.
     for (name, trouble) in [

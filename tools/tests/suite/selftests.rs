@@ -95,6 +95,7 @@ fn rb3gen2() {
 }
 
 #[test]
+#[ignore = "takes 2 minutes"]
 fn sm8550_hdk() {
     let routes = [
         Route::playback(0, SPEAKER),

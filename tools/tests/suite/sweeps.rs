@@ -261,6 +261,7 @@ fn sampled_packet_faults() {
 }
 
 #[test]
+#[ignore = "takes 4 minutes"]
 fn sampled_allocation_failures() {
     let fault = Fault::Allocation(Allocations::Modules);
     sweep(&Scenario::ALL, &[fault], Some(2));

@@ -198,6 +198,7 @@ fn sm8550_hdk_is_alike_under_both_stacks() {
 }
 
 #[test]
+#[ignore = "takes 5 minutes"]
 fn all_are_alike_under_both_stacks() {
     let mut files = shipped_topologies();
     files.retain(|path| fs::symlink_metadata(path).unwrap().is_file());

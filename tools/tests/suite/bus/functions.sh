@@ -30,3 +30,18 @@ list_modules_and_aliases() {
 	cut -d' ' -f1 /proc/modules
 	cat /sys/bus/gpr/devices/*/uevent
 }
+
+# count_sleeps FUNCTION...: prints how often the shell goes to sleep while it runs a function.
+count_sleeps() {
+	read_sleeps
+	before=$sleeps
+	"$@" 2>/dev/null || true
+	read_sleeps
+	echo $((sleeps - before))
+}
+
+read_sleeps() {
+	while read -r name value; do
+		[ "$name" != voluntary_ctxt_switches: ] || sleeps=$value
+	done </proc/self/status
+}

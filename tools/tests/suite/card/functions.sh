@@ -9,3 +9,13 @@ load_card() {
 	modprobe "$2"
 	dspctl wait
 }
+
+# trace_power COMMAND...: saves a trace of the packets that are sent, and of DAPM's switching.
+trace_power() {
+	instance=/sys/kernel/tracing/instances/power
+	mkdir $instance
+	echo 'audioreach_gpr_send snd_soc_dapm_widget_power' >$instance/set_event
+	"$@"
+	cat $instance/trace >trace
+	rmdir $instance
+}

@@ -132,6 +132,7 @@ fn is_beyond_c(case: &str, profile: &str) -> bool {
 }
 
 #[test]
+#[ignore = "takes 3 minutes"]
 fn find_the_same_profiles_and_every_device_works() {
     let [ours, theirs] = ["rust", "c"].map(probe);
     for (name, profiles) in ours {

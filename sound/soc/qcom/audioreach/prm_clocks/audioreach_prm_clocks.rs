@@ -23,6 +23,7 @@ use kernel::{
     clk::provider::Provider,
     dev_err_probe,
     device::{
+        power::Link,
         Core,
         Device, //
     },
@@ -50,6 +51,7 @@ struct Clocks {
 
 struct Registered {
     clocks: Clocks,
+    _links: KVec<Link>,
     _dependents: gpr::DependentsRegistration,
     _provider: Provider<Controller>,
 }
@@ -76,6 +78,7 @@ fn clocks_for(dev: &Device<Core<'_>>, connection: &gpr::Connection) -> Result<Cl
     let names = table::CLOCKS.iter().map(|&(_, name, _)| name);
     let registered = Registered {
         clocks: clocks.clone(),
+        _links: consumers::link_to_their_macros(node)?,
         _dependents: connection.register_dependents(clocks.consumers.clone())?,
         _provider: Provider::register(dev, clocks.controller.clone(), names)?,
     };

@@ -11,7 +11,10 @@ use audioreach_gpr as gpr;
 use core::ptr;
 use kernel::{
     device::{
-        power::Hold,
+        power::{
+            Hold,
+            Link, //
+        },
         property::{
             FwNode,
             NArgs, //
@@ -50,6 +53,15 @@ struct Search {
 }
 
 impl Search {
+    fn run(provider: &FwNode) -> Result<KVec<ARef<Device>>> {
+        let mut search = Self {
+            candidates: Device::on_platform_bus()?,
+            found: KVec::new(),
+        };
+        search.add_consumers(provider, 0)?;
+        Ok(search.found)
+    }
+
     fn add_consumers(&mut self, provider: &FwNode, depth: usize) -> Result {
         for index in 0..self.candidates.len() {
             let dev = self.candidates.get(index).ok_or(ENOENT)?.clone();
@@ -74,6 +86,26 @@ impl Search {
     }
 }
 
+/// Links each consumer of `provider` that passes a clock on to those that take it.
+///
+/// Preparing a macro's clock resumes the macro, under the lock of all clocks. If it is suspending
+/// just then, it waits for that lock itself. With a link it has been resumed before. The driver
+/// core makes such links too, but gives them up if the codecs' modules are late.
+pub(crate) fn link_to_their_macros(provider: &FwNode) -> Result<KVec<Link>> {
+    let devices = Search::run(provider)?;
+    let mut links = KVec::new();
+    for supplier in &devices {
+        let takes_it = |dev: &&ARef<Device>| supplier.fwnode().is_some_and(|it| takes_clock_from(dev, it));
+        for consumer in devices.iter().filter(takes_it) {
+            match Link::new(consumer, supplier) {
+                Ok(link) => links.push(link, GFP_KERNEL)?,
+                Err(_) => dev_warn!(consumer, "cannot link it to the device of its clock\n"),
+            }
+        }
+    }
+    Ok(links)
+}
+
 /// The devices that take a clock from one node, directly or not, and those below them.
 #[pin_data]
 pub(crate) struct Consumers {
@@ -95,13 +127,9 @@ impl Consumers {
     }
 
     fn hold_all(&self, held: &mut KVec<Hold>) -> Result {
-        let mut search = Search {
-            candidates: Device::on_platform_bus()?,
-            found: KVec::new(),
-        };
-        search.add_consumers(&self.provider, 0)?;
-        held.reserve(search.found.len(), GFP_KERNEL)?;
-        for hold in search.found.iter().filter_map(|dev| Hold::new(dev)) {
+        let devices = Search::run(&self.provider)?;
+        held.reserve(devices.len(), GFP_KERNEL)?;
+        for hold in devices.iter().filter_map(|dev| Hold::new(dev)) {
             held.push(hold, GFP_KERNEL)?;
         }
         Ok(())

@@ -1,0 +1,44 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=sh
+# A desktop's sound: udev, PipeWire and WirePlumber, which nobody tells what to do.
+
+# The periods are long, for the sake of emulation, and the volume leaves the samples as they are.
+start_desktop() {
+	export XDG_RUNTIME_DIR=/tmp/desktop HOME=/tmp/desktop
+	settings=$HOME/.config/wireplumber/wireplumber.conf.d
+	mkdir -p "$settings"
+	echo 'wireplumber.settings = { device.routes.default-sink-volume = 1.0 }
+		wireplumber.profiles = { rig = { inherits = [ main-embedded ]
+			hardware.bluetooth = disabled, hardware.video-capture = disabled } }' >"$settings/rig.conf"
+	/usr/lib/systemd/systemd-udevd --resolve-names=never >udev-log 2>&1 &
+	eventually test -S /run/udev/control
+	udevadm trigger --settle --action=add --subsystem-match=sound
+	pipewire -P '{ default.clock.quantum = 4096 default.clock.min-quantum = 4096
+		default.clock.max-quantum = 4096 }' 2>server-log &
+	eventually test -S "$XDG_RUNTIME_DIR/pipewire-0"
+	wireplumber --profile rig >manager-log 2>&1 &
+	eventually has_profile
+}
+
+has_profile() {
+	pw-cli ls Node | grep -q 'node.name = "alsa_.*HiFi__'
+}
+
+# One stream, which repeats the clip until it is stopped.
+start_music() {
+	while cat /in/data/music; do :; done | pw-play --raw --rate=48000 --channels=2 --format=s16 - &
+	music=$!
+}
+
+stop_music() {
+	kill "$music"
+}
+
+# listen RECORDING PHASE: records a second of an output, once it has been playing for a while.
+listen() {
+	dspctl await "$1" 24000
+	dspctl mark "$CASE.$2"
+	dspctl await "$1" 48000
+	dspctl mark "$CASE.between"
+	kill -0 "$music"
+}
