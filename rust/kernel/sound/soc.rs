@@ -12,10 +12,10 @@ pub mod compress;
 pub mod dai;
 pub mod platform;
 pub mod qcom;
-#[cfg(any(CONFIG_SND_SOC_COMPRESS, CONFIG_SND_SOC_USB))]
 mod sleep;
 #[cfg(CONFIG_SND_SOC_TOPOLOGY)]
 pub mod topology;
+mod unmuting;
 #[cfg(CONFIG_SND_SOC_USB)]
 pub mod usb;
 mod waker;

@@ -37,6 +37,9 @@ pub(super) struct Watched<T: Sleeper> {
     pub(super) sleeper: T,
 }
 
+// SAFETY: The blocks can be taken off the chain from any thread.
+unsafe impl<T: Sleeper + Send> Send for Watched<T> {}
+
 impl<T: Sleeper> Watched<T> {
     pub(super) fn new(sleeper: impl PinInit<T>) -> impl PinInit<Self> {
         let block = |notifier_call, priority| {

@@ -107,7 +107,7 @@ fn add_idle_situations<'a>(vm: &mut Vm<'a>, board: &'a Board, orders: &'a Orders
 }
 
 fn add_outages<'a>(vm: &mut Vm<'a>, board: &'a Board) {
-    let output = &board.outputs[0];
+    let output = &board.outputs[board.outputs.len() - 1];
     let playing = || {
         call("initialise")
             .when(board.has_jack(), |steps| steps.dsp("jack headset"))

@@ -63,7 +63,7 @@ fn judge_paths_gains_and_clocks() {
 
     let steps = dsp("allow speaker-gain").then(play(&[("Loud PA Volume", "18")]));
     vm.case("too-loud", log(steps), |case| {
-        let verdict = "speaker-gain: Loud: -3 dB in the macro, and step 18 of the amplifier";
+        let verdict = "speaker-gain: SpkrLeft: -3 dB in the macro, and step 18 of the amplifier";
         assert!(case.text("dsp.log").contains(verdict));
     });
 

@@ -88,7 +88,8 @@ impl Connection {
         DIRECTORY.get().is_some_and(|directory| {
             let registry = directory.dependents();
             let all = registry.by_domain.lock();
-            all.iter().all(|it| it.0 != self.domain() || it.1.are_usable())
+            all.iter()
+                .all(|it| it.0 != self.domain() || it.1.are_usable())
         })
     }
 }

@@ -51,7 +51,7 @@ use kernel::{
 const PROTECTION_DOMAIN: &CStr = c"qcom,protection-domain";
 
 /// How long a DSP's restart waits for its services to be removed. Its other users wait too.
-const REMOVAL_TIMEOUT: Delta = Delta::from_secs(5);
+const REMOVAL_TIMEOUT: Delta = Delta::from_secs(15);
 
 /// A service as the device tree describes it.
 struct Description {
@@ -234,8 +234,14 @@ impl Entries {
         let began = Instant::<Monotonic>::now();
         let nth_slot = |n: usize| self.list.lock().get(n).map(|it| it.slot.clone());
         for slot in (0..).map_while(nth_slot) {
-            if slot.await_removal(REMOVAL_TIMEOUT - began.elapsed()).is_err() {
-                pr_warn!("{}: still in use as the DSP restarts\n", &*slot.description.node);
+            if slot
+                .await_removal(REMOVAL_TIMEOUT - began.elapsed())
+                .is_err()
+            {
+                pr_warn!(
+                    "{}: still in use as the DSP restarts\n",
+                    &*slot.description.node
+                );
             }
         }
     }

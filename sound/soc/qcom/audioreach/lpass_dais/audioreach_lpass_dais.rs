@@ -30,6 +30,7 @@ use kernel::{
         soc::{
             component::{
                 Component,
+                Joining,
                 Registration,
                 RemoveOrder, //
             },
@@ -74,6 +75,10 @@ impl Component for BackEnds {
     const NAME: &'static CStr = c"q6apm-be-dai-component";
     const REMOVE_ORDER: RemoveOrder = RemoveOrder::First;
     const BACK_END_PCM_BASE: Option<u16> = Some(16);
+
+    fn probe(&self, joining: &mut Joining<'_>) -> Result {
+        joining.unmute_codecs_after_sleep()
+    }
 
     fn remove(&self) {
         // DAPM does not shut a codec-to-codec link down whose start failed half-way.

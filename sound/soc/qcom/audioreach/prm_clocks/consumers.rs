@@ -42,7 +42,9 @@ fn takes_clock_from(dev: &Device, provider: &FwNode) -> bool {
         let cells = NArgs::Prop(c"#clock-cells");
         dev.fwnode()?.reference(c"clocks", cells, index).ok()
     };
-    (0..).map_while(clock).any(|it| ptr::eq(&*it.node, provider))
+    (0..)
+        .map_while(clock)
+        .any(|it| ptr::eq(&*it.node, provider))
 }
 
 /// A search for all that depends on a clock provider.
@@ -79,7 +81,10 @@ impl Search {
         for child in dev.child_devices()? {
             self.add(child, depth + 1)?;
         }
-        if let Some(node) = dev.fwnode().filter(|it| it.property_present(c"#clock-cells")) {
+        if let Some(node) = dev
+            .fwnode()
+            .filter(|it| it.property_present(c"#clock-cells"))
+        {
             self.add_consumers(node, depth + 1)?;
         }
         Ok(self.found.push(dev, GFP_KERNEL)?)
@@ -95,7 +100,11 @@ pub(crate) fn link_to_their_macros(provider: &FwNode) -> Result<KVec<Link>> {
     let devices = Search::run(provider)?;
     let mut links = KVec::new();
     for supplier in &devices {
-        let takes_it = |dev: &&ARef<Device>| supplier.fwnode().is_some_and(|it| takes_clock_from(dev, it));
+        let takes_it = |dev: &&ARef<Device>| {
+            supplier
+                .fwnode()
+                .is_some_and(|it| takes_clock_from(dev, it))
+        };
         for consumer in devices.iter().filter(takes_it) {
             match Link::new(consumer, supplier) {
                 Ok(link) => links.push(link, GFP_KERNEL)?,

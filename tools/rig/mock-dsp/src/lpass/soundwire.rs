@@ -199,7 +199,9 @@ impl Bus {
     /// Follows a change of clocks, pins or registers.
     pub fn settle(&mut self, is_clocked: bool, pins: &Pins) {
         self.is_supplied = is_clocked && pins.carry_signals(&self.pins);
-        let enumerates = self.is_running() && self.registers.has(ENUMERATOR, 1);
+        // The driver would clear the news of a peripheral that came while it serves an earlier one.
+        let is_served = self.interrupts & STATUS_CHANGED == 0;
+        let enumerates = is_served && self.is_running() && self.registers.has(ENUMERATOR, 1);
         for (peripheral, number) in self.peripherals.iter_mut().zip(1..) {
             if peripheral.is_broken || peripheral.reset_pin.is_some_and(|it| !pins.is_high(it)) {
                 peripheral.reset();
