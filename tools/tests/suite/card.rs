@@ -5,8 +5,8 @@
 use std::cell::RefCell;
 
 use harness::{
-    opcode, shipped_topology, steps::*, topology, Audio, Case, Format, Need, Packet, Route, Vm, HEADPHONES, MICROPHONE, REFERENCE,
-    SPEAKER,
+    opcode, shipped_topology, steps::*, topology, Audio, Case, Format, Need, Packet, Route, Vm,
+    HEADPHONES, MICROPHONE, REFERENCE, SPEAKER,
 };
 
 const I2S: Route = Route::playback(6, "SECONDARY_MI2S_RX");
@@ -93,7 +93,9 @@ fn port_clocks(state: &harness::State) -> Vec<String> {
 fn starts(case: &Case) -> Vec<bool> {
     let packets = case.packets();
     let starts = packets.iter().filter(|it| it.opcode == opcode::GRAPH_START);
-    starts.map(|it| it.subgraphs()[0] >= FIRST_BACK_END).collect()
+    starts
+        .map(|it| it.subgraphs()[0] >= FIRST_BACK_END)
+        .collect()
 }
 
 fn add_links(vm: &mut Vm) {
@@ -325,9 +327,15 @@ fn x1e_machine_driver_on_both_stacks() {
                 .arg(format!("-c{channels}"))
                 .arg(format!("/in/data/{file}"))
         };
-        vm.case("speakers", play(Route::playback(1, SPEAKER), 4, "four"), |case| {
-            heard.borrow_mut().push(case.sink(SPEAKER).trimmed().slice(0..3840));
-        });
+        vm.case(
+            "speakers",
+            play(Route::playback(1, SPEAKER), 4, "four"),
+            |case| {
+                heard
+                    .borrow_mut()
+                    .push(case.sink(SPEAKER).trimmed().slice(0..3840));
+            },
+        );
         let steps = play(Route::playback(0, HEADPHONES), 2, "noise");
         vm.case("headphones", steps, |case| {
             assert!(case.sink(HEADPHONES).trimmed().common_frames(&noise()) >= 3840);

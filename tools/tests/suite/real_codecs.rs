@@ -36,13 +36,25 @@ struct Board {
 }
 
 const fn speaker(pcm: u32) -> Output {
-    Output { device: "Speaker", pcm, heard_in: "Speakers" }
+    Output {
+        device: "Speaker",
+        pcm,
+        heard_in: "Speakers",
+    }
 }
 
-const HEADPHONES: Output = Output { device: "Headphones", pcm: 0, heard_in: "Headphones" };
+const HEADPHONES: Output = Output {
+    device: "Headphones",
+    pcm: 0,
+    heard_in: "Headphones",
+};
 
 const fn input(device: &'static str, pcm: u32, microphones: &'static [&'static str]) -> Input {
-    Input { device, pcm, microphones }
+    Input {
+        device,
+        pcm,
+        microphones,
+    }
 }
 
 const RB3_GEN2: Board = Board {

@@ -14,16 +14,27 @@ fn music() -> Audio {
 fn assert_music(heard: &Audio) {
     const PIECE: usize = 480;
     let (music, heard) = (music(), heard.without_silence());
-    let pieces = (0..heard.frames() / PIECE).map(|index| heard.slice(index * PIECE..(index + 1) * PIECE));
+    let pieces =
+        (0..heard.frames() / PIECE).map(|index| heard.slice(index * PIECE..(index + 1) * PIECE));
     let found = pieces.filter(|piece| music.find(piece).is_some()).count();
-    assert!(found * PIECE >= 36_000, "only {found} pieces of {} frames", heard.frames());
+    assert!(
+        found * PIECE >= 36_000,
+        "only {found} pieces of {} frames",
+        heard.frames()
+    );
 }
 
 /// Hears the music on the speakers, and then on the headset that is plugged in meanwhile.
 fn follow_the_headset(board: &Board, situation: &str) -> Script {
-    let listen = |output| call("listen").arg(output).arg(format!("{situation}-{output}"));
+    let listen = |output| {
+        call("listen")
+            .arg(output)
+            .arg(format!("{situation}-{output}"))
+    };
     script()
-        .when(board.has("Speakers"), |steps| steps.then(listen("Speakers")))
+        .when(board.has("Speakers"), |steps| {
+            steps.then(listen("Speakers"))
+        })
         .when(board.has_jack(), |steps| {
             steps
                 .dsp("jack headset")
@@ -39,7 +50,14 @@ fn assert_followed(board: &Board, case: &Case, situation: &str) {
     for output in board.outputs {
         let phase = case.phase(&format!("{situation}-{}", output.heard_in));
         assert_music(&phase.sink(output.heard_in));
-        assert!(board.outputs.iter().filter(|it| phase.sounded(it.heard_in)).count() == 1);
+        assert!(
+            board
+                .outputs
+                .iter()
+                .filter(|it| phase.sounded(it.heard_in))
+                .count()
+                == 1
+        );
     }
     if board.has_jack() {
         assert_pressed(case, &format!("{situation}.keys"));
@@ -55,7 +73,9 @@ fn plays_by_itself(board: &Board, kernel: &str) {
             .await_frames(output, 9600)
             .then(outage)
     };
-    let rest = call("stop_music").call("hasten_autosuspend").eventually("codecs_are_suspended");
+    let rest = call("stop_music")
+        .call("hasten_autosuspend")
+        .eventually("codecs_are_suspended");
     let situations = [
         ("boot", call("start_desktop").call("start_music")),
         ("runtime-suspend", rest.call("start_music")),
@@ -73,7 +93,9 @@ fn plays_by_itself(board: &Board, kernel: &str) {
         .raw("music", &music())
         .functions(include_str!("desktop.sh"));
     vm.case("desktop", steps, |case| {
-        names.iter().for_each(|name| assert_followed(board, case, name))
+        names
+            .iter()
+            .for_each(|name| assert_followed(board, case, name))
     });
     vm.run();
 }

@@ -16,8 +16,14 @@ type Orders = RefCell<BTreeMap<String, Vec<String>>>;
 /// Checks the file of `press_button`: a key event and its report, for the press and the release.
 pub fn assert_pressed(case: &Case, file: &str) {
     let bytes = case.bytes(file);
-    let events: Vec<_> = bytes.chunks(24).map(|it| [it[16], it[18], it[20]]).collect();
-    assert_eq!(events, [[1, KEY_MEDIA, 1], [0; 3], [1, KEY_MEDIA, 0], [0; 3]]);
+    let events: Vec<_> = bytes
+        .chunks(24)
+        .map(|it| [it[16], it[18], it[20]])
+        .collect();
+    assert_eq!(
+        events,
+        [[1, KEY_MEDIA, 1], [0; 3], [1, KEY_MEDIA, 0], [0; 3]]
+    );
 }
 
 fn with_device(device: &str, before: &Script, phase: &str, stream: Script) -> Script {
@@ -64,7 +70,14 @@ fn assert_everything_worked(board: &Board, case: &Case) {
     for output in board.outputs {
         let phase = case.phase(output.device);
         phase.sink(output.heard_in).trimmed().assert_same(&noise());
-        assert!(board.outputs.iter().filter(|it| phase.sounded(it.heard_in)).count() == 1);
+        assert!(
+            board
+                .outputs
+                .iter()
+                .filter(|it| phase.sounded(it.heard_in))
+                .count()
+                == 1
+        );
     }
     for input in board.inputs {
         for (channel, microphone) in input.microphones.iter().enumerate() {
@@ -82,11 +95,17 @@ fn assert_everything_worked(board: &Board, case: &Case) {
 
 /// Leaves out what timers decide: runtime PM with its restoring of muxes, and the TX unmuting.
 fn note_orders(board: &Board, case: &Case, orders: &Orders) {
-    let microphones = board.inputs.iter().flat_map(|it| it.microphones.iter().copied());
+    let microphones = board
+        .inputs
+        .iter()
+        .flat_map(|it| it.microphones.iter().copied());
     for phase in board.outputs.iter().map(|it| it.device).chain(microphones) {
         let is_timed = |event: &&str| {
-            [" bus", " clocks", " input"].iter().any(|it| event.ends_with(it))
-                || event.contains("AMIC") && (event.ends_with(" unmuting") || !phase.starts_with("AMIC"))
+            [" bus", " clocks", " input"]
+                .iter()
+                .any(|it| event.ends_with(it))
+                || event.contains("AMIC")
+                    && (event.ends_with(" unmuting") || !phase.starts_with("AMIC"))
         };
         let events = case.text(&format!("{phase}.events"));
         let events = events.lines().filter(|it| !is_timed(it)).map(String::from);
@@ -122,18 +141,44 @@ fn add_outages<'a>(vm: &mut Vm<'a>, board: &'a Board) {
     let restart = |command| dsp(command).run("wait").await_card();
     let situations = [
         // A button that is held has work waiting in the codec's driver.
-        ("after-a-restart-in-playback", playing()
-            .when(board.has_jack(), |steps| steps.eventually("jack_is 1").sleep_ms(300).dsp("jack press 0"))
-            .then(restart("crash"))),
-        ("after-a-domain-restart-in-playback", playing().then(restart("crash pd"))),
-        ("after-a-restart-at-rest", script().eventually("codecs_are_suspended").then(restart("crash"))),
-        ("after-a-long-outage", playing().dsp("down").run("wait").sleep_ms(3500).then(restart("up"))),
-        ("after-sleep-in-playback", playing()
-            .run("system-sleep")
-            .mark("awake")
-            .await_frames(output.heard_in, 9600)
-            .run("killall aplay")
-            .run("wait")),
+        (
+            "after-a-restart-in-playback",
+            playing()
+                .when(board.has_jack(), |steps| {
+                    steps
+                        .eventually("jack_is 1")
+                        .sleep_ms(300)
+                        .dsp("jack press 0")
+                })
+                .then(restart("crash")),
+        ),
+        (
+            "after-a-domain-restart-in-playback",
+            playing().then(restart("crash pd")),
+        ),
+        (
+            "after-a-restart-at-rest",
+            script()
+                .eventually("codecs_are_suspended")
+                .then(restart("crash")),
+        ),
+        (
+            "after-a-long-outage",
+            playing()
+                .dsp("down")
+                .run("wait")
+                .sleep_ms(3500)
+                .then(restart("up")),
+        ),
+        (
+            "after-sleep-in-playback",
+            playing()
+                .run("system-sleep")
+                .mark("awake")
+                .await_frames(output.heard_in, 9600)
+                .run("killall aplay")
+                .run("wait"),
+        ),
     ];
     for (name, situation) in situations {
         let steps = situation.then(use_everything(board, script()));
@@ -217,7 +262,9 @@ fn a_restart_waits_only_so_long_for_the_card() {
         .await_card()
         .then(use_everything(&RB3_GEN2, script()));
     vm.case("held", steps, |case| {
-        assert!(case.log().contains("service@1: still in use as the DSP restarts"));
+        assert!(case
+            .log()
+            .contains("service@1: still in use as the DSP restarts"));
         assert_everything_worked(&RB3_GEN2, case);
     });
     vm.run();
@@ -227,7 +274,8 @@ fn under_the_checkers(board: &Board, only: Option<&[&str]>) {
     let orders = Orders::default();
     let mut vm = board.boot("debug");
     // As on a board whose root is mounted late, the driver core gives up its links between codecs.
-    vm.option("--kernel", "debug").option("--append", "deferred_probe_timeout=1");
+    vm.option("--kernel", "debug")
+        .option("--append", "deferred_probe_timeout=1");
     add_idle_situations(&mut vm, board, &orders);
     add_outages(&mut vm, board);
     add_unbinding(&mut vm, board);

@@ -21,7 +21,12 @@ fn assert_heard(case: &Case, port: &str, output: &str) {
 
 fn assert_ends_alike(case: &Case, port: &str, output: &str) {
     let [sent, heard] = [port, output].map(|it| case.sink(it).without_silence());
-    assert!(heard.frames() >= 4800, "{} of {} frames", heard.frames(), sent.frames());
+    assert!(
+        heard.frames() >= 4800,
+        "{} of {} frames",
+        heard.frames(),
+        sent.frames()
+    );
     let end = |audio: &Audio| audio.slice(audio.frames() - 4800..audio.frames());
     end(&heard).assert_same(&end(&sent));
 }
@@ -39,10 +44,17 @@ fn pause_rerouting_and_offload() {
             .call("enable_device Headphones")
             .run("pcmctl unroute"),
     );
-    let begun = || pcm().open(TO_SPEAKERS.playing("clip")).write(24_000).await_frames(SPEAKER, 9600);
+    let begun = || {
+        pcm()
+            .open(TO_SPEAKERS.playing("clip"))
+            .write(24_000)
+            .await_frames(SPEAKER, 9600)
+    };
 
     let steps = begun().pause().sleep_ms(100).release().write_rest().drain();
-    vm.case("pause", steps, |case| assert_heard(case, SPEAKER, "Speakers"));
+    vm.case("pause", steps, |case| {
+        assert_heard(case, SPEAKER, "Speakers")
+    });
 
     let steps = begun().switch_off(TO_SPEAKERS).switch_on(TO_HEADPHONES);
     vm.case("rerouting", steps.write_rest().drain(), |case| {
@@ -51,7 +63,9 @@ fn pause_rerouting_and_offload() {
     });
 
     let steps = play_album(Route::playback(4, SPEAKER), &["clip.mp3"]);
-    vm.case("offload", steps, |case| assert_heard(case, SPEAKER, "Speakers"));
+    vm.case("offload", steps, |case| {
+        assert_heard(case, SPEAKER, "Speakers")
+    });
     let steps = script()
         .then(play_album(Route::playback(4, HEADPHONES), &["long.mp3"]))
         .in_background()
@@ -75,15 +89,29 @@ fn two_streams_through_sleep() {
     vm.prelude(call("enable_device Speaker").run("pcmctl unroute"));
     let asleep = |with_the_other: Pcm| {
         let begin = |steps: Pcm, route: Route| steps.open(route.playing("clip")).write(24_000);
-        begin(begin(pcm(), TO_SPEAKERS), OTHER).then(with_the_other).run("system-sleep")
+        begin(begin(pcm(), TO_SPEAKERS), OTHER)
+            .then(with_the_other)
+            .run("system-sleep")
     };
     let first = || pcm().select(TO_SPEAKERS);
     for (name, steps) in [
-        ("both-resume", asleep(pcm()).resume().then(first().resume()).select(OTHER).drop()),
-        ("beside-a-pause", asleep(pcm().pause()).then(first().prepare())),
+        (
+            "both-resume",
+            asleep(pcm())
+                .resume()
+                .then(first().resume())
+                .select(OTHER)
+                .drop(),
+        ),
+        (
+            "beside-a-pause",
+            asleep(pcm().pause()).then(first().prepare()),
+        ),
     ] {
         let steps = steps.then(first()).mark("alone").write_rest().drain();
-        vm.case(name, steps, |case| assert_ends_alike(&case.phase("alone"), SPEAKER, "Speakers"));
+        vm.case(name, steps, |case| {
+            assert_ends_alike(&case.phase("alone"), SPEAKER, "Speakers")
+        });
     }
     vm.run();
 }

@@ -31,7 +31,10 @@ const SPEAKERS_ON: [(&str, &str); 8] = [
 fn speakers_with(changes: &[(&str, &str)]) -> Script {
     let settings = SPEAKERS_ON.iter().chain(changes);
     switch_on(Route::playback(0, SPEAKER)).each(settings, |steps, (name, value)| {
-        steps.run("amixer -q cset").arg(format!("name={name}")).arg(value)
+        steps
+            .run("amixer -q cset")
+            .arg(format!("name={name}"))
+            .arg(value)
     })
 }
 
@@ -42,7 +45,9 @@ fn assert_heard_on(case: &Case, sides: [bool; 2]) {
         false => 0,
     });
     case.sink(SPEAKER).trimmed().assert_same(&noise);
-    case.sink("Speakers").trimmed().assert_same(&expected.trimmed());
+    case.sink("Speakers")
+        .trimmed()
+        .assert_same(&expected.trimmed());
 }
 
 #[test]
@@ -52,11 +57,17 @@ fn judge_paths_gains_and_clocks() {
     let play = |changes| speakers_with(changes).call("play_on 0");
     let log = |steps: Script| steps.dsp("log").output_to("dsp.log");
 
-    vm.case("older-properties", play(&[]), |case| assert_heard_on(case, [true, true]));
+    vm.case("older-properties", play(&[]), |case| {
+        assert_heard_on(case, [true, true])
+    });
     let steps = play(&[("Loud DAC Switch", "0"), ("Loud COMP Switch", "1")]);
-    vm.case("port-off", steps, |case| assert_heard_on(case, [false, true]));
+    vm.case("port-off", steps, |case| {
+        assert_heard_on(case, [false, true])
+    });
     let steps = play(&[("WSA_RX1 INP0", "ZERO")]);
-    vm.case("path-off", steps, |case| assert_heard_on(case, [true, false]));
+    vm.case("path-off", steps, |case| {
+        assert_heard_on(case, [true, false])
+    });
     let stream = pcm().open(Route::playback(0, SPEAKER).playing("noise"));
     let steps = speakers_with(&[]).then(stream.set("WSA_RX0 Digital Mute", 1).write_rest().drain());
     vm.case("muted", steps, |case| assert_heard_on(case, [false, true]));
@@ -72,9 +83,14 @@ fn judge_paths_gains_and_clocks() {
         .eventually("codecs_are_suspended")
         .dsp("allow unclocked")
         .fault(Fault::Refuse.on("request").always())
-        .store("/sys/bus/platform/devices/3250000.soundwire/power/control", "on");
+        .store(
+            "/sys/bus/platform/devices/3250000.soundwire/power/control",
+            "on",
+        );
     vm.case("unclocked", log(steps), |case| {
-        assert!(case.text("dsp.log").contains("of soundwire@3250000 was written without clock 0x30c"));
+        assert!(case
+            .text("dsp.log")
+            .contains("of soundwire@3250000 was written without clock 0x30c"));
     });
     vm.run();
 }
@@ -87,7 +103,10 @@ fn bring_up_names(board: &Board, codec: &str, verdict: &'static str) {
     vm.case("bring-up", steps, move |case| {
         assert_eq!(case.number("status"), 1);
         let output = case.output();
-        assert!(output.contains(&format!("FAILED codecs: {verdict}")), "{output}");
+        assert!(
+            output.contains(&format!("FAILED codecs: {verdict}")),
+            "{output}"
+        );
         assert!(!output.contains("SpkrLeft at"), "{output}");
     });
     vm.run();

@@ -7,8 +7,8 @@
 //! module, and the device only connects them to the DSP while it is bound.
 //!
 //! One mutex guards the list of controllers. Each controller has another, which is taken inside the
-//! clock framework's prepare lock and held across requests to the resource manager. A third guards its
-//! consumers, and is held across their drivers' suspending and resuming.
+//! clock framework's prepare lock and held across requests to the resource manager. A third
+//! guards its consumers, and is held across their drivers' suspending and resuming.
 
 mod consumers;
 mod controller;
