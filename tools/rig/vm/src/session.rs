@@ -137,9 +137,14 @@ impl Session {
             Ok(text) => ("ok", text),
             Err(text) => ("error", text),
         };
-        // A long answer must not stop the DSP's clock, or wait for a guest that has gone.
         let answer = format!("\n{tag} {verdict} {}\n{text}", text.len());
-        thread::spawn(move || socket.write_all(answer.as_bytes()));
+        let mut send = move || socket.write_all(answer.as_bytes());
+        // The clock must not take a guest that awaits a mere verdict for idle. But a long answer
+        // must not stop it, or wait for a guest that has gone.
+        match text.is_empty() {
+            true => drop(send()),
+            false => drop(thread::spawn(send)),
+        }
     }
 
     fn pass_on_output(&mut self) {
