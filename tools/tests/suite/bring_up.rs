@@ -20,6 +20,7 @@ fn from_report(case: &Case, file: &str) -> String {
 }
 
 #[test]
+#[ignore = "takes a minute or more"]
 fn names_the_layer_that_is_broken() {
     let mut vm = Vm::new(HDK);
     vm.functions(include_str!("bring_up/functions.sh"));

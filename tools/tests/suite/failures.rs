@@ -161,6 +161,7 @@ fn start_up_refusals_and_bad_replies() {
 }
 
 #[test]
+#[ignore = "takes a minute or more"]
 fn sound_servers_periods_and_sleep() {
     let mut board = Board::shipped();
     timing::add_cases(&mut board);

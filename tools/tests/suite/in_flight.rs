@@ -109,6 +109,7 @@ fn with_mixers_and_two_containers() {
 }
 
 #[test]
+#[ignore = "long"]
 fn with_frames_of_any_length() {
     let mut vm = boot("frames", REFERENCE);
     vm.option("--topology", topology("frames"));

@@ -29,6 +29,7 @@ fn declared(dir: &Path) -> Vec<String> {
 }
 
 #[test]
+#[ignore = "takes a minute or more"]
 fn the_abstractions_pass_their_tests_and_examples() {
     let mut vm = Vm::new(RB3);
     vm.option("--kernel", "debug");

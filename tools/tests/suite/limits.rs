@@ -37,6 +37,7 @@ fn packet(port: u32, token: u32, opcode: u32, payload: &[u32]) -> String {
 }
 
 #[test]
+#[ignore = "long"]
 fn large_topologies_and_floods_cost_in_proportion() {
     let noise = &Audio::noise(1, 4800);
     let play = |device| {

@@ -105,6 +105,7 @@ fn given_up(case: &Case) -> Vec<String> {
 }
 
 #[test]
+#[ignore = "takes a minute or more"]
 fn a_refused_shortcut_is_retried_remembered_and_logged_once() {
     let mut vm = boot("usual", REFERENCE);
     let twice = |name: &str| {

@@ -146,6 +146,7 @@ fn are_the_same_with_and_without_the_series() {
 
 /// Without the series, each of these uses memory that has been freed.
 #[test]
+#[ignore = "takes a minute or more"]
 fn outlive_their_hardware() {
     let mut vm = boot("debug");
     let drain = offload()

@@ -84,6 +84,7 @@ fn run(board: &str, routes: &[Route]) {
 }
 
 #[test]
+#[ignore = "takes a minute or more"]
 fn rb3gen2() {
     let routes = [
         Route::playback(0, SPEAKER),

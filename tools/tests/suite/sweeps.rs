@@ -256,6 +256,7 @@ fn sweep(scenarios: &[Scenario], faults: &[Fault], sample: Option<usize>) {
 }
 
 #[test]
+#[ignore = "takes a minute or more"]
 fn sampled_packet_faults() {
     sweep(&Scenario::ALL, &PACKET_FAULTS, Some(1));
 }

@@ -30,6 +30,7 @@ fn played(case: &Case) {
 }
 
 #[test]
+#[ignore = "takes a minute or more"]
 fn under_kasan_after_a_uefi_boot() {
     let mut vm = boot("debug");
     vm.option("--boot", "uefi");

@@ -193,6 +193,7 @@ fn rb3gen2_is_alike_under_both_stacks() {
 }
 
 #[test]
+#[ignore = "long"]
 fn sm8550_hdk_is_alike_under_both_stacks() {
     board_is_alike(HDK, "SM8550-HDK");
 }

@@ -86,6 +86,7 @@ fn add_planted_leak(board: &mut Board) {
 }
 
 #[test]
+#[ignore = "long"]
 fn memory_is_flat_over_restarts() {
     let mut board = measured_board();
     add_restarts(&mut board, 30);

@@ -66,19 +66,23 @@ fn assert_followed(board: &Board, case: &Case, situation: &str) {
 
 fn plays_by_itself(board: &Board, kernel: &str) {
     // Without speakers, the stream has nowhere to play until there is a headset.
+    let with_an_output = |steps: Script| {
+        steps.when(!board.has("Speakers"), |steps| {
+            steps.dsp("jack headset").eventually("has_sink")
+        })
+    };
     let in_playback = |outage: Script| {
-        let output = board.outputs[0].heard_in;
-        script()
-            .when(!board.has("Speakers"), |steps| steps.dsp("jack headset"))
-            .await_frames(output, 9600)
+        with_an_output(script())
+            .await_frames(board.outputs[0].heard_in, 9600)
             .then(outage)
     };
+    let start_music = |steps| with_an_output(steps).call("start_music");
     let rest = call("stop_music")
         .call("hasten_autosuspend")
         .eventually("codecs_are_suspended");
     let situations = [
-        ("boot", call("start_desktop").call("start_music")),
-        ("runtime-suspend", rest.call("start_music")),
+        ("boot", start_music(call("start_desktop"))),
+        ("runtime-suspend", start_music(rest)),
         ("sleep", in_playback(run("system-sleep"))),
         ("restart", in_playback(dsp("crash").await_card())),
     ];

@@ -24,6 +24,10 @@ has_profile() {
 	pw-cli ls Node | grep -q 'node.name = "alsa_.*HiFi__'
 }
 
+has_sink() {
+	pw-metadata 0 default.audio.sink | grep -q alsa_output
+}
+
 # One stream, which repeats the clip until it is stopped.
 start_music() {
 	while cat /in/data/music; do :; done | pw-play --raw --rate=48000 --channels=2 --format=s16 - &
