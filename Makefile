@@ -19,7 +19,7 @@ export AUDIOREACH_KERNEL AUDIOREACH_STACK AUDIOREACH_DSP
 
 # Kbuild and cargo choose their own parallelism.
 .NOTPARALLEL:
-.PHONY: help run test test-failures test-long test-recipes bench build lint install uninstall deb patches
+.PHONY: help run test test-failures test-long test-recipes bench build lint install uninstall deb boards patches
 
 help:
 	@echo 'make run              play a clip through the drivers, under QEMU'
@@ -43,6 +43,7 @@ help:
 	@echo 'make uninstall KDIR=PATH  take them out again'
 	@echo 'make deb              make an arm64 kernel package, in out/ or in OUT=DIR'
 	@echo '     CONFIG=FILE      from your configuration, not that of the rig'
+	@echo 'make boards           package full topologies and profiles for real boards, in out/ or OUT=DIR'
 	@echo 'make patches          write a patch series, to out/patches or to OUT=DIR'
 	@echo
 	@echo 'Each target fetches and builds what it needs. KDIR=PATH uses your Linux 7.3 tree.'
@@ -79,6 +80,9 @@ uninstall:
 
 deb:
 	@scripts/internal/deb "$${OUT:-out}" "$$CONFIG"
+
+boards:
+	@scripts/internal/boards "$${OUT:-out}"
 
 patches:
 	@scripts/internal/series "$${OUT:-out/patches}"

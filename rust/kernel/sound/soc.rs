@@ -10,6 +10,7 @@ pub mod component;
 #[cfg(CONFIG_SND_SOC_COMPRESS)]
 pub mod compress;
 pub mod dai;
+mod long_name;
 pub mod platform;
 pub mod qcom;
 mod sleep;

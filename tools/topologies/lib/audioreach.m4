@@ -23,6 +23,7 @@ define(`I2S_SINK',		`aif_in, 0x0700100a, 1, 0')
 define(`I2S_SOURCE',		`aif_out, 0x0700100b, 0, 1')
 define(`SAL',			`src, 0x07001010, 8, 1')
 define(`SPLITTER',		`src, 0x07001011, 1, 4')
+define(`IIR_FILTER',		`src, 0x07001014, 1, 1')
 define(`MFC',			`src, 0x07001015, 1, 1')
 define(`SOFT_PAUSE',		`src, 0x07001019, 1, 1')
 define(`LOGGER',		`buffer, 0x0700101a, 1, 1')
@@ -31,6 +32,8 @@ define(`FIR_FILTER',		`src, 0x07001022, 1, 1')
 define(`CODEC_DMA_SINK',	`aif_in, 0x07001023, 1, 0')
 define(`CODEC_DMA_SOURCE',	`aif_out, 0x07001024, 0, 1')
 define(`NOISE_SUPPRESSOR',	`src, 0x07001031, 1, 1')
+define(`USB_SINK',		`aif_in, 0x0700104f, 1, 0')
+define(`USB_SOURCE',		`aif_out, 0x07001050, 0, 1')
 define(`DISPLAY_PORT_SINK',	`aif_in, 0x07001069, 1, 0')
 define(`SPEAKER_PROTECTION',	`src, 0x070010e2, 1, 1')
 define(`SPEAKER_FEEDBACK',	`src, 0x070010e3, 1, 1')
@@ -101,8 +104,9 @@ SectionWidget."_NAME($1)" { event_type 1 event_flags 15 mixer [ "$2" ] }
 SectionControlMixer."$2" {
 	channel.FL.reg 0 channel.FR.reg 0 max 65535
 	ops.ctl { info "volsw" get 257 put 257 }
-	access [ read_write ]
+	VOLUME_SETTINGS
 }')
+define(`VOLUME_SETTINGS', `access [ read_write ]')
 
 # MUTE(MODULE, CONTROL) gives it a switch, which is on for sound.
 # The index sorts it last: alsatplg fails if a widget's control follows one that stands alone.
@@ -142,13 +146,14 @@ define(`SWITCHES', `ifelse($#, 1, `', `
 SectionWidget."$1".mixer [ "$2" ]
 ifdef(`_declared:$2', `', `define(`_declared:$2')
 SectionControlMixer."$2" {
-	channel.FL.reg -1 max 1
+	channel.FL.reg -1 max 1 SWITCH_SETTINGS
 	ops.ctl { info "volsw" get 256 put 256 }
 	access [ read_write ] data [ "$2" ]
 }
 _TUPLES($2, subgraph, indir(`_switch:$2'))')
 _ROUTE(indir(`_output:$2'), $2, $1)
 ifelse($#, 2, `', `SWITCHES($1, shift(shift($@)))')')')
+define(`SWITCH_SETTINGS')
 
 # TO_PORT(MODULE, STREAM NAME) and FROM_PORT(STREAM NAME, MODULE) attach a back end to its DAI.
 define(`TO_PORT', `_ROUTE(_NAME($1), , $2)')
@@ -164,6 +169,12 @@ SectionPCM."$1" { id _number dai."$1".id _number pcm."$2".capabilities "$3" $9 }
 SectionPCMCapabilities."$3" {
 	formats $4 rate_min $5 rate_max $6 channels_min $7 channels_max $8
 }')
+
+# LONG_NAME(NAME) has user space look for the use case profile NAME.conf, instead of the board's.
+define(`LONG_NAME', `
+SectionManifest."manifest".data [ "manifest" ]
+SectionData."manifest".tuples "manifest"
+SectionVendorTuples."manifest" { tokens "audioreach" tuples."string" { long_name "$1" } }')
 
 divert(0)dnl
 SectionVendorTokens."audioreach" {
@@ -185,5 +196,5 @@ SectionVendorTokens."audioreach" {
 	sync_inverted 268 sync_delay 269 interface_mode 270 qaif_type 271 lane_mask 272
 	sync_rate 273 bit_clock 274
 
-	parameter 300
+	parameter 300 long_name 301
 }

@@ -36,6 +36,43 @@ MODULE(endpoint, $3, $4, $5, $6, , $2 Capture)
 CHAIN(mfc, converter, encoder, endpoint)
 MIXER($2 Mixer, mfc)')
 
+# COMPRESSED_PLAYBACK(PCM NUMBER, NAME) has two decoders, so that one can be filled with a track while
+# the other plays. Its renderer runs by a timer, and beside the gapless module it would keep that from
+# reading ahead.
+define(`COMPRESSED_PLAYBACK', `
+GRAPH(stream, $1, playback)
+PCM($2 Playback, playback, $2 Playback, ANY_FORMAT, compress true)
+MODULE(endpoint0, WRITE_ENDPOINT, , $2 Playback)
+MODULE(decoder0, PLACEHOLDER_DECODER, interleave 1)
+MODULE(converter0, PCM_CONVERTER, interleave 3)
+MODULE(endpoint1, WRITE_ENDPOINT, , $2 Playback)
+MODULE(decoder1, PLACEHOLDER_DECODER, interleave 1)
+MODULE(converter1, PCM_CONVERTER, interleave 3)
+MODULE(gapless, src, 0x0700104d, 2, 1)
+MODULE(VOLUME_MODULE, VOLUME_CONTROL)
+MODULE(mfc, MFC)
+CONTAINER(1)
+MODULE(renderer, src, 0x07001032, 1, 4)
+CHAIN(endpoint0, decoder0, converter0)
+CHAIN(endpoint1, decoder1, converter1)
+LINK(converter0, 1, gapless, 2)
+LINK(converter1, 1, gapless, 4)
+LINK(gapless, 3, VOLUME_MODULE, 2)
+CHAIN(VOLUME_MODULE, mfc, renderer)
+VOLUME(VOLUME_MODULE, $2 Playback Volume)
+OUTPUT($2, renderer)')
+
+# COMPRESSED_CAPTURE(PCM NUMBER, NAME)
+define(`COMPRESSED_CAPTURE', `
+GRAPH(stream, $1, capture)
+PCM($2 Capture, capture, $2 Capture, ANY_FORMAT, compress true)
+MODULE(mfc, MFC)
+MODULE(converter, PCM_CONVERTER, interleave 1)
+MODULE(encoder, PLACEHOLDER_ENCODER, interleave 1)
+MODULE(endpoint, READ_ENDPOINT, , $2 Capture)
+CHAIN(mfc, converter, encoder, endpoint)
+MIXER($2 Mixer, mfc)')
+
 # SINK(PORT, NAME, STREAM NAME, ENDPOINT KIND, TOKENS, FIRST KIND) is a playback back end behind
 # "NAME Audio Mixer". It mixes if its first module is a SAL.
 define(`SINK', `

@@ -2,9 +2,6 @@
 #
 # USB offload.
 
-define(`USB_SINK', `aif_in, 0x0700104f, 1, 0')
-define(`USB_SOURCE', `aif_out, 0x07001050, 0, 1')
-
 SINK(136, USB_RX, USB Playback, USB_SINK, , SAL)
 SWITCHES(USB_RX Audio Mixer, MultiMedia1, MultiMedia2, MultiMedia5)
 

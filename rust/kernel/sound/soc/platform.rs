@@ -6,11 +6,16 @@
 //! only calls [`Waker::wake`]. The [`Stream`] is then serviced from a work item, and ALSA is told
 //! of its new position.
 
+mod channel_maps;
 mod constraints;
 mod shapes;
 mod substream;
 
 pub use super::waker::Waker;
+pub use channel_maps::{
+    ChannelMaps,
+    Position, //
+};
 
 use super::{
     component::{
@@ -44,6 +49,9 @@ use substream::Substream;
 pub trait Platform: Component {
     /// An open stream. Dropping it closes the stream.
     type Stream: Stream;
+
+    /// The order of the channels. If there is one, each PCM gets ALSA's controls that tell it.
+    const CHANNEL_MAPS: Option<&'static ChannelMaps> = None;
 
     /// Opens a stream, and says what it can do.
     fn open(&self, opening: Opening) -> Result<(Self::Stream, Hardware)>;
@@ -197,6 +205,10 @@ impl<T: Platform> Ops<T> {
             driver.ack = Some(Self::ack);
             driver.pointer = Some(Self::pointer);
             driver.delay = Some(Self::delay);
+            if T::CHANNEL_MAPS.is_some() {
+                driver.pcm_new = Some(channel_maps::Controls::<T>::pcm_new);
+                driver.pcm_free = Some(channel_maps::Controls::<T>::pcm_free);
+            }
         },
         _component: PhantomData,
     };

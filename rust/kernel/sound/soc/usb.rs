@@ -3,7 +3,8 @@
 //! USB audio offload: a component whose DSP drives the endpoints of USB audio devices.
 //!
 //! The component implements [`Backend`] and adds a port to soc-usb while it joins its card. From
-//! then on its [`Devices`] and the card's `USB Offload Jack` follow what is plugged in.
+//! then on its [`Devices`] and the card's `USB Offload Jack`, which is for devices that play,
+//! follow what is plugged in.
 //!
 //! C header: [`include/sound/soc-usb.h`](srctree/include/sound/soc-usb.h)
 
@@ -13,7 +14,8 @@ mod device;
 pub use super::qcom::usb_offload as qcom;
 pub use device::{
     Device,
-    Stream, //
+    Stream,
+    Tie, //
 };
 
 use super::component::{
@@ -40,6 +42,9 @@ use core::marker::PhantomData;
 /// All functions but [`Backend::set_asleep`] are called with locks that the offload driver takes to
 /// serve the DSP, and so must not wait for the DSP, or for anything that does.
 pub trait Backend: Component {
+    /// Whether its [`Devices`] also has those that only record.
+    const TAKES_MICROPHONES: bool = false;
+
     /// Returns the list that the port keeps up to date.
     fn devices(&self) -> &Devices;
 
@@ -182,9 +187,10 @@ impl<T: Backend, D> Port<T, D> {
                 let device = unsafe { Device::get(card) }.ok_or(ENODEV)?;
                 plugged.push(device, GFP_KERNEL)?;
             }
-            let status = match plugged.is_empty() {
-                true => 0,
-                false => bindings::snd_jack_types_SND_JACK_USB as c_int,
+            let plays = |device: &Device| device.streams(Direction::Playback).next().is_some();
+            let status = match plugged.iter().any(plays) {
+                false => 0,
+                true => bindings::snd_jack_types_SND_JACK_USB as c_int,
             };
             // SAFETY: By the type invariant the private data and its jack are valid.
             unsafe {

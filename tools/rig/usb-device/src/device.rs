@@ -3,24 +3,24 @@
 //! One plugged device: turns QEMU's messages into answers, and does no I/O.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use crate::descriptors::{self, Path, FEEDBACK_ENDPOINT, MICROPHONE_ENDPOINT, SPEAKER_ENDPOINT};
-use crate::microphone::{Clip, Microphone};
+use crate::microphone::{Microphone, Room};
 use crate::redir::{self, Message};
 use crate::speaker::{Received, Speaker};
 use crate::spec::{Layout, Spec, Speed};
 
 pub struct Device {
     spec: Spec,
-    clip: Arc<Clip>,
+    room: Arc<Room>,
     configuration: u8,
-    rate: u32,
+    /// Of the speaker and the microphone.
+    rates: [u32; 2],
     /// By interface number.
     alternates: [u8; 3],
     speaker: Option<Speaker>,
     sends_feedback: bool,
-    microphone: Option<(Microphone, Instant)>,
+    microphone: Option<Microphone>,
     /// Messages for QEMU.
     pub outbox: Vec<Message>,
     /// Playback streams that have ended.
@@ -28,11 +28,11 @@ pub struct Device {
 }
 
 impl Device {
-    pub fn plug(spec: Spec, clip: Arc<Clip>) -> Self {
+    pub fn plug(spec: Spec, room: Arc<Room>) -> Self {
         let mut device = Self {
-            rate: spec.rates[0],
+            rates: [spec.rates[0]; 2],
             spec,
-            clip,
+            room,
             configuration: 0,
             alternates: [0; 3],
             speaker: None,
@@ -47,8 +47,9 @@ impl Device {
             Speed::Full => 1,
             Speed::High => 2,
         };
-        let identity: [&[u8]; 4] = [
-            &[speed, 0xef, 2, 1],
+        let identity: [&[u8]; 5] = [
+            &[speed],
+            &descriptors::device_class(&device.spec),
             &descriptors::VENDOR.to_le_bytes(),
             &descriptors::PRODUCT.to_le_bytes(),
             &[0, 1],
@@ -96,9 +97,8 @@ impl Device {
             (redir::STOP_STREAM, &[FEEDBACK_ENDPOINT]) => self.sends_feedback = false,
             (redir::START_STREAM, &[MICROPHONE_ENDPOINT, ..]) => {
                 self.microphone = self.layout(Path::Microphone).map(|layout| {
-                    let clip = self.clip.clone();
-                    let microphone = Microphone::new(&self.spec, layout, self.rate, clip);
-                    (microphone, Instant::now())
+                    let rate = self.rates[Path::Microphone as usize];
+                    Microphone::new(&self.spec, layout, rate, self.room.clone())
                 });
                 self.record();
             }
@@ -117,15 +117,13 @@ impl Device {
         }
     }
 
-    /// Sends the microphone packets that are due. usbredir does not pass the host's polls on, so
-    /// these follow the wall clock.
+    /// Sends the microphone packets that are due.
     pub fn record(&mut self) {
         let prefill = self.prefill();
-        let Some((microphone, start)) = &mut self.microphone else {
+        let Some(microphone) = &mut self.microphone else {
             return;
         };
-        let elapsed = start.elapsed().as_micros() as u64 / u64::from(self.spec.interval_us);
-        while microphone.packets < prefill + elapsed {
+        while microphone.is_due(prefill) {
             let packet = Message::isochronous(MICROPHONE_ENDPOINT, &microphone.record());
             self.outbox.push(packet);
         }
@@ -166,7 +164,7 @@ impl Device {
     fn speaker(&mut self) -> Option<&mut Speaker> {
         if self.speaker.is_none() {
             let layout = self.layout(Path::Speaker)?;
-            self.speaker = Some(Speaker::new(&self.spec, layout, self.rate));
+            self.speaker = Some(Speaker::new(&self.spec, layout, self.rates[Path::Speaker as usize]));
         }
         self.speaker.as_mut()
     }
@@ -201,6 +199,9 @@ impl Device {
         const STANDARD_IN: u8 = 0x80;
         const CLASS_IN: u8 = 0xa1;
         const CLASS_OUT: u8 = 0x21;
+        const ENDPOINT_IN: u8 = 0xa2;
+        const ENDPOINT_OUT: u8 = 0x22;
+        const GET_CURRENT: u8 = 0x81;
         const GET_STATUS: u8 = 0;
         const GET_DESCRIPTOR: u8 = 6;
         const CURRENT: u8 = 1;
@@ -209,14 +210,21 @@ impl Device {
         const VALID: u8 = 2;
         const CLOCK: u8 = descriptors::CLOCK_ID;
 
-        let [_, request, kind, _, index, selector, _, entity, low, high] = setup;
+        let [_, request, kind, _, index, selector, endpoint, entity, low, high] = setup;
+        let path = match endpoint {
+            MICROPHONE_ENDPOINT => Path::Microphone,
+            _ => Path::Speaker,
+        };
+        let rate = self.rates[path as usize].to_le_bytes();
         let answer = match (kind, request, selector, entity) {
             (STANDARD_IN, GET_STATUS, ..) => Some(vec![0, 0]),
             (STANDARD_IN, GET_DESCRIPTOR, ..) => descriptors::get(&self.spec, selector, index),
             (CLASS_IN, CURRENT, VALID, CLOCK) => Some(vec![1]),
-            (CLASS_IN, CURRENT, RATE, CLOCK) => Some(self.rate.to_le_bytes().to_vec()),
+            (CLASS_IN, CURRENT, RATE, CLOCK) => Some(rate.to_vec()),
+            (ENDPOINT_IN, GET_CURRENT, RATE, _) => Some(rate[..3].to_vec()),
+            (ENDPOINT_OUT, CURRENT, RATE, _) => self.set_rate(&[path], &[data, &[0]].concat()),
             (CLASS_IN, RANGE, RATE, CLOCK) => Some(self.rate_ranges()),
-            (CLASS_OUT, CURRENT, RATE, CLOCK) => self.set_rate(data).map(|()| Vec::new()),
+            (CLASS_OUT, CURRENT, RATE, CLOCK) => self.set_rate(&[Path::Speaker, Path::Microphone], data),
             _ => None,
         };
 
@@ -237,12 +245,19 @@ impl Device {
             .collect()
     }
 
-    fn set_rate(&mut self, data: &[u8]) -> Option<()> {
+    /// A stream whose clock changes ends there.
+    fn set_rate(&mut self, paths: &[Path], data: &[u8]) -> Option<Vec<u8>> {
         let rate = u32::from_le_bytes(data.try_into().ok()?);
-        self.spec.rates.contains(&rate).then(|| {
-            self.end_playback();
-            self.rate = rate;
-        })
+        self.spec.rates.contains(&rate).then_some(())?;
+        for &path in paths {
+            match path {
+                _ if self.rates[path as usize] == rate => {}
+                Path::Speaker => self.end_playback(),
+                Path::Microphone => self.microphone = None,
+            }
+            self.rates[path as usize] = rate;
+        }
+        Some(Vec::new())
     }
 
     fn describe_interfaces(&mut self) {
@@ -255,7 +270,7 @@ impl Device {
             &numbers,
             &[descriptors::AUDIO_CLASS; 32],
             &subclasses,
-            &[descriptors::UAC2_PROTOCOL; 32],
+            &[descriptors::protocol(&self.spec); 32],
         ];
         self.send(redir::INTERFACE_INFO, 0, &tables);
     }

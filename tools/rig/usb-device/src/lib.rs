@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Emulated USB Audio Class 2.0 devices, for QEMU's `usb-redir`.
+//! Emulated USB audio devices of class 1.0 and 2.0, for QEMU's `usb-redir`.
 //!
-//! They are connected to nothing but QEMU: what they record has crossed the emulated bus.
+//! All their audio crosses the emulated bus.
 
 mod descriptors;
 mod device;
@@ -17,7 +17,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard};
 
-pub use microphone::Clip;
+use microphone::Room;
+pub use microphone::{Clip, Polls};
 use port::Port;
 use recording::Recording;
 pub use speaker::Received;
@@ -30,8 +31,9 @@ usage: dspctl usb COMMAND
   unplug PORT
   packets PORT                print how many packets its playback stream has brought so far
   streams                     print a line for each playback stream that has ended since last asked
-KEY: speed=high|full  rates=N+...  bits=N+...  channels=N+...  interval=MICROSECONDS
-     clock=async|adaptive|sync  feedback=16.16|10.14|stuck  ppm=N  kind=headset|speaker|microphone";
+KEY: class=2|1  speed=high|full  rates=N+...  bits=N+...  channels=N+...  interval=MICROSECONDS
+     clock=async|adaptive|sync  feedback=16.16|10.14|implicit|stuck  ppm=N
+     kind=headset|speaker|microphone";
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().expect("a thread of the USB device panicked")
@@ -41,13 +43,13 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 pub struct Bench {
     ports: Vec<Port>,
     sockets: Vec<PathBuf>,
-    clip: Arc<Clip>,
+    room: Arc<Room>,
     recording: Arc<Mutex<Recording>>,
 }
 
 impl Bench {
     /// Puts its sockets into `directory`, and `usb.wav` into `out`.
-    pub fn new(directory: &Path, out: &Path, clip: Clip) -> io::Result<Self> {
+    pub fn new(directory: &Path, out: &Path, clip: Clip, polls: Polls) -> io::Result<Self> {
         let recording = Arc::new(Mutex::new(Recording::new(out)));
         let numbers = 1..=PORTS;
         let sockets: Vec<_> = numbers.map(|n| directory.join(format!("usb{n}"))).collect();
@@ -58,7 +60,7 @@ impl Bench {
         Ok(Self {
             ports: ports.collect::<io::Result<_>>()?,
             sockets,
-            clip: Arc::new(clip),
+            room: Arc::new(Room { clip, polls }),
             recording,
         })
     }
@@ -78,7 +80,7 @@ impl Bench {
         };
         match *words {
             ["plug", number, ref options @ ..] => {
-                port(number)?.plug(options.join(",").parse()?, self.clip.clone())?
+                port(number)?.plug(options.join(",").parse()?, self.room.clone())?
             }
             ["unplug", number] => port(number)?.unplug()?,
             ["packets", number] => return Ok(format!("{}\n", port(number)?.packets())),

@@ -3,6 +3,7 @@
 //! The capture side: cuts a clip into packets.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use crate::spec::{Layout, Spec};
 
@@ -14,19 +15,34 @@ pub struct Clip {
     pub samples: Vec<i32>,
 }
 
+/// Says how many packets the controller has taken from microphones so far, if that is known.
+pub type Polls = Box<dyn Fn() -> Option<u64> + Send + Sync>;
+
+/// What all microphones share.
+pub(crate) struct Room {
+    pub clip: Clip,
+    pub polls: Polls,
+}
+
 pub(crate) struct Microphone {
-    clip: Arc<Clip>,
+    room: Arc<Room>,
+    started: Instant,
+    polls_at_start: Option<u64>,
+    interval_us: u64,
     layout: Layout,
     frames_per_packet: f64,
     next_frame: usize,
-    pub packets: u64,
+    packets: u64,
 }
 
 impl Microphone {
-    pub fn new(spec: &Spec, layout: Layout, rate: u32, clip: Arc<Clip>) -> Self {
+    pub fn new(spec: &Spec, layout: Layout, rate: u32, room: Arc<Room>) -> Self {
         let nominal = f64::from(rate) * f64::from(spec.interval_us) / 1e6;
         Self {
-            clip,
+            started: Instant::now(),
+            polls_at_start: (room.polls)(),
+            interval_us: spec.interval_us.into(),
+            room,
             layout,
             frames_per_packet: nominal * (1.0 + f64::from(spec.ppm) / 1e6),
             next_frame: 0,
@@ -34,14 +50,24 @@ impl Microphone {
         }
     }
 
+    /// Whether a packet is due. They follow the wall clock, `prefill` packets ahead, but never get
+    /// so far ahead of the controller that QEMU would drop one.
+    pub fn is_due(&self, prefill: u64) -> bool {
+        let by_clock = self.started.elapsed().as_micros() as u64 / self.interval_us;
+        let polls = (self.room.polls)().zip(self.polls_at_start);
+        let by_polls = polls.map_or(u64::MAX, |(now, start)| now - start + prefill / 2);
+        self.packets < prefill + by_clock.min(by_polls)
+    }
+
     pub fn record(&mut self) -> Vec<u8> {
+        let clip = &self.room.clip;
         self.packets += 1;
         let end = (self.packets as f64 * self.frames_per_packet) as usize;
         let mut packet = Vec::new();
         for frame in self.next_frame..end {
             for channel in 0..usize::from(self.layout.channels) {
-                let index = frame * self.clip.channels + channel % self.clip.channels.max(1);
-                let sample = self.clip.samples.get(index).copied().unwrap_or(0);
+                let index = frame * clip.channels + channel % clip.channels.max(1);
+                let sample = clip.samples.get(index).copied().unwrap_or(0);
                 packet.extend(&sample.to_le_bytes()[4 - self.layout.sample_bytes()..]);
             }
         }

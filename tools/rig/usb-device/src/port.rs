@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use crate::device::Device;
 use crate::lock;
-use crate::microphone::Clip;
+use crate::microphone::Room;
 use crate::redir::{self, Message};
 use crate::speaker::Received;
 use crate::spec::Spec;
@@ -66,12 +66,12 @@ impl Port {
         Ok(Self(state))
     }
 
-    pub fn plug(&self, spec: Spec, clip: Arc<Clip>) -> Result<(), &'static str> {
+    pub fn plug(&self, spec: Spec, room: Arc<Room>) -> Result<(), &'static str> {
         let mut state = lock(&self.0);
         if state.device.is_some() {
             return Err("a device is plugged in there already");
         }
-        state.device = Some(Device::plug(spec, clip));
+        state.device = Some(Device::plug(spec, room));
         state.flush();
         Ok(())
     }

@@ -68,10 +68,11 @@ impl Speaker {
     }
 
     fn clock_ratio(&self) -> f64 {
+        let crystal = 1.0 + f64::from(self.spec.ppm) / 1e6;
         match self.spec.clocking {
             Clocking::Synchronous => 1.0,
-            Clocking::Adaptive => 1.0 + ADAPTIVE_RANGE * self.level / SLACK_FRAMES,
-            Clocking::Asynchronous => 1.0 + f64::from(self.spec.ppm) / 1e6,
+            Clocking::Adaptive => crystal + ADAPTIVE_RANGE * self.level / SLACK_FRAMES,
+            Clocking::Asynchronous => crystal,
         }
     }
 
@@ -105,7 +106,7 @@ impl Speaker {
         let exact = match self.spec.feedback {
             Feedback::Q10_14 => self.nominal_frames(1000) * self.clock_ratio() * 16384.0,
             Feedback::Q16_16 => per_bus_frame * self.clock_ratio() * 65536.0,
-            Feedback::Stuck => per_bus_frame * 65536.0,
+            Feedback::Stuck | Feedback::Implicit => per_bus_frame * 65536.0,
         } + self.feedback_residue;
         self.feedback_residue = exact - exact.round();
         (exact.round() as u32).to_le_bytes()[..feedback_bytes(&self.spec)].to_vec()

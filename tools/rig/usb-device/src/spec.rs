@@ -37,12 +37,16 @@ pub enum Feedback {
     Q10_14,
     /// Four bytes: samples per frame or microframe.
     Q16_16,
+    /// None but the sizes of the microphone's packets.
+    Implicit,
     /// A faulty device, which reports the nominal rate whatever its crystal does.
     Stuck,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Spec {
+    /// Whether it is of USB Audio Class 1.0, and not 2.0.
+    pub is_uac1: bool,
     pub speed: Speed,
     pub rates: Vec<u32>,
     /// Packed sample sizes in bits.
@@ -50,7 +54,7 @@ pub struct Spec {
     pub channels: Vec<u8>,
     pub clocking: Clocking,
     pub feedback: Feedback,
-    /// The error of an asynchronous device's crystal.
+    /// The error of its crystal, which an adaptive speaker makes up for.
     pub ppm: i32,
     pub interval_us: u32,
     pub speaker: bool,
@@ -60,6 +64,7 @@ pub struct Spec {
 impl Default for Spec {
     fn default() -> Self {
         Self {
+            is_uac1: false,
             speed: Speed::High,
             rates: vec![48000],
             bits: vec![16],
@@ -129,8 +134,14 @@ impl Spec {
             Err("a packet would not fit the endpoint: use a shorter interval")
         } else if !(-1000..=1000).contains(&self.ppm) {
             Err("ppm is -1000 to 1000")
-        } else if self.ppm != 0 && self.clocking != Clocking::Asynchronous {
-            Err("only an asynchronous device has a clock of its own to be off")
+        } else if self.ppm != 0 && self.clocking == Clocking::Synchronous {
+            Err("a synchronous device has no clock of its own to be off")
+        } else if self.is_uac1 && (self.speed, self.feedback) != (Speed::Full, Feedback::Q10_14) {
+            Err("a device of class 1 has full speed and 10.14 feedback")
+        } else if self.feedback == Feedback::Implicit
+            && !(self.speaker && self.microphone && self.clocking == Clocking::Asynchronous)
+        {
+            Err("implicit feedback takes an asynchronous headset")
         } else {
             Ok(())
         }
@@ -146,6 +157,11 @@ impl Spec {
         }
 
         match (key, value) {
+            ("class", "1") => {
+                (self.is_uac1, self.speed, self.feedback) = (true, Speed::Full, Feedback::Q10_14)
+            }
+            ("class", "2") => self.is_uac1 = false,
+            ("feedback", "implicit") => self.feedback = Feedback::Implicit,
             ("speed", "full") => self.speed = Speed::Full,
             ("speed", "high") => self.speed = Speed::High,
             ("rates", _) => self.rates = list(value)?,
@@ -205,6 +221,8 @@ mod tests {
             "speed=full,interval=125",
             "rates=192000,bits=32",
             "clock=sync,ppm=200",
+            "class=1,speed=high",
+            "feedback=implicit,kind=speaker",
         ] {
             assert!(text.parse::<Spec>().is_err(), "{text}");
         }

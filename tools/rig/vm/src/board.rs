@@ -9,11 +9,11 @@ pub struct Board {
     compatible: &'static str,
     driver: &'static str,
     model: &'static str,
-    /// The name of its device tree in the kernel.
+    /// The name of its device tree in the kernel, if the rig has models of its codecs.
     pub real_tree: Option<&'static str>,
 }
 
-pub static BOARDS: [Board; 4] = [
+pub static BOARDS: [Board; 7] = [
     Board {
         name: "qcs6490-rb3gen2",
         compatible: "qcom,qcs6490-rb3gen2-sndcard",
@@ -29,11 +29,32 @@ pub static BOARDS: [Board; 4] = [
         real_tree: Some("qcs6490-radxa-dragon-q6a"),
     },
     Board {
+        name: "qcs6490-rubikpi3",
+        compatible: "qcom,qcs6490-rb3gen2-sndcard",
+        driver: "qcs6490",
+        model: "QCS6490-Thundercomm-RubikPi3",
+        real_tree: None,
+    },
+    Board {
+        name: "qcm6490-idp",
+        compatible: "qcom,qcm6490-idp-sndcard",
+        driver: "qcm6490",
+        model: "QCM6490-IDP",
+        real_tree: None,
+    },
+    Board {
         name: "sm8550-hdk",
         compatible: "qcom,sm8550-sndcard",
         driver: "sm8550",
         model: "SM8550-HDK",
         real_tree: Some("sm8550-hdk"),
+    },
+    Board {
+        name: "sm8550-qrd",
+        compatible: "qcom,sm8550-sndcard",
+        driver: "sm8550",
+        model: "SM8550-QRD",
+        real_tree: Some("sm8550-qrd"),
     },
     Board {
         name: "reference",
@@ -51,6 +72,12 @@ const SIDETONE: [&str; 2] = ["TX_CODEC_DMA_TX_0", "RX_CODEC_DMA_RX_1"];
 impl Board {
     pub fn is_reference(&self) -> bool {
         self.name == "reference"
+    }
+
+    /// The overlay that gives its device tree USB offload.
+    pub fn usb_overlay(&self) -> String {
+        let folder = "Documentation/sound/soc/audioreach/overlays";
+        format!("{folder}/{}-usb-offload.dtso", self.driver)
     }
 
     /// Where the drivers look for the topology, under the firmware directory.

@@ -50,6 +50,16 @@ pub struct Extras<'a> {
     pub dsp_firmware: Option<String>,
 }
 
+/// Begins the files of `image` with the user's packages, and returns the topology that they bring.
+pub fn unpack(options: &Options, image: &Path) -> Result<Option<Vec<u8>>> {
+    let root = image.with_extension("files");
+    for package in &options.unpacked {
+        output_of(Command::new("dpkg-deb").arg("-x").args([package, &root]))?;
+    }
+    let updates = root.join("usr/lib/firmware/updates");
+    Ok(fs::read(updates.join(options.board.topology_path())).ok())
+}
+
 /// Packs the modules, tools, topology and the user's files into `image`.
 pub fn pack(options: &Options, kernel: &Path, extras: &Extras, image: &Path) -> Result<()> {
     let root = image.with_extension("files");

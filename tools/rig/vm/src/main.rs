@@ -24,7 +24,7 @@ use std::process::ExitCode;
 use std::{env, fs};
 
 use guest::Extras;
-use host::{read, script, shown, CACHE};
+use host::{read, script, shown, CACHE, CHECKOUT};
 use kernel::Kernel;
 use options::{Options, Stack, USAGE};
 use ports::{Names, Port};
@@ -88,18 +88,28 @@ fn prepare_guest(
     scratch: &Path,
 ) -> Result<Layout> {
     let topology = match &options.topology {
-        Some(path) => read(path)?,
-        None => own_topology(options)?,
+        Some(path) if path != Path::new("full") => read(path)?,
+        Some(_) if !options.board.is_reference() => {
+            let name = format!("boards/{}", options.board.name);
+            read(&script("topology", &[&name])?)?
+        }
+        _ => own_topology(options)?,
     };
+    let image = scratch.join("run.erofs");
+    let update = guest::unpack(options, &image)?;
     // A malformed file is for the drivers to refuse, on the board's usual card.
-    let ports = match names.ports_of(&topology).filter(|ports| !ports.is_empty()) {
+    let ports = names.ports_of(update.as_ref().unwrap_or(&topology));
+    let ports = match ports.filter(|ports| !ports.is_empty()) {
         Some(ports) => ports,
         None => names
             .ports_of(&own_topology(options)?)
             .context("cannot read the topology")?,
     };
     let real_tree = options.board.real_tree.filter(|_| options.real_codecs);
-    let real_tree = real_tree.map(|name| real_tree::compile(&kernel.source, name, scratch));
+    let has_usb = ports.iter().any(Port::is_usb);
+    let overlay = has_usb.then(|| Path::new(CHECKOUT).join(options.board.usb_overlay()));
+    let real_tree =
+        real_tree.map(|name| real_tree::compile(&kernel.source, name, overlay.as_deref(), scratch));
     let real_tree = real_tree.transpose()?;
     let (source, dsp_firmware) = match &real_tree {
         Some(blob) => real_tree::audio_nodes(blob)
@@ -112,7 +122,6 @@ fn prepare_guest(
         source.extend(read(path)?);
     }
     qemu::make_device_tree(options, scratch, &source)?;
-    let has_usb = real_tree.is_none() && ports.iter().any(Port::is_usb);
     let extras = Extras {
         topology: &topology,
         has_usb,
@@ -122,7 +131,7 @@ fn prepare_guest(
         options,
         &kernel.installed,
         &extras,
-        &scratch.join("run.erofs"),
+        &image,
     )?;
     Ok(Layout {
         ports,

@@ -21,9 +21,11 @@ Boots a board under QEMU with a mock DSP, and runs the command, or a shell, once
                             no-revocation, without the last patch; or stock, without any
   --boot direct|uefi        through UEFI, the guest has DMI
   --package FILE            boot the kernel and modules of a package from `make deb` instead
-  --board NAME              qcs6490-rb3gen2, qcs6490-dragon-q6a, sm8550-hdk or reference
+  --board NAME              qcs6490-rb3gen2, qcs6490-dragon-q6a, qcs6490-rubikpi3, qcm6490-idp,
+                            sm8550-hdk, sm8550-qrd or reference
   --codecs stand-in|real    real: the board's own device tree nodes and codec drivers
-  --topology FILE           use this topology; the card's back ends follow from it
+  --topology FILE|full      use this topology, or ours for the board; the card's back ends follow
+  --unpack FILE             lay the files of a package, as from `make boards`, over the guest's
   --dts FILE                append this to the board's device tree source
   --add PATH                make a file or folder /in/<its name>
   --input WAV               what capture sources produce
@@ -65,6 +67,7 @@ pub struct Options {
     pub board: &'static Board,
     pub real_codecs: bool,
     pub topology: Option<PathBuf>,
+    pub unpacked: Vec<PathBuf>,
     pub dts: Vec<PathBuf>,
     /// Each path, and the name that it has in the guest.
     pub added: Vec<(PathBuf, OsString)>,
@@ -106,6 +109,7 @@ impl Options {
             board: &BOARDS[0],
             real_codecs: false,
             topology: None,
+            unpacked: Vec::new(),
             dts: Vec::new(),
             added: Vec::new(),
             input: None,
@@ -151,6 +155,7 @@ impl Options {
                     options.real_codecs = choose(parser, &[("stand-in", false), ("real", true)])?
                 }
                 Long("topology") => options.topology = Some(parser.value()?.into()),
+                Long("unpack") => options.unpacked.push(parser.value()?.into()),
                 Long("dts") => options.dts.push(parser.value()?.into()),
                 // The script resolves links, and passes on the name that the user gave.
                 Long("add-as") => added_name = Some(parser.value()?),
@@ -193,7 +198,7 @@ impl Options {
         }
         if options.real_codecs && options.board.real_tree.is_none() {
             bail!(
-                "--codecs real needs a real board, which {} is not",
+                "--codecs real needs a real board whose codecs have models, which {} is not",
                 options.board.name
             );
         }

@@ -38,25 +38,26 @@ const STAND_INS: [(&str, &str); 4] = [
     ("regulator-name", "regulator-fixed"),
 ];
 
-/// Compiles one of the kernel's device trees, with its labels.
-pub fn compile(kernel_source: &Path, name: &str, scratch: &Path) -> Result<Vec<u8>> {
-    let (expanded, blob) = (scratch.join("real.dts"), scratch.join("real.dtb"));
+fn compile_file(kernel_source: &Path, file: &Path, blob: &Path) -> Result<()> {
+    let expanded = blob.with_extension("source");
     let mut cpp = Command::new("cpp");
-    cpp.args([
-        "-nostdinc",
-        "-undef",
-        "-D__DTS__",
-        "-xassembler-with-cpp",
-        "-I",
-    ]);
-    cpp.arg(kernel_source.join("scripts/dtc/include-prefixes"));
-    cpp.arg(kernel_source.join(format!("arch/arm64/boot/dts/qcom/{name}.dts")));
-    fs::write(&expanded, output_of(&mut cpp)?)?;
-    output_of(
-        Command::new("dtc")
-            .args(["-q", "-@", "-Odtb", "-o"])
-            .args([&blob, &expanded]),
-    )?;
+    cpp.args(["-nostdinc", "-undef", "-D__DTS__", "-xassembler-with-cpp"]);
+    cpp.arg("-I").arg(kernel_source.join("scripts/dtc/include-prefixes"));
+    fs::write(&expanded, output_of(cpp.arg(file))?)?;
+    let mut dtc = Command::new("dtc");
+    output_of(dtc.args(["-q", "-@", "-Idts", "-Odtb", "-o"]).args([blob, &expanded])).map(drop)
+}
+
+/// Compiles one of the kernel's device trees, with its labels, and applies an overlay to it.
+pub fn compile(kernel_source: &Path, name: &str, overlay: Option<&Path>, scratch: &Path) -> Result<Vec<u8>> {
+    let (blob, addition) = (scratch.join("real.dtb"), scratch.join("overlay.dtbo"));
+    let file = kernel_source.join(format!("arch/arm64/boot/dts/qcom/{name}.dts"));
+    compile_file(kernel_source, &file, &blob)?;
+    if let Some(overlay) = overlay {
+        compile_file(kernel_source, overlay, &addition)?;
+        let mut apply = Command::new("fdtoverlay");
+        output_of(apply.arg("-i").arg(&blob).arg("-o").args([&blob, &addition]))?;
+    }
     Ok(fs::read(blob)?)
 }
 
@@ -179,6 +180,10 @@ pub fn audio_nodes(blob: &[u8]) -> Result<(String, String)> {
     let (stand_ins, gpr) = (board.stand_ins(&board.suppliers(&audio))?, board.copy(gpr));
 
     // QEMU's SMMU takes one cell, where Qualcomm's takes two.
+    let usb = match tree.enabled("qcom,q6usb").next() {
+        Some(_) => "&q6usbdai { iommus = <&{/smmuv3@9050000} 0x180f>; };",
+        None => "",
+    };
     let source = format!(
         r#"/ {{
             {identity}
@@ -201,6 +206,7 @@ pub fn audio_nodes(blob: &[u8]) -> Result<(String, String)> {
             }};
         }};
         &q6apmdai {{ iommus = <&{{/smmuv3@9050000}} 0x1801>; }};
+        {usb}
         "#
     );
     Ok((source, firmware))

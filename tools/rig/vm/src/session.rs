@@ -81,6 +81,7 @@ impl Session {
             qrtr: Qrtr::new(move |packet| qrtr_link.send(ChannelId::Qrtr, packet)),
             report,
             lpass,
+            usb_intake: usb.as_ref().map(|it| it.intake.clone()).unwrap_or_default(),
         };
 
         let (sender, events) = channel();

@@ -4,6 +4,7 @@
 
 use anyhow::{Error, Result};
 use mock_dsp::audio::Pcm;
+use mock_dsp::usb::Intake;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use usb_device::{Bench, Clip, Received};
@@ -13,6 +14,7 @@ use crate::qemu::with_path;
 
 pub struct Usb {
     pub bench: Bench,
+    pub intake: Intake,
     /// Where QEMU's own device records, if it is plugged in.
     qemu_recording: Option<PathBuf>,
 }
@@ -23,12 +25,15 @@ impl Usb {
             channels: input.format.channels(),
             samples: input.samples.clone(),
         });
-        let bench = Bench::new(scratch, out, clip)?;
+        let intake = Intake::default();
+        let polls = intake.clone();
+        let bench = Bench::new(scratch, out, clip, Box::new(move || polls.packets()))?;
         if device == UsbDevice::Emulated {
             bench.control(&["plug", "1"]).map_err(Error::msg)?;
         }
         Ok(Self {
             bench,
+            intake,
             qemu_recording: (device == UsbDevice::Qemu).then(|| scratch.join("usb-audio.wav")),
         })
     }

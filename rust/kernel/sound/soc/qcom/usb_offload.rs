@@ -190,6 +190,7 @@ pub fn add_port<T: Backend>(joining: &mut Joining<'_>, config: Config) -> Result
             domain,
             intr_num: config.interrupter,
             sid: config.stream_id,
+            microphones: T::TAKES_MICROPHONES,
         },
         jack: ptr::null_mut(),
     };

@@ -182,6 +182,13 @@ impl<'a> File<'a> {
         core::iter::from_fn(move || reader.read().ok().flatten())
     }
 
+    /// Returns the private data of the last manifest, which is empty if there is none.
+    pub fn manifest(&self) -> &'a [u8] {
+        let mut reader = Reader::new(self.bytes);
+        while let Ok(Some(_)) = reader.read() {}
+        reader.manifest
+    }
+
     /// Returns the controls in the order of the file.
     pub fn controls(&self) -> impl Iterator<Item = Control<'a>> {
         self.elements().filter_map(|element| match element {
@@ -223,6 +230,7 @@ struct Reader<'a> {
     records_left: u32,
     widget: Option<Widget<'a>>,
     controls_left: u32,
+    manifest: &'a [u8],
 }
 
 impl<'a> Reader<'a> {
@@ -235,6 +243,7 @@ impl<'a> Reader<'a> {
             records_left: 0,
             widget: None,
             controls_left: 0,
+            manifest: &[],
         }
     }
 
@@ -313,9 +322,10 @@ impl<'a> Reader<'a> {
             TYPE_WIDGETS => self.widget().map(Element::Widget),
             TYPE_ROUTES => self.route().map(Element::Route),
             TYPE_PCMS => self.pcm().map(Element::Pcm),
-            TYPE_MANIFEST => self
-                .take_with_private(MANIFEST_SIZE, 0)
-                .map(|_| Element::Manifest),
+            TYPE_MANIFEST => {
+                self.manifest = self.take_with_private(MANIFEST_SIZE, 0)?.1;
+                Ok(Element::Manifest)
+            }
             _ => Err("this type of block is not supported"),
         }
     }

@@ -158,6 +158,18 @@ impl Drop for Device {
     }
 }
 
+/// What two streams of one device must have in common while both run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tie {
+    /// Nothing.
+    None,
+    /// The rate, since they have one clock.
+    Rate,
+    /// The format of the capture endpoint, whose packets pace the playback. The DSP takes both
+    /// streams at once.
+    ImplicitFeedback,
+}
+
 /// One direction of a PCM of a [`Device`].
 ///
 /// # Invariants
@@ -196,6 +208,43 @@ impl Stream<'_> {
             fsleep(Delta::from_millis(1));
         }
         false
+    }
+
+    #[inline]
+    fn formats(&self) -> impl Iterator<Item = *mut bindings::audioformat> + '_ {
+        // SAFETY: The substream is valid.
+        let head = unsafe { &raw mut (*self.raw).fmt_list };
+        // SAFETY: By the type invariants the list is valid and does not change.
+        let nodes = iter::successors(Some(head), |node| Some(unsafe { (**node).next }));
+        let nodes = nodes.skip(1).take_while(move |node| *node != head);
+        // SAFETY: Each node of that list is in a format.
+        nodes.map(|node| unsafe { container_of!(node, bindings::audioformat, list) })
+    }
+
+    /// Returns what ties the stream to one of the other direction.
+    #[inline]
+    pub fn tie_to(&self, other: &Self) -> Tie {
+        /// Its streams have no clock entities, and each endpoint has its own rate.
+        const UAC1: u8 = 0;
+        if self.device != other.device {
+            return Tie::None;
+        }
+        // SAFETY: The formats are valid, and these fields do not change.
+        let facts = |it: *mut bindings::audioformat| unsafe {
+            (
+                (*it).implicit_fb,
+                ((*it).protocol != UAC1).then_some((*it).clock),
+            )
+        };
+        let mut both = Iterator::chain(self.formats(), other.formats()).map(facts);
+        if both.any(|(implicit, _)| implicit) && self.pcm_number() == other.pcm_number() {
+            return Tie::ImplicitFeedback;
+        }
+        let mut clocks = self.formats().filter_map(|it| facts(it).1);
+        match clocks.any(|clock| other.formats().any(|it| facts(it).1 == Some(clock))) {
+            true => Tie::Rate,
+            false => Tie::None,
+        }
     }
 
     /// Returns the time between packets for such audio, or `None` if the stream cannot carry it.

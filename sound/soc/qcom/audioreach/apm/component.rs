@@ -8,6 +8,10 @@ use crate::{
     manager::Apm, //
 };
 use audioreach_core::topology::{
+    tokens::{
+        self,
+        Tokens, //
+    },
     Topology,
     Unusable, //
 };
@@ -79,6 +83,12 @@ impl Component for TopologyComponent {
                 "the device tree has no qcom,q6apm-dais node for the front ends\n"
             );
         })?;
+
+        // A topology with more devices than the board's needs a use case profile of its own.
+        let manifest = Tokens::parse(file.manifest()).ok();
+        if let Some(name) = manifest.and_then(|it| it.text(tokens::LONG_NAME)) {
+            joining.set_long_name(name.try_into()?)?;
+        }
 
         let graphs = CardGraphs::new(self.0.dsp.clone(), topology)?;
         joining

@@ -27,7 +27,8 @@ use kernel::{
     debugfs::Scope,
     fmt,
     prelude::*,
-    sync::Arc, //
+    sync::Arc,
+    uaccess::UserSliceReader, //
 };
 
 /// The files, which exist until this is dropped.
@@ -39,8 +40,19 @@ pub(crate) fn create(apm: Arc<Apm>) -> Result<Files> {
         directory.read_callback_file(c"modules", apm, &show_modules);
         directory.read_write_callback_file(c"cautious", apm, &show_cautious, &set_cautious);
         directory.read_write_callback_file(c"refused", apm, &show_refused, &forget_refused);
+        directory.write_only_callback_file(c"try", apm, &try_graph);
     });
     KBox::pin_init(scope, GFP_KERNEL)
+}
+
+/// Fails unless the DSP opens the graph whose number is written.
+fn try_graph(apm: &Arc<Apm>, text: &mut UserSliceReader) -> Result {
+    let mut room = [0; 12];
+    let digits = room.get_mut(..text.len()).ok_or(EINVAL)?;
+    text.read_slice(digits)?;
+    let digits = core::str::from_utf8(digits.trim_ascii())?;
+    let graph = digits.parse().map_err(|_| EINVAL)?;
+    apm.card()?.try_call(|engine| engine.try_out(graph))
 }
 
 /// Shows each graph that is not closed. This waits for a command that is under way.

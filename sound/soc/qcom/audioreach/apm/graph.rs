@@ -107,6 +107,11 @@ impl Graph {
         self.card.read(|readings| readings.generation(self.id()))
     }
 
+    /// Returns the format that the graph is set up for.
+    pub fn format(&self) -> Option<Format> {
+        self.card.read(|readings| readings.format(self.id()))
+    }
+
     /// Returns the format of the first graph that is set up and routed into this one.
     pub fn source_format(&self) -> Option<Format> {
         self.card.read(|readings| readings.source_format(self.id()))

@@ -6,6 +6,7 @@
 //! stream's own mutex. This crate's one lock is the spinlock of a stream's inbox, which the DSP's
 //! interrupt takes too.
 
+mod channel_maps;
 mod compress;
 mod hostless;
 mod inbox;
@@ -34,6 +35,7 @@ use kernel::{
         },
         compress::Compress,
         platform::{
+            ChannelMaps,
             Hardware,
             Opening,
             Ops as PcmOps,
@@ -71,6 +73,8 @@ impl Component for FrontEnds {
 
 impl Platform for FrontEnds {
     type Stream = Pcm;
+
+    const CHANNEL_MAPS: Option<&'static ChannelMaps> = Some(&channel_maps::CHANNEL_MAPS);
 
     fn open(&self, opening: Opening) -> Result<(Pcm, Hardware)> {
         Pcm::open(&self.apm, self.device.clone(), opening)

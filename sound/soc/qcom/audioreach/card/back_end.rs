@@ -178,7 +178,7 @@ impl LinkOps for BackEndLink {
         }
         params.set_rate(self.params.rate);
         params.set_format(self.params.format);
-        params.set_channels(self.params.codec_channels..=self.params.channels);
+        params.set_channels(self.params.channels_for(params.max_channels()));
     }
 
     fn hw_params(&self, link: &Runtime<'_>, _params: &HwParams) -> Result {

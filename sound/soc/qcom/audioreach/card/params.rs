@@ -18,6 +18,8 @@ pub(crate) struct LinkFormat {
     /// How many of them the codecs are told of.
     pub(crate) codec_channels: u32,
     pub(crate) format: Format,
+    /// Whether a stream with more channels gets 5.1 or 7.1 instead.
+    pub(crate) allows_surround: bool,
 }
 
 impl LinkFormat {
@@ -31,7 +33,17 @@ impl LinkFormat {
             channels: channels.unwrap_or(2),
             codec_channels: channels.unwrap_or(if mono { 1 } else { 2 }),
             format: format(link, c"convert-sample-format")?.unwrap_or(Format::S16),
+            allows_surround: channels.is_none() && matches!(port, PortRole::Display(_)),
         })
+    }
+
+    /// Returns the channels for a stream that has `offered`, or zero if that is not known.
+    pub(crate) fn channels_for(&self, offered: u32) -> RangeInclusive<u32> {
+        match offered {
+            3..=6 if self.allows_surround => 6..=6,
+            7..=8 if self.allows_surround => 8..=8,
+            _ => self.codec_channels..=self.channels,
+        }
     }
 }
 

@@ -60,8 +60,8 @@ impl Format {
             PCM_CHANNEL_RS,
             PCM_CHANNEL_C,
             PCM_CHANNEL_LFE,
-            PCM_CHANNEL_LB,
-            PCM_CHANNEL_RB,
+            PCM_CHANNEL_LS,
+            PCM_CHANNEL_RS,
         ];
         match channels {
             0 => return None,
@@ -69,6 +69,8 @@ impl Format {
             1 => slots[0] = PCM_CHANNEL_C,
             3 => slots[2] = PCM_CHANNEL_C,
             7 => slots[6] = PCM_CHANNEL_CS,
+            // Of two pairs, ALSA has the one at the back first.
+            8 => (slots[2], slots[3]) = (PCM_CHANNEL_LB, PCM_CHANNEL_RB),
             _ => (),
         }
         slots.get_mut(channels as usize..)?.fill(0);
@@ -83,6 +85,26 @@ impl Format {
     pub fn placed(self, slots: [u8; MAX_CHANNELS]) -> Option<Self> {
         let placed = Self { slots, ..self };
         (placed.channels() == self.channels()).then_some(placed)
+    }
+
+    /// Returns the format with the channels of CTA-861, in their order on a display's link.
+    pub fn for_display(self) -> Self {
+        const FRONT: [u8; 2] = [PCM_CHANNEL_L, PCM_CHANNEL_R];
+        const CENTRE: [u8; 2] = [PCM_CHANNEL_LFE, PCM_CHANNEL_C];
+        const SURROUND: [u8; 2] = [PCM_CHANNEL_LS, PCM_CHANNEL_RS];
+        const BACK: [u8; 2] = [PCM_CHANNEL_LB, PCM_CHANNEL_RB];
+        const NO_SUBWOOFER: [u8; 2] = [0, PCM_CHANNEL_C];
+        let pairs: &[[u8; 2]] = match self.channels() {
+            4 => &[FRONT, NO_SUBWOOFER, [PCM_CHANNEL_CS, 0]],
+            5 => &[FRONT, NO_SUBWOOFER, SURROUND],
+            6 => &[FRONT, CENTRE, SURROUND],
+            7 => &[FRONT, NO_SUBWOOFER, SURROUND, BACK],
+            8 => &[FRONT, CENTRE, SURROUND, BACK],
+            _ => return self,
+        };
+        let mut channels = pairs.as_flattened().iter().filter(|it| **it != 0);
+        let slots = self.slots.map(|_| channels.next().copied().unwrap_or(0));
+        Self { slots, ..self }
     }
 
     /// Returns the number of channels.

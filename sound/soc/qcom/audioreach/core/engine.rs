@@ -25,6 +25,7 @@ mod readings;
 mod reconcile;
 mod state;
 mod streams;
+mod trial;
 mod values;
 mod wanted;
 

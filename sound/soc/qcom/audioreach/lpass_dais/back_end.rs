@@ -129,7 +129,11 @@ impl BackEnd {
     }
 
     fn placed_format(&self) -> Option<Format> {
-        self.format.map(|it| it.placed(self.slots).unwrap_or(it))
+        let format = match self.port.kind {
+            PortKind::Display(_) => self.format?.for_display(),
+            _ => self.format?,
+        };
+        Some(format.placed(self.slots).unwrap_or(format))
     }
 
     fn set_up(&mut self) -> Result {

@@ -6,10 +6,11 @@
 //! and in which format. The DSP then asks `snd-usb-audio-qmi` for the device's endpoints, and moves
 //! the audio by itself.
 //!
-//! The session owns the graph and the device in use. Its mutex is held across calls to the engine,
-//! so what the offload driver calls while it serves the DSP never takes it.
+//! A session owns the graph and the device of one direction. Their mutex is held across calls to the
+//! engine, so what the offload driver calls while it serves the DSP never takes it.
 
 mod session;
+mod sessions;
 
 use audioreach_apm::{
     Apm,
@@ -18,7 +19,7 @@ use audioreach_apm::{
 };
 use audioreach_core::usb::BusFormat;
 use kernel::{
-    dev_err_probe, dev_err_ratelimited,
+    dev_err_probe,
     device::{
         Core,
         Device, //
@@ -65,7 +66,11 @@ use kernel::{
         Worker, //
     },
 };
-use session::Session;
+use session::{
+    Session,
+    Surroundings, //
+};
+use sessions::Sessions;
 
 const USB_RX: u32 = 136;
 const USB_TX: u32 = 153;
@@ -86,24 +91,36 @@ struct Shared {
     devices: Devices,
     /// Held across commands, which the DSP may not answer until the offload driver has answered it.
     #[pin]
-    session: Mutex<Option<Session>>,
-    /// [`Session::playback_card`], for the callbacks that therefore cannot take that lock.
+    sessions: Mutex<Sessions>,
+    /// [`Sessions::playback_card`], for the callbacks that therefore cannot take that lock.
     playback_card: Atomic<u32>,
-    /// For a session that begins while programs are being frozen. The lock above guards it.
-    is_asleep: Atomic<bool>,
+}
+
+fn direction_of(id: u32) -> Direction {
+    match id {
+        USB_RX => Direction::Playback,
+        _ => Direction::Capture,
+    }
 }
 
 impl Shared {
-    fn with_slot<T>(&self, action: impl FnOnce(&mut Option<Session>) -> T) -> T {
-        let mut session = self.session.lock();
-        let outcome = action(&mut session);
-        let card = session.as_ref().and_then(Session::playback_card);
+    fn with_sessions<T>(&self, action: impl FnOnce(&mut Sessions, &Devices) -> T) -> T {
+        let mut sessions = self.sessions.lock();
+        let outcome = action(&mut sessions, &self.devices);
+        let card = sessions.playback_card();
         self.playback_card.store(card.unwrap_or(NO_CARD), Relaxed);
         outcome
     }
 
-    fn with_session<T>(&self, action: impl FnOnce(&mut Session, &Devices) -> T) -> Result<T> {
-        self.with_slot(|slot| Ok(action(slot.as_mut().ok_or(EBADFD)?, &self.devices)))
+    fn with_session<T>(
+        &self,
+        id: u32,
+        action: impl FnOnce(&mut Session, Surroundings<'_>) -> T,
+    ) -> Result<T> {
+        self.with_sessions(|sessions, devices| {
+            let (place, around) = sessions.of(direction_of(id), devices);
+            Ok(action(place.as_mut().ok_or(EBADFD)?, around))
+        })
     }
 }
 
@@ -125,6 +142,8 @@ impl Component for UsbBackEnd {
 }
 
 impl usb::Backend for UsbBackEnd {
+    const TAKES_MICROPHONES: bool = true;
+
     fn devices(&self) -> &Devices {
         &self.shared.devices
     }
@@ -134,17 +153,18 @@ impl usb::Backend for UsbBackEnd {
     }
 
     fn set_asleep(&self, asleep: bool) {
-        self.shared.with_slot(|slot| {
-            self.shared.is_asleep.store(asleep, Relaxed);
-            if let Some(session) = slot {
-                session.set_asleep(asleep, &self.shared.devices);
-            }
+        self.shared.with_sessions(|sessions, devices| {
+            sessions.is_asleep = asleep;
+            sessions.for_each(devices, |session, around| session.set_asleep(asleep, around));
         });
     }
 
     fn route(&self, device: &usb::Device, pcm: u32) -> Route {
         let is_chosen = match self.shared.playback_card.load(Relaxed) {
-            NO_CARD => self.shared.devices.by_age(0).as_ref() == Some(device),
+            NO_CARD => {
+                let mut speakers = session::candidates(&self.shared.devices, Direction::Playback);
+                speakers.next().as_ref() == Some(device)
+            }
             card => card == device.card_number(),
         };
         let stream = session::main_stream(device, Direction::Playback);
@@ -157,30 +177,25 @@ impl usb::Backend for UsbBackEnd {
 
 impl Dai for UsbBackEnd {
     fn startup(&self, id: u32) -> Result {
-        let direction = match id {
-            USB_RX => Direction::Playback,
-            _ => Direction::Capture,
-        };
-        self.shared.with_slot(|slot| {
-            // The offload driver wants the one interrupter anew for each stream. It would turn a
-            // second stream down only after opening its endpoints, and leave them open.
-            if slot.is_some() {
-                dev_err_ratelimited!(self.device, "only one direction works at a time\n");
+        self.shared.with_sessions(|sessions, devices| {
+            let (direction, is_asleep) = (direction_of(id), sessions.is_asleep);
+            let (place, around) = sessions.of(direction, devices);
+            if place.is_some() {
                 return Err(EBUSY);
             }
             let (log, graph) = (self.device.clone(), self.apm.claim(id)?);
-            let devices = &self.shared.devices;
-            let session = slot.insert(Session::new(log, direction, graph, devices)?);
-            session.set_asleep(self.shared.is_asleep.load(Relaxed), devices);
+            let session = place.insert(Session::new(log, direction, graph, around)?);
+            session.set_asleep(is_asleep, around);
             Ok(())
         })
     }
 
-    fn shutdown(&self, _id: u32) {
-        self.shared.with_slot(|slot| *slot = None);
+    fn shutdown(&self, id: u32) {
+        self.shared
+            .with_sessions(|sessions, devices| *sessions.of(direction_of(id), devices).0 = None);
     }
 
-    fn hw_params(&self, _id: u32, params: &HwParams) -> Result {
+    fn hw_params(&self, id: u32, params: &HwParams) -> Result {
         // A compressed stream has no periods, and tells its format only to its own graph.
         let format = match params.period_bytes() {
             0 => None,
@@ -191,23 +206,23 @@ impl Dai for UsbBackEnd {
             }),
         };
         self.shared
-            .with_session(|session, _| session.prefer(format))
+            .with_session(id, |session, _| session.prefer(format))
     }
 
-    fn prepare(&self, _id: u32) -> Result {
+    fn prepare(&self, id: u32) -> Result {
         // A DSP that has died still counts as using its device, which would be reported as busy.
         if !self.apm.is_up() {
             return Err(ENODEV);
         }
-        self.shared.with_session(Session::prepare)?
+        self.shared.with_session(id, Session::prepare)?
     }
 
-    fn trigger(&self, _id: u32, trigger: Trigger) -> Result {
+    fn trigger(&self, id: u32, trigger: Trigger) -> Result {
         match trigger {
             Trigger::Start | Trigger::Release | Trigger::Resume => {
-                self.shared.with_session(Session::start)?
+                self.shared.with_session(id, Session::start)?
             }
-            Trigger::Suspend => self.shared.with_session(|session, _| session.suspend()),
+            Trigger::Suspend => self.shared.with_session(id, |session, _| session.suspend()),
             // Many devices click or mute for a while when their stream is restarted.
             Trigger::Stop | Trigger::Pause => Ok(()),
         }
@@ -243,15 +258,13 @@ impl platform::Driver for UsbDriver {
 
         let shared = pin_init!(Shared {
             devices <- Devices::new(),
-            session <- new_mutex!(None),
+            sessions <- new_mutex!(Sessions::default()),
             playback_card: Atomic::new(NO_CARD),
-            is_asleep: Atomic::new(false),
         });
         let shared = Arc::pin_init(shared, GFP_KERNEL)?;
         let followed = shared.clone();
         let follower = new_worker!(workqueue::system_freezable(), move || {
-            // Without a session there is nothing to move.
-            let _ = followed.with_session(Session::follow);
+            followed.with_sessions(|sessions, devices| sessions.for_each(devices, Session::follow));
         })?;
 
         let mut dais = dai::List::default();

@@ -27,7 +27,8 @@ use kernel::{
         soc::usb::{
             Device,
             Devices,
-            Stream, //
+            Stream,
+            Tie, //
         },
     },
     sync::aref::ARef,
@@ -44,6 +45,45 @@ const ORDINARY: BusFormat = BusFormat {
 /// Returns the stream that is offloaded. Later PCMs are extras, such as S/PDIF or a chat channel.
 pub(crate) fn main_stream(device: &Device, direction: Direction) -> Option<Stream<'_>> {
     device.streams(direction).min_by_key(Stream::pcm_number)
+}
+
+/// Returns the devices that have a stream in a direction, from the latest back.
+pub(crate) fn candidates(
+    devices: &Devices,
+    direction: Direction,
+) -> impl Iterator<Item = Device> + '_ {
+    let all = (0..).map_while(|age| devices.by_age(age));
+    all.filter(move |device| main_stream(device, direction).is_some())
+}
+
+fn bus_format(format: Format) -> BusFormat {
+    BusFormat {
+        channels: format.channels().into(),
+        rate: format.rate,
+        width: format.sample.width().into(),
+    }
+}
+
+/// What a session has to fit in with.
+#[derive(Clone, Copy)]
+pub(crate) struct Surroundings<'a> {
+    pub(crate) devices: &'a Devices,
+    /// The session of the other direction.
+    pub(crate) opposite: Option<&'a Session>,
+}
+
+impl Surroundings<'_> {
+    /// Returns what ties a stream to the other direction, and the format of that.
+    fn tie_of(&self, stream: &Stream<'_>) -> Option<(Tie, BusFormat)> {
+        let opposite = self.opposite?;
+        let other = main_stream(opposite.device.as_ref()?, opposite.direction)?;
+        Some((stream.tie_to(&other), bus_format(opposite.graph.format()?)))
+    }
+
+    /// Returns whether a program has a stream. The DSP may have it along with the other direction.
+    fn is_taken(&self, stream: &Stream<'_>) -> bool {
+        !matches!(self.tie_of(stream), Some((Tie::ImplicitFeedback, _))) && stream.is_open()
+    }
 }
 
 /// How the DSP is to use a device.
@@ -85,7 +125,7 @@ impl Session {
         log: ARef<device::Device>,
         direction: Direction,
         graph: Graph,
-        devices: &Devices,
+        around: Surroundings<'_>,
     ) -> Result<Self> {
         let module = match direction {
             Direction::Playback => MODULE_ID_USB_AUDIO_SINK,
@@ -106,14 +146,13 @@ impl Session {
             is_asleep: false,
             device: None,
         };
-        session.plan_latest(devices)?;
+        session.plan_latest(around)?;
         Ok(session)
     }
 
-    /// Returns the number of the card that the DSP plays to.
-    pub(crate) fn playback_card(&self) -> Option<u32> {
-        let device = self.device.as_ref()?;
-        (self.direction == Direction::Playback).then(|| device.card_number())
+    /// Returns the number of the card that is in use.
+    pub(crate) fn card_number(&self) -> Option<u32> {
+        self.device.as_ref().map(Device::card_number)
     }
 
     pub(crate) fn prefer(&mut self, format: Option<BusFormat>) {
@@ -121,34 +160,28 @@ impl Session {
     }
 
     fn best_format(&self) -> BusFormat {
-        let source = || {
-            self.graph.source_format().map(|format| BusFormat {
-                channels: format.channels().into(),
-                rate: format.rate,
-                width: format.sample.width().into(),
-            })
-        };
+        let source = || self.graph.source_format().map(bus_format);
         self.stream_format.or_else(source).unwrap_or(self.wanted)
     }
 
-    pub(crate) fn prepare(&mut self, devices: &Devices) -> Result {
+    pub(crate) fn prepare(&mut self, around: Surroundings<'_>) -> Result {
         self.stop();
         self.wanted = self.best_format();
-        self.attach(self.plan_latest(devices)?)?;
+        self.attach(self.plan_latest(around)?, around)?;
         self.stage = Stage::Prepared;
         Ok(())
     }
 
-    pub(crate) fn start(&mut self, devices: &Devices) -> Result {
+    pub(crate) fn start(&mut self, around: Surroundings<'_>) -> Result {
         if self.stage == Stage::Running {
             return Ok(());
         }
         if self.device.is_none() || self.wanted != self.best_format() {
-            self.prepare(devices)?;
+            self.prepare(around)?;
         }
         if !self.is_asleep {
             let outcome = self.graph.start();
-            self.settle(outcome)?;
+            self.settle(outcome, around)?;
         }
         self.stage = Stage::Running;
         Ok(())
@@ -166,11 +199,11 @@ impl Session {
     }
 
     /// Does without a device while the system sleeps, and takes the latest again afterwards.
-    pub(crate) fn set_asleep(&mut self, asleep: bool, devices: &Devices) {
+    pub(crate) fn set_asleep(&mut self, asleep: bool, around: Surroundings<'_>) {
         self.is_asleep = asleep;
         match asleep {
             true => drop(self.detach()),
-            false => self.follow(devices),
+            false => self.follow(around),
         }
     }
 
@@ -178,15 +211,16 @@ impl Session {
     ///
     /// With none, a running graph is left to discard its audio: without a reader its front ends
     /// would stall, and fail before user space had switched them to another back end.
-    pub(crate) fn follow(&mut self, devices: &Devices) {
+    pub(crate) fn follow(&mut self, around: Surroundings<'_>) {
         if self.stage == Stage::Open {
             return;
         }
-        for device in (0..).map_while(|age| devices.by_age(age)) {
+        for device in candidates(around.devices, self.direction) {
             if self.device.as_ref() == Some(&device) {
                 return;
             }
-            if self.plan(device).and_then(|plan| self.attach(plan)).is_ok() {
+            let plan = self.plan(device, around);
+            if plan.and_then(|plan| self.attach(plan, around)).is_ok() {
                 return;
             }
         }
@@ -196,15 +230,16 @@ impl Session {
         self.device = None;
     }
 
-    fn plan_latest(&self, devices: &Devices) -> Result<Plan> {
-        let Some(device) = devices.by_age(0) else {
+    fn plan_latest(&self, around: Surroundings<'_>) -> Result<Plan> {
+        let latest = candidates(around.devices, self.direction).next();
+        let Some(device) = latest.or_else(|| around.devices.by_age(0)) else {
             dev_err_ratelimited!(self.log, "no USB audio device is plugged in\n");
             return Err(ENODEV);
         };
-        self.plan(device)
+        self.plan(device, around)
     }
 
-    fn plan(&self, device: Device) -> Result<Plan> {
+    fn plan(&self, device: Device, around: Surroundings<'_>) -> Result<Plan> {
         let card = device.card_number();
         let refuse = |error, reason: &str| {
             dev_err_ratelimited!(self.log, "USB card {} {}\n", card, reason);
@@ -212,13 +247,20 @@ impl Session {
         };
         let stream = main_stream(&device, self.direction)
             .ok_or_else(|| refuse(ENODEV, "has no stream in that direction"))?;
-        if stream.is_open() {
+        if around.is_taken(&stream) {
             return Err(refuse(EBUSY, "is busy"));
         }
         let is_capture = u8::from(self.direction == Direction::Capture);
         let pcm = u8::try_from(stream.pcm_number())?;
         let usb_token = u32::from_le_bytes([is_capture, pcm, card.try_into()?, 0]);
-        let mut choices = self.wanted.substitutes().filter_map(|offer| {
+        let (wanted, rate) = match around.tie_of(&stream) {
+            Some((Tie::ImplicitFeedback, format)) => (format, Some(format.rate)),
+            Some((Tie::Rate, format)) => (self.wanted, Some(format.rate)),
+            Some((Tie::None, _)) | None => (self.wanted, None),
+        };
+        let offers = wanted.substitutes();
+        let offers = offers.filter(|offer| rate.is_none_or(|rate| rate == offer.rate));
+        let mut choices = offers.filter_map(|offer| {
             let sample = match offer.width {
                 16 => pcm::Format::S16,
                 24 => pcm::Format::S24Packed,
@@ -228,7 +270,10 @@ impl Session {
             let format = Format::new(offer.rate, sample.into(), offer.channels)?;
             Some(self.choice(format, usb_token, interval))
         });
-        let unsupported = || refuse(EINVAL, "supports no format that the DSP does");
+        let unsupported = || match rate {
+            Some(_) => refuse(EINVAL, "cannot run both directions at the present rate"),
+            None => refuse(EINVAL, "supports no format that the DSP does"),
+        };
         let mut setup = Setup {
             port: PortSetup::default(),
             preferred: choices.next().ok_or_else(unsupported)??,
@@ -252,7 +297,7 @@ impl Session {
     }
 
     /// Brings a new graph for the plan's device to where the old one was.
-    fn attach(&mut self, plan: Plan) -> Result {
+    fn attach(&mut self, plan: Plan, around: Surroundings<'_>) -> Result {
         if self.is_asleep {
             return Ok(());
         }
@@ -270,16 +315,16 @@ impl Session {
                 }
                 Stage::Open | Stage::Prepared => Ok(()),
             });
-        self.settle(outcome)
+        self.settle(outcome, around)
     }
 
     /// Closes the graph after a failure. The DSP does not pass on why the offload driver turned it
     /// down, so this looks whether a program has taken the device since the plan was made.
-    fn settle(&mut self, outcome: Result) -> Result {
+    fn settle(&mut self, outcome: Result, around: Surroundings<'_>) -> Result {
         outcome.map_err(|error| {
             let direction = self.direction;
             let is_taken = |device: Device| {
-                main_stream(&device, direction).is_some_and(|stream| stream.is_open())
+                main_stream(&device, direction).is_some_and(|stream| around.is_taken(&stream))
             };
             match self.detach().is_some_and(is_taken) {
                 true => EBUSY,

@@ -26,6 +26,7 @@ pub struct Soc {
     pub qtest: qtest::Qtest,
     pub qrtr: qrtr::Qrtr,
     pub report: Report,
+    pub usb_intake: crate::usb::Intake,
     /// The codecs, on a board whose real drivers run.
     pub lpass: Option<Lpass>,
 }

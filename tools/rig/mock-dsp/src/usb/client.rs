@@ -5,7 +5,7 @@
 use crate::report::Kind;
 use crate::soc::qrtr::{Port, Qmi, Qrtr};
 use crate::wire::{status, Outcome, Reader, Refusal};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 const SERVICE: u32 = 0x41d;
@@ -13,6 +13,7 @@ const VERSION: u8 = 1;
 /// Of the request, its response and the indication alike.
 const STREAM_MESSAGE: u16 = 1;
 const DISCONNECT_EVENT: u32 = 1;
+const LONGEST_FEEDBACK: usize = 4;
 const HIGH_SPEED: u32 = 3;
 
 /// Far longer than the host needs on a busy machine.
@@ -77,6 +78,11 @@ impl Endpoint {
         })
     }
 
+    /// Whether it brings audio, which for a sync endpoint means that the feedback is implicit.
+    pub fn carries_audio(&self) -> bool {
+        self.is_in() && self.max_packet > LONGEST_FEEDBACK
+    }
+
     pub fn is_in(&self) -> bool {
         self.address & 0x80 != 0
     }
@@ -128,6 +134,8 @@ pub struct Client {
     qrtr: Qrtr,
     port: Port,
     transaction: u16,
+    /// The slots of the devices that the host wants back.
+    recalled: BTreeSet<u32>,
 }
 
 impl Client {
@@ -136,6 +144,7 @@ impl Client {
             qrtr: qrtr.clone(),
             port: qrtr.bind(),
             transaction: 0,
+            recalled: BTreeSet::new(),
         }
     }
 
@@ -147,17 +156,30 @@ impl Client {
         self.transact(request, false).map(drop)
     }
 
-    /// Whether the host says, within `wait`, that the device in `slot` is going away.
-    pub fn is_recalled(&self, slot: u32, wait: Duration) -> Outcome<bool> {
-        let Some((_, bytes)) = self.port.receive(wait) else {
-            return Ok(false);
-        };
-        let message = Qmi::parse(&bytes)?;
-        Ok(
-            (message.kind, message.id) == (Qmi::INDICATION, STREAM_MESSAGE)
-                && value(&message, 0x01)?.u32()? == DISCONNECT_EVENT
-                && value(&message, 0x02)?.u32()? == slot,
-        )
+    /// Whether the host has said, or says within `wait`, that the device in `slot` is going away.
+    pub fn is_recalled(&mut self, slot: u32, wait: Duration) -> Outcome<bool> {
+        if let Some((_, bytes)) = self.port.receive(wait) {
+            self.note_recall(&Qmi::parse(&bytes)?)?;
+        }
+        Ok(self.recalled.contains(&slot))
+    }
+
+    pub fn recalled(&self) -> &BTreeSet<u32> {
+        &self.recalled
+    }
+
+    /// For a slot's first stream. Any recall before that was about an earlier one.
+    pub fn forget_recall(&mut self, slot: u32) {
+        self.recalled.remove(&slot);
+    }
+
+    fn note_recall(&mut self, message: &Qmi) -> Outcome {
+        if (message.kind, message.id) == (Qmi::INDICATION, STREAM_MESSAGE)
+            && value(message, 0x01)?.u32()? == DISCONNECT_EVENT
+        {
+            self.recalled.insert(value(message, 0x02)?.u32()?);
+        }
+        Ok(())
     }
 
     fn transact(&mut self, request: &Request, enable: bool) -> Outcome<Qmi> {
@@ -192,9 +214,9 @@ impl Client {
         };
         self.port.send(server, &message.encode());
 
-        // An indication that comes first is about a stream that has ended, or that this ends.
         while let Some((_, bytes)) = self.port.receive(PATIENCE) {
             let answer = Qmi::parse(&bytes)?;
+            self.note_recall(&answer)?;
             if (answer.kind, answer.transaction) == (Qmi::RESPONSE, self.transaction) {
                 return match value(&answer, 0x11)?.u32()? as i32 {
                     0 => Ok(answer),

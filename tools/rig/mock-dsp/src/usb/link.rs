@@ -2,9 +2,10 @@
 
 //! A USB stream, from the host's granting it to its being handed back.
 
+use super::bus::{Bus, PipeId, FEEDBACK_DEPTH};
 use super::client::{Client, Grant, Request};
 use super::pacing::Pacer;
-use super::xhci::{broken, Controller, SLOT_SIZE};
+use super::xhci::{broken, SLOT_SIZE};
 use crate::audio::{Layout, Pcm, PcmFormat};
 use crate::modules::hardware::{parse_endpoint_format, PARAM_ENDPOINT_FORMAT};
 use crate::report::Kind;
@@ -12,12 +13,14 @@ use crate::soc::Soc;
 use crate::wire::{status, Outcome, Reader, Refusal};
 use crate::{Context, TICK};
 use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard};
 
 pub const PARAM_INTERFACE: u32 = 0x0800_10d6;
 
-/// How much audio the controller may hold. At 125 us that takes 80 of the 96 slots a host gives.
+/// How much audio the controller may hold. At 125 us that takes 80 of the 96 slots a host gives,
+/// which leaves too few for implicit feedback.
 const QUEUE_US: u32 = 10_000;
-const FEEDBACK_DEPTH: usize = 10;
+const MOST_SLOTS: usize = 96;
 
 /// Each write to a register is a round trip to QEMU, so they are made for several ticks at once.
 const TICKS_PER_SERVICE: u32 = 3;
@@ -54,18 +57,29 @@ fn required<'a>(cx: &'a Context, id: u32) -> Outcome<&'a [u8]> {
     cx.param(id).ok_or_else(missing)
 }
 
+fn lock(bus: &Mutex<Bus>) -> MutexGuard<'_, Bus> {
+    bus.lock().expect("only the DSP's thread takes this")
+}
+
 pub struct Link {
     soc: Soc,
-    client: Client,
+    bus: Arc<Mutex<Bus>>,
     request: Request,
     is_capture: bool,
-    slot: u32,
+    data: PipeId,
+    feedback: Option<PipeId>,
     format: PcmFormat,
-    controller: Controller,
     pacer: Pacer,
     ticks: u32,
     /// Audio that is not in a packet yet, or no longer.
     bytes: VecDeque<u8>,
+}
+
+/// Keeps the client for later, if this was the last stream.
+fn put_away(bus: Arc<Mutex<Bus>>, cx: &mut Context) {
+    if let Some(Ok(bus)) = Arc::into_inner(bus).map(Mutex::into_inner) {
+        cx.usb().idle_client = Some(bus.client);
+    }
 }
 
 impl Link {
@@ -82,47 +96,83 @@ impl Link {
             width: format.layout.width,
             channels: format.channels() as u32,
             rate: format.rate,
-            buffer_size: ((depth + FEEDBACK_DEPTH) * SLOT_SIZE) as u32,
+            buffer_size: ((depth + depth.max(FEEDBACK_DEPTH)).min(MOST_SLOTS) * SLOT_SIZE) as u32,
             interval_us,
         };
 
         let soc = cx.chip()?.soc.clone();
-        let idle = cx.usb().idle_client.take();
-        let mut client = idle.unwrap_or_else(|| Client::new(&soc.qrtr));
-        let granted = client.enable(&request).and_then(|grant| {
-            let controller = check(&request, &grant)
-                .and_then(|()| Controller::new(&soc, &grant, depth, FEEDBACK_DEPTH));
-            match controller {
-                Ok(controller) => Ok((grant, controller)),
-                Err(refusal) => client.disable(&request).and(Err(refusal)),
-            }
+        let bus = cx.usb().bus.upgrade().unwrap_or_else(|| {
+            let idle = cx.usb().idle_client.take();
+            let client = idle.unwrap_or_else(|| Client::new(&soc.qrtr));
+            Arc::new(Mutex::new(Bus::new(soc.clone(), client)))
         });
-        match granted {
-            Ok((grant, controller)) => Ok(Self {
-                soc,
-                client,
-                request,
-                is_capture,
-                slot: grant.slot,
-                format,
-                controller,
-                pacer: Pacer::new(format.rate, interval_us, grant.bus_frame_us),
-                ticks: 0,
-                bytes: VecDeque::new(),
-            }),
+        cx.usb().bus = Arc::downgrade(&bus);
+        let granted = take_stream(&mut lock(&bus), &request, depth);
+        let grant = match granted {
+            Ok(grant) => grant,
             Err(refusal) => {
-                cx.usb().idle_client = Some(client);
-                Err(refusal)
+                put_away(bus, cx);
+                return Err(refusal);
             }
+        };
+        let mut pacer = Pacer::new(format.rate, interval_us, grant.bus_frame_us);
+        if grant.feedback.is_some_and(|it| it.carries_audio()) {
+            pacer.expect_implicit_feedback();
         }
+        let link = Self {
+            soc,
+            bus,
+            request,
+            is_capture,
+            data: (grant.slot, grant.data.address),
+            feedback: grant.feedback.map(|it| (grant.slot, it.address)),
+            format,
+            pacer,
+            ticks: 0,
+            bytes: VecDeque::new(),
+        };
+        link.listen(true)?;
+        Ok(link)
     }
 
-    /// Hands the stream back. The controller's memory must not be touched after this.
-    pub fn close(mut self, cx: &mut Context) {
-        if let Err(refusal) = self.client.disable(&self.request) {
+    /// Begins or ends the keeping of packets for this stream.
+    fn listen(&self, wanted: bool) -> Outcome {
+        let mut bus = lock(&self.bus);
+        if self.is_capture {
+            bus.pipe(self.data)?.received = wanted.then(VecDeque::new);
+        }
+        if let Some(feedback) = self.feedback {
+            bus.pipe(feedback)?.feedback = wanted.then(VecDeque::new);
+        }
+        Ok(())
+    }
+
+    fn is_recalled(&self, wait: std::time::Duration) -> Outcome<bool> {
+        lock(&self.bus).client.is_recalled(self.data.0, wait)
+    }
+
+    /// Waits until an endpoint that the other direction keeps has left this stream's memory.
+    fn vacate(&self) -> Outcome {
+        self.listen(false)?;
+        for _ in 0..FLUSH_TICKS {
+            if lock(&self.bus).vacate(self.request.token) || self.is_recalled(TICK)? {
+                return Ok(());
+            }
+            let mut bus = lock(&self.bus);
+            bus.ring()?;
+            bus.consume_events()?;
+        }
+        Err(broken("transfers do not complete"))
+    }
+
+    /// Hands the stream back.
+    pub fn close(self, cx: &mut Context) {
+        let vacated = self.vacate();
+        let left = lock(&self.bus).leave(&self.request);
+        if let Err(refusal) = vacated.and(left) {
             cx.log_refusal(refusal);
         }
-        cx.usb().idle_client = Some(self.client);
+        put_away(self.bus, cx);
     }
 
     /// Does a tick's work, and returns whether the host still lets the DSP have the device.
@@ -131,25 +181,36 @@ impl Link {
         if self.ticks % TICKS_PER_SERVICE == 0 {
             self.service(cx)?;
         }
-        Ok(!self.client.is_recalled(self.slot, Default::default())?)
+        Ok(!self.is_recalled(Default::default())?)
     }
 
     fn service(&mut self, cx: &mut Context) -> Outcome {
-        let events = self.controller.consume_events(&self.soc)?;
+        let events = lock(&self.bus).consume_events()?;
         cx.rig().count("events USB", events);
-        let is_playing = !self.controller.data.is_idle();
-        if let Some(feedback) = &mut self.controller.feedback {
-            for packet in feedback.received.drain(..) {
-                self.pacer.follow(&packet);
-            }
-            if is_playing {
-                feedback.poll(&self.soc)?;
-            }
-        }
+        self.follow_feedback()?;
         if !self.is_capture {
             self.send_packets()?;
         }
-        self.controller.ring(&self.soc)
+        lock(&self.bus).ring()
+    }
+
+    fn follow_feedback(&mut self) -> Outcome {
+        let Some(feedback) = self.feedback else {
+            return Ok(());
+        };
+        let mut bus = lock(&self.bus);
+        let is_playing = !bus.pipe(self.data)?.is_idle();
+        let pipe = bus.pipe(feedback)?;
+        while self.pacer.wants_feedback() {
+            let Some(packet) = pipe.feedback.as_mut().and_then(VecDeque::pop_front) else {
+                break;
+            };
+            self.pacer.follow(&packet);
+        }
+        match is_playing || self.pacer.is_implicit() {
+            true => pipe.poll(&self.soc),
+            false => Ok(()),
+        }
     }
 
     fn packet_bytes(&self) -> usize {
@@ -157,9 +218,9 @@ impl Link {
     }
 
     fn send_packets(&mut self) -> Outcome {
-        while self.controller.data.has_room() && self.bytes.len() >= self.packet_bytes() {
+        while self.wants_audio() && self.bytes.len() >= self.packet_bytes() {
             let packet: Vec<u8> = self.bytes.drain(..self.packet_bytes()).collect();
-            self.controller.data.send(&self.soc, &packet)?;
+            lock(&self.bus).pipe(self.data)?.send(&self.soc, &packet)?;
             self.pacer.advance();
         }
         Ok(())
@@ -167,12 +228,12 @@ impl Link {
 
     /// Whether the bus keeps up with what is played.
     pub fn wants_audio(&self) -> bool {
-        self.controller.data.has_room()
+        self.pacer.is_ready() && lock(&self.bus).pipe(self.data).is_ok_and(|it| it.has_room())
     }
 
     /// Whether all that was played has crossed the bus.
     pub fn is_drained(&self) -> bool {
-        self.bytes.is_empty() && self.controller.data.is_idle()
+        self.bytes.is_empty() && lock(&self.bus).pipe(self.data).is_ok_and(|it| it.is_idle())
     }
 
     pub fn play(&mut self, mut pcm: Pcm) -> Outcome {
@@ -193,7 +254,7 @@ impl Link {
         for _ in 0..FLUSH_TICKS {
             self.pad();
             self.service(cx)?;
-            if self.is_drained() || self.client.is_recalled(self.slot, TICK)? {
+            if self.is_drained() || self.is_recalled(TICK)? {
                 return Ok(());
             }
         }
@@ -202,9 +263,10 @@ impl Link {
 
     /// Takes at most `frames` frames of what the device has sent, and asks it for more.
     pub fn record(&mut self, frames: usize) -> Outcome<Pcm> {
-        let (data, frame_bytes) = (&mut self.controller.data, self.format.frame_bytes());
+        let mut bus = lock(&self.bus);
+        let (data, frame_bytes) = (bus.pipe(self.data)?, self.format.frame_bytes());
         while self.bytes.len() < frames * frame_bytes {
-            let Some(packet) = data.received.pop_front() else {
+            let Some(packet) = data.received.as_mut().and_then(VecDeque::pop_front) else {
                 break;
             };
             self.bytes.extend(packet);
@@ -215,6 +277,14 @@ impl Link {
         let mut pcm = Pcm::unpack(self.format, &bytes);
         pcm.format.layout = Layout::native(self.format.layout.width);
         Ok(pcm)
+    }
+}
+
+fn take_stream(bus: &mut Bus, request: &Request, depth: usize) -> Outcome<Grant> {
+    let grant = bus.client.enable(request)?;
+    match check(request, &grant).and_then(|()| bus.join(request.token, &grant, depth)) {
+        Ok(()) => Ok(grant),
+        Err(refusal) => bus.leave(request).and(Err(refusal)),
     }
 }
 

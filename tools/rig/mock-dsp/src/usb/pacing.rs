@@ -2,6 +2,11 @@
 
 //! How many frames go into each isochronous packet.
 
+use std::collections::VecDeque;
+
+/// How many packets of implicit feedback are taken ahead of playback.
+const LOOK_AHEAD: usize = 16;
+
 /// One frame, in a unit that holds nominal rates and both forms of feedback exactly.
 const FRAME: u64 = 1_000_000 << 16;
 
@@ -12,6 +17,8 @@ pub struct Pacer {
     nominal: u64,
     per_packet: u64,
     owed: u64,
+    /// With implicit feedback, the frames of the recorded packets that playback has yet to match.
+    recorded: Option<VecDeque<usize>>,
 }
 
 impl Pacer {
@@ -23,12 +30,36 @@ impl Pacer {
             nominal,
             per_packet: nominal,
             owed: 0,
+            recorded: None,
         }
+    }
+
+    pub fn expect_implicit_feedback(&mut self) {
+        self.recorded = Some(VecDeque::new());
+    }
+
+    pub fn is_implicit(&self) -> bool {
+        self.recorded.is_some()
+    }
+
+    pub fn wants_feedback(&self) -> bool {
+        self.recorded.as_ref().is_none_or(|it| it.len() < LOOK_AHEAD)
+    }
+
+    /// Whether the size of the next packet is known.
+    pub fn is_ready(&self) -> bool {
+        self.recorded.as_ref().is_none_or(|it| !it.is_empty())
     }
 
     /// Follows a feedback packet: three bytes are 10.14 frames per millisecond, and four are 16.16
     /// frames per frame of the bus. No value takes a packet more than one frame from nominal.
     pub fn follow(&mut self, feedback: &[u8]) {
+        if let Some(recorded) = &mut self.recorded {
+            // The host does not say how large the capture endpoint's frames are.
+            let length = feedback.len() as u64;
+            let frame_bytes = (length * FRAME + self.nominal / 2) / self.nominal;
+            return recorded.push_back((length / frame_bytes.max(1)) as usize);
+        }
         let (value, per_us) = match *feedback {
             [a, b, c] => (u32::from_le_bytes([a, b, c, 0]) << 2, 1000),
             [a, b, c, d] => (u32::from_le_bytes([a, b, c, d]), self.bus_frame_us),
@@ -45,10 +76,12 @@ impl Pacer {
 
     /// The frames of the next packet.
     pub fn peek(&self) -> usize {
-        ((self.owed + self.per_packet) / FRAME) as usize
+        let recorded = self.recorded.as_ref().and_then(|it| it.front().copied());
+        recorded.unwrap_or(((self.owed + self.per_packet) / FRAME) as usize)
     }
 
     pub fn advance(&mut self) {
+        self.recorded.as_mut().and_then(VecDeque::pop_front);
         self.owed = (self.owed + self.per_packet) % FRAME;
     }
 }

@@ -2,11 +2,13 @@
 
 //! The DSP's share of the USB host controller: transfer rings, a doorbell and an event ring.
 
+use super::bus::PipeId;
 use super::client::{Endpoint, Grant, Region};
+use super::intake;
 use crate::report::Kind;
 use crate::soc::{Soc, ECAM_BASE};
 use crate::wire::{status, words, Outcome, Reader, Refusal};
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Display;
 
 /// The room for a packet. It divides 64 KiB, which no transfer may cross.
@@ -82,12 +84,15 @@ pub struct Pipe {
     queued: usize,
     in_flight: VecDeque<Transfer>,
     needs_doorbell: bool,
-    /// What an IN endpoint has delivered.
-    pub received: VecDeque<Vec<u8>>,
+    intake: Option<intake::Reader>,
+    /// What an IN endpoint has delivered, while a stream reads that.
+    pub received: Option<VecDeque<Vec<u8>>>,
+    /// The same for a stream that takes it as feedback.
+    pub feedback: Option<VecDeque<Vec<u8>>>,
 }
 
 impl Pipe {
-    fn new(endpoint: Endpoint, interrupter: u8, slots: Region, depth: usize) -> Outcome<Self> {
+    pub fn new(soc: &Soc, endpoint: Endpoint, interrupter: u8, slots: Region, depth: usize) -> Outcome<Self> {
         if endpoint.max_packet > SLOT_SIZE {
             return Err(Refusal::unsupported("high-bandwidth endpoints"));
         }
@@ -103,7 +108,9 @@ impl Pipe {
             queued: 0,
             in_flight: VecDeque::new(),
             needs_doorbell: false,
-            received: VecDeque::new(),
+            intake: endpoint.carries_audio().then(|| soc.usb_intake.reader()),
+            received: None,
+            feedback: None,
         })
     }
 
@@ -113,7 +120,20 @@ impl Pipe {
     }
 
     pub fn has_room(&self) -> bool {
-        self.in_flight.len() + self.received.len() < self.depth
+        let queues = [&self.received, &self.feedback].into_iter().flatten();
+        self.in_flight.len() + queues.map(VecDeque::len).min().unwrap_or(0) < self.depth
+    }
+
+    /// Has new transfers use another stream's view of the ring, and its buffer.
+    pub fn move_to(&mut self, endpoint: Endpoint, slots: Region, depth: usize) {
+        (self.endpoint, self.slots, self.depth) = (endpoint, slots, depth);
+    }
+
+    /// Whether a transfer is under way in this memory.
+    pub fn uses(&self, slots: Region) -> bool {
+        let range = slots.for_dsp..slots.for_dsp + slots.size as u64;
+        let mut transfers = self.in_flight.iter();
+        transfers.any(|it| range.contains(&it.buffer.for_dsp))
     }
 
     pub fn is_idle(&self) -> bool {
@@ -171,6 +191,19 @@ impl Pipe {
         Ok(soc.dma.write(place.for_dsp, &trb)?)
     }
 
+    /// A queue that nobody empties loses its oldest packets, while the other keeps the pipe going.
+    fn deliver(&mut self, packet: Vec<u8>) {
+        const LONGEST_QUEUE: usize = 40_000;
+        if packet.is_empty() {
+            return;
+        }
+        self.intake.iter().for_each(intake::Reader::count);
+        for queue in [&mut self.received, &mut self.feedback].into_iter().flatten() {
+            queue.drain(..queue.len().saturating_sub(LONGEST_QUEUE));
+            queue.push_back(packet.clone());
+        }
+    }
+
     fn complete(&mut self, soc: &Soc, trb: u64, status: u32) -> Outcome {
         let oldest = self.in_flight.pop_front().filter(|t| t.trb == trb);
         let transfer = oldest.ok_or_else(|| broken(format!("an event for the TRB at {trb:#x}")))?;
@@ -180,7 +213,7 @@ impl Pipe {
             (SUCCESS | SHORT_PACKET, true) => {
                 let mut packet = vec![0; transfer.length.saturating_sub(residue)];
                 soc.dma.read(transfer.buffer.for_dsp, &mut packet)?;
-                self.received.push_back(packet);
+                self.deliver(packet);
             }
             _ => return Err(broken(format!("a transfer ended with code {code}"))),
         }
@@ -189,18 +222,15 @@ impl Pipe {
 }
 
 pub struct Controller {
-    slot: u32,
-    doorbell: u64,
+    interrupter: u8,
+    doorbells: u64,
     dequeue_register: u64,
     events: Region,
     dequeue: Cursor,
-    pub data: Pipe,
-    pub feedback: Option<Pipe>,
 }
 
 impl Controller {
-    /// The buffer has to hold `depth` data packets, then `feedback_depth` feedback packets.
-    pub fn new(soc: &Soc, grant: &Grant, depth: usize, feedback_depth: usize) -> Outcome<Self> {
+    pub fn new(soc: &Soc, grant: &Grant) -> Outcome<Self> {
         if grant.interrupter == 0 {
             return Err(broken("the primary interrupter is the host's"));
         }
@@ -210,49 +240,57 @@ impl Controller {
             Err(error) => Err(broken(error)),
         };
         let (doorbells, runtime) = (block(0x14)?, block(0x18)?);
-        let interrupter = runtime + 0x20 * (1 + u64::from(grant.interrupter));
-        let pipe = |endpoint, slots, depth| Pipe::new(endpoint, grant.interrupter, slots, depth);
-        let rest = grant.buffer.after(depth * SLOT_SIZE);
-        let feedback = grant.feedback.map(|e| pipe(e, rest, feedback_depth));
         Ok(Self {
-            slot: grant.slot,
-            doorbell: doorbells + 4 * u64::from(grant.slot),
-            dequeue_register: interrupter + 0x18,
+            interrupter: grant.interrupter,
+            doorbells,
+            dequeue_register: runtime + 0x20 * (1 + u64::from(grant.interrupter)) + 0x18,
             events: grant.events,
             dequeue: Cursor::START,
-            data: pipe(grant.data, grant.buffer, depth)?,
-            feedback: feedback.transpose()?,
         })
     }
 
-    fn pipes(&mut self) -> impl Iterator<Item = &mut Pipe> {
-        [&mut self.data].into_iter().chain(&mut self.feedback)
+    /// The DSP has one interrupter for all its streams.
+    pub fn check_same(&self, grant: &Grant) -> Outcome {
+        let place = |ring: Region| (ring.for_dsp, ring.for_controller);
+        match (grant.interrupter, place(grant.events)) == (self.interrupter, place(self.events)) {
+            true => Ok(()),
+            false => Err(broken("a second stream has another event ring")),
+        }
     }
 
     /// Tells the controller about what has been queued.
-    pub fn ring(&mut self, soc: &Soc) -> Outcome {
-        let doorbell = self.doorbell;
-        for pipe in self.pipes() {
-            if std::mem::take(&mut pipe.needs_doorbell) {
-                let target = pipe.context_index();
-                soc.qtest.writel(doorbell, target).map_err(broken)?;
-            }
+    pub fn ring(&self, soc: &Soc, slot: u32, pipe: &mut Pipe) -> Outcome {
+        if std::mem::take(&mut pipe.needs_doorbell) {
+            let doorbell = self.doorbells + 4 * u64::from(slot);
+            let written = soc.qtest.writel(doorbell, pipe.context_index());
+            written.map_err(broken)?;
         }
         Ok(())
     }
 
-    /// Consumes the event ring, and returns how many events there were.
-    pub fn consume_events(&mut self, soc: &Soc) -> Outcome<usize> {
+    /// Consumes the event ring, and returns how many events there were. In a slot that `is_leaving`,
+    /// transfers may fail and endpoints be gone.
+    pub fn consume(
+        &mut self,
+        soc: &Soc,
+        pipes: &mut BTreeMap<PipeId, Pipe>,
+        is_leaving: impl Fn(u32) -> bool,
+    ) -> Outcome<usize> {
         let mut count = 0;
         while let Some(event) = self.next_event(soc)? {
             let mut event = Reader(&event);
             let (trb, status, control) = (event.u64()?, event.u32()?, event.u32()?);
-            let is_ours =
-                ((control >> TYPE_SHIFT) & 0x3f, control >> 24) == (TRANSFER_EVENT, self.slot);
-            self.pipes()
-                .find(|pipe| is_ours && pipe.context_index() == (control >> 16) & 0x1f)
-                .ok_or_else(|| broken(format!("an event {control:#010x}, status {status:#010x}")))?
-                .complete(soc, trb, status)?;
+            let (slot, index) = (control >> 24, (control >> 16) as u8 & 0x1f);
+            let pipe = pipes.get_mut(&(slot, (index << 7) | (index >> 1)));
+            let outcome = match pipe {
+                Some(pipe) if (control >> TYPE_SHIFT) & 0x3f == TRANSFER_EVENT => {
+                    pipe.complete(soc, trb, status)
+                }
+                _ => Err(broken(format!("an event {control:#010x}, status {status:#010x}"))),
+            };
+            if !is_leaving(slot) {
+                outcome?;
+            }
             count += 1;
         }
         if count > 0 {

@@ -230,7 +230,7 @@ impl Pass<'_> {
         }
     }
 
-    fn open_plainly(&mut self, graph: u32) -> Result<(), Failure> {
+    pub(super) fn open_plainly(&mut self, graph: u32) -> Result<(), Failure> {
         let params = self.describe(graph, Links::SourceFirst)?;
         self.send_open(graph, &params, Links::SourceFirst, Stake::Real)
     }

@@ -37,8 +37,14 @@ pub fn output_format(
     format: Format,
     mut sinks: impl Iterator<Item = (Member, Format)> + Clone,
 ) -> Result<Format, Mismatch> {
+    // Without a converter for them, channels in another order pass as they are.
+    let can_reorder = topology.conversion_in(source) == Conversion::Everything;
     let refuses = |offer: &Format, (entry, wanted): &(Member, Format)| {
-        needed(offer, wanted) > topology.conversion_after(*entry)
+        let needed = match can_reorder && !offer.channel_types().eq(wanted.channel_types()) {
+            true => Conversion::Everything,
+            false => needed(offer, wanted),
+        };
+        needed > topology.conversion_after(*entry)
     };
     let mismatch = |entry: Member| Mismatch {
         source,

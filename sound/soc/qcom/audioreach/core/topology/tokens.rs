@@ -65,6 +65,7 @@ pub const INVERT_INTERNAL_CLOCK: u32 = 275;
 pub const INVERT_EXTERNAL_CLOCK: u32 = 276;
 
 pub const PARAMETER: u32 = 300;
+pub const LONG_NAME: u32 = 301;
 
 const ARRAY_HEADER_SIZE: usize = 12;
 const CALIBRATION_HEADER_SIZE: usize = 16;
@@ -73,7 +74,12 @@ const CALIBRATION: u32 = APM_CMD_SET_CFG::OPCODE.number;
 /// Arrays of booleans, bytes, words and shorts all hold pairs of 32-bit numbers.
 const NUMBER_ARRAYS: core::ops::RangeInclusive<u32> = 2..=5;
 
+const TEXT_ARRAY: u32 = 1;
+/// A token, and room for its text.
+const TEXT_SIZE: usize = 48;
+
 enum Block<'a> {
+    Texts(&'a [u8]),
     Pairs(&'a [u8]),
     Calibration(&'a [u8]),
 }
@@ -92,6 +98,9 @@ fn split_block(data: &[u8]) -> Result<(Block<'_>, &[u8]), &'static str> {
     }
     let (array, rest) = data.split_at_checked(size as usize).ok_or(OVERRUN)?;
     let elements = array.get(ARRAY_HEADER_SIZE..).ok_or(OVERRUN)?;
+    if kind == TEXT_ARRAY {
+        return Ok((Block::Texts(elements), rest));
+    }
     let pairs = if NUMBER_ARRAYS.contains(&kind) {
         count
     } else {
@@ -127,7 +136,7 @@ impl<'a> Tokens<'a> {
     pub fn get(self, token: u32) -> Option<u32> {
         let arrays = self.blocks().filter_map(|block| match block {
             Block::Pairs(pairs) => Some(pairs),
-            Block::Calibration(_) => None,
+            _ => None,
         });
         let pairs = arrays
             .flat_map(|pairs| pairs.chunks_exact(8))
@@ -135,6 +144,18 @@ impl<'a> Tokens<'a> {
         pairs
             .filter_map(|[key, value]| (key == token).then_some(value))
             .last()
+    }
+
+    /// Returns the first text given for `token`, unless it is empty or has no end.
+    pub fn text(self, token: u32) -> Option<&'a core::ffi::CStr> {
+        let arrays = self.blocks().filter_map(|block| match block {
+            Block::Texts(texts) => Some(texts),
+            _ => None,
+        });
+        let mut elements = arrays.flat_map(|texts| texts.chunks_exact(TEXT_SIZE));
+        let text = elements.find_map(|it| it.strip_prefix(&token.to_le_bytes()))?;
+        let text = core::ffi::CStr::from_bytes_until_nul(text).ok();
+        text.filter(|text| !text.is_empty())
     }
 
     /// Returns the value of a token that is zero unless given.
@@ -147,7 +168,7 @@ impl<'a> Tokens<'a> {
     pub fn calibration(self) -> impl Iterator<Item = &'a [u8]> {
         self.blocks().filter_map(|block| match block {
             Block::Calibration(calibration) => Some(calibration),
-            Block::Pairs(_) => None,
+            _ => None,
         })
     }
 }
