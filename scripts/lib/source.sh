@@ -26,6 +26,15 @@ fetch_source() {
 	rm -rf "$package"
 }
 
+# Prints each file of standard input, or else its outermost folder that the user's tree lacks.
+grafted_paths() {
+	local path
+	while read -r path; do
+		while [[ $path == */* && ! -d $KDIR/${path%/*} ]]; do path=${path%/*}; done
+		printf '/%s\n' "$path"
+	done
+}
+
 # copy_user_source TREE: the user's is only read. Files that the graft patches go to its pristine store.
 copy_user_source() {
 	local tree=$1 grafted=$1/.graft/manifest
@@ -36,7 +45,7 @@ copy_user_source() {
 		die "KDIR=${KDIR#/host} has been configured in place: run 'make mrproper' there, or use a clean copy"
 	mkdir -p "$tree/.graft/pristine"
 	touch "$grafted"
-	sed 's|^|/|' "$grafted" |
+	grafted_paths <"$grafted" |
 		rsync --recursive --links --perms --times --delete --exclude=/.git --exclude=/.graft \
 			--exclude-from=- "$KDIR/" "$tree/"
 	(cd "$tree/.graft/pristine" && find . -type f) |

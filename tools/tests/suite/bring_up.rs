@@ -33,7 +33,7 @@ fn names_the_layer_that_is_broken() {
         .call("controls_are_as_before");
     vm.case("good", steps, |case| {
         assert_eq!(case.number("status"), 0);
-        assert_eq!(from_report(case, "summary").matches("ok  ").count(), 9);
+        assert_eq!(from_report(case, "summary").matches("ok  ").count(), 10);
         assert!(case.output().contains("it works both ways"));
         assert!(case.output().contains("was 1234 of 32768"));
         assert!(case.sink(SPEAKER).trimmed().frames() > 2 * 95_990);

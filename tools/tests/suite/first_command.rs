@@ -83,6 +83,20 @@ fn make_run_remakes_each_result_in_turn() {
 }
 
 #[test]
+fn a_users_tree_is_copied_again_in_silence() {
+    let script = r#"source scripts/lib/common.sh; source scripts/lib/overlay.sh; source scripts/lib/source.sh
+        cd "$1"; KDIR=$1/own; mkdir -p own/rust copy/rust/new/deep copy/.graft
+        printf 'VERSION = 7\nPATCHLEVEL = 3\n' >own/Makefile
+        echo rust/new/deep/added.rs | tee copy/.graft/manifest >copy/rust/new/deep/added.rs
+        touch copy/rust/removed.rs
+        copy_user_source "$1/copy"; find copy/rust -type f"#;
+    let mut bash = Command::new("bash");
+    bash.args(["-ec", script, "copy"]).arg(outside("own-tree"));
+    let said = said_by(bash.current_dir(checkout("")));
+    assert_eq!(said, (true, "copy/rust/new/deep/added.rs\n".into()));
+}
+
+#[test]
 fn every_other_command_makes_what_it_reads() {
     let dir = outside("first");
     let path = |name: &str| dir.join(name).display().to_string();
@@ -96,7 +110,7 @@ fn every_other_command_makes_what_it_reads() {
         )
         .unwrap();
     }
-    let topology = path("reference.bin");
+    let (topology, boards) = (path("reference.bin"), format!("OUT={}", path("boards")));
     let (flac, bin) = (
         format!("FILE={}", path("song.flac")),
         format!("BIN={}", path("bin")),
@@ -107,7 +121,7 @@ fn every_other_command_makes_what_it_reads() {
     );
 
     let cheap = [FIRMWARE, TOOLS, GUEST_TOOLS, TOPOLOGIES, UCM, SELFTESTS];
-    let commands: [(&[&str], bool, &str); 12] = [
+    let commands: [(&[&str], bool, &str); 14] = [
         (&["make", "help"], true, "make run"),
         (&["make", "run", &flac], true, "bit for bit"),
         (&["make", "build"], true, "topology files"),
@@ -138,6 +152,8 @@ fn every_other_command_makes_what_it_reads() {
             true,
             "reference.bin",
         ),
+        (&["make", "boards", &boards], true, "_all.deb"),
+        (&["scripts/inspect", "check", &topology], true, "ok: "),
         (&["scripts/inspect", "draw", &topology], true, "digraph"),
         (
             &["scripts/internal/test-input", "selftests"],

@@ -8,6 +8,8 @@ mod desktop;
 mod devices;
 #[path = "real_codecs/features.rs"]
 mod features;
+#[path = "real_codecs/full.rs"]
+mod full;
 #[path = "real_codecs/models.rs"]
 mod models;
 

@@ -100,7 +100,9 @@ type Facts = BTreeMap<String, BTreeMap<String, String>>;
 
 /// Splits a description into one entry for each control, and one for the rest.
 fn card_facts(description: &str) -> BTreeMap<String, String> {
-    let entries = description.split("iface=").enumerate();
+    let entries = description.split("iface=");
+    // The C drivers have no channel maps.
+    let entries = entries.filter(|it| !it.contains(" Channel Map'")).enumerate();
     let entries = entries.map(|(index, entry)| match entry.split_once('\n') {
         Some((name, details)) if index > 0 => (format!("control {name}"), details.into()),
         _ => ("devices".into(), entry.into()),

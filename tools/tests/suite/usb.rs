@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! USB offload, from ALSA through the stock offload driver and QEMU's xHCI to a USB device.
+//! USB offload, from ALSA through the offload driver and QEMU's xHCI to a USB device.
 
 #[path = "usb/audio.rs"]
 mod audio;
 #[path = "usb/beside.rs"]
 mod beside;
+#[path = "usb/duplex.rs"]
+mod duplex;
 #[path = "usb/hotplug.rs"]
 mod hotplug;
 #[path = "usb/outages.rs"]
@@ -89,6 +91,28 @@ fn audio_reaches_the_device() {
     vm.flac("deep", deep, 24);
     audio::add_cases(&mut vm, noise, long, deep);
     vm.0.run();
+}
+
+#[test]
+fn both_directions_run_at_once() {
+    let signals;
+    let mut vm = UsbVm::new();
+    signals = duplex::Signals::new(&mut vm, 2);
+    duplex::add_calls(&mut vm, &duplex::DEVICES, &signals);
+    duplex::add_cases(&mut vm, &signals);
+    vm.0.run();
+}
+
+#[test]
+#[ignore = "takes 12 minutes"]
+fn a_call_of_a_minute_loses_and_repeats_nothing() {
+    for device in duplex::DEVICES {
+        let signals;
+        let mut vm = UsbVm::new();
+        signals = duplex::Signals::new(&mut vm, 60);
+        duplex::add_calls(&mut vm, &[device], &signals);
+        vm.0.run();
+    }
 }
 
 #[test]

@@ -146,14 +146,13 @@ define(`SWITCHES', `ifelse($#, 1, `', `
 SectionWidget."$1".mixer [ "$2" ]
 ifdef(`_declared:$2', `', `define(`_declared:$2')
 SectionControlMixer."$2" {
-	channel.FL.reg -1 max 1 SWITCH_SETTINGS
+	channel.FL.reg -1 max 1
 	ops.ctl { info "volsw" get 256 put 256 }
 	access [ read_write ] data [ "$2" ]
 }
 _TUPLES($2, subgraph, indir(`_switch:$2'))')
 _ROUTE(indir(`_output:$2'), $2, $1)
 ifelse($#, 2, `', `SWITCHES($1, shift(shift($@)))')')')
-define(`SWITCH_SETTINGS')
 
 # TO_PORT(MODULE, STREAM NAME) and FROM_PORT(STREAM NAME, MODULE) attach a back end to its DAI.
 define(`TO_PORT', `_ROUTE(_NAME($1), , $2)')

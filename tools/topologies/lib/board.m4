@@ -6,9 +6,8 @@ divert(-1)
 include(`lib/audioreach.m4')divert(-1)
 include(`lib/graphs.m4')divert(-1)
 
-# The controls look like those of the shipped files, so that saved mixer state fits them.
+# The volumes look like those of the shipped files, so that saved mixer state fits them.
 define(`VOLUME_SETTINGS', `tlv "volume" access [ read_write tlv_read ]')
-define(`SWITCH_SETTINGS', `channel.FR.reg -1')
 define(`SPLITTER', `src, 0x07001011, 1, 8')
 
 define(`_APPEND', `ifdef(`$1', `define(`$1', defn(`$1')`, $2')', `define(`$1', `$2')')')
@@ -73,6 +72,8 @@ define(`DISPLAY_OUTPUT', `_OUTPUT($1, $2, $2 Playback, `DISPLAY_PORT_SINK')')
 define(`_FEED', `SWITCHES($1 Audio Mixer, _players)')
 define(`_TAP', `SWITCHES($1 Mixer, _inputs)')
 define(`CONNECT', `
+ifdef(`_speaker', `', `errprint(__file__:__line__: name an output before `CONNECT'
+)m4exit(1)')
 _PLAYER(8, `PULL_ENDPOINT')
 _RECORDER(9, `PUSH_ENDPOINT')
 PLAYS_COMPRESSED(10)

@@ -52,6 +52,11 @@ pub trait Loader {
 
     /// Returns whether the streams of a front end carry on during system sleep.
     fn ignores_suspend(&self, pcm: &Pcm<'_>) -> bool;
+
+    /// Returns whether a front end can be opened while no route leads to a back end.
+    fn needs_no_back_end(&self, _pcm: &Pcm<'_>) -> bool {
+        false
+    }
 }
 
 /// A topology that ASoC holds for `component`, with all that its objects point to.
@@ -77,6 +82,7 @@ struct Loading<'a, H> {
     file: File<'a>,
     loaded: &'a Loaded<H>,
     awake_pcms: KVec<u32>,
+    lone_pcms: KVec<u32>,
 }
 
 // Only ASoC's loader calls the callbacks, for the file and component of `load_topology`, with
@@ -130,6 +136,7 @@ impl<H: Handler> Loading<'_, H> {
         if this.awake_pcms.contains(&(link.id as u32)) {
             link.set_ignore_suspend(1);
         }
+        link.set_be_optional(this.lone_pcms.contains(&(link.id as u32)).into());
         // The receiving side starts first, so that the first frames have somewhere to go.
         link.trigger = [
             bindings::snd_soc_dpcm_trigger_SND_SOC_DPCM_TRIGGER_POST,
@@ -199,14 +206,19 @@ impl Joining<'_> {
         let (card, dapm) = unsafe { ((*(*component).card).snd_card, (*component).dapm) };
 
         let mut controls = KVVec::new();
-        let mut awake_pcms = KVec::new();
+        let (mut awake_pcms, mut lone_pcms) = (KVec::new(), KVec::new());
         // ASoC refuses a control unless it knows operations by the ids in the file.
         let mut io_ops = KVec::<bindings::snd_soc_tplg_kcontrol_ops>::new();
         let mut tlv_ops = KVec::new();
         for element in file.elements() {
             match element {
-                Element::Pcm(pcm) if loader.ignores_suspend(&pcm) => {
-                    awake_pcms.push(pcm.number, GFP_KERNEL)?;
+                Element::Pcm(pcm) => {
+                    if loader.ignores_suspend(&pcm) {
+                        awake_pcms.push(pcm.number, GFP_KERNEL)?;
+                    }
+                    if loader.needs_no_back_end(&pcm) {
+                        lone_pcms.push(pcm.number, GFP_KERNEL)?;
+                    }
                 }
                 Element::Control(control) => {
                     let switches = control.widget.is_some_and(|widget| widget.is_mixer);
@@ -263,6 +275,7 @@ impl Joining<'_> {
             file,
             loaded: &loaded,
             awake_pcms,
+            lone_pcms,
         };
         // SAFETY: The component is joining a card, so its context is ours. The loader only reads
         // the file, which is well-formed, and keeps nothing of `ops` and `firmware`.

@@ -63,6 +63,8 @@ pub struct Route {
 pub struct Device {
     pub number: u32,
     pub compressed: bool,
+    /// The names of its streams.
+    pub streams: Vec<String>,
     /// A bit for each of ALSA's sample formats.
     pub formats: u64,
     pub rates: RangeInclusive<u32>,
@@ -164,7 +166,9 @@ impl Topology {
         let (pcm, _) = take_record(block, word(block, 0)? as usize)?;
         let from_end = 12 + CAPABILITIES_SIZE * (1 + usize::from(word(pcm, 100)? != 0));
         let offer = &pcm[pcm.len().checked_sub(from_end)?..];
+        let stream = |slot| name(pcm, pcm.len().checked_sub(8 + CAPABILITIES_SIZE * slot)?);
         self.devices.push(Device {
+            streams: [stream(1)?, stream(2)?].into_iter().filter(|it| !it.is_empty()).collect(),
             number: word(pcm, 92)?,
             compressed: word(pcm, 108)? != 0,
             formats: u64::from(word(offer, 48)?) | (u64::from(word(offer, 52)?) << 32),

@@ -71,6 +71,8 @@ pub fn pack(options: &Options, kernel: &Path, extras: &Extras, image: &Path) -> 
     )?;
     if let Some(name) = &extras.dsp_firmware {
         write(&firmware.join(name), "The mock DSP needs no firmware.\n")?;
+    }
+    if extras.dsp_firmware.is_some() || !options.unpacked.is_empty() {
         // The profiles of Debian's release are older than some of the boards.
         let profiles = script("internal/test-input", &["ucm"])?;
         copy(&profiles, &root.join("usr/share/alsa/ucm2"))?;

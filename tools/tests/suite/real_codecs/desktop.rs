@@ -6,12 +6,12 @@ use harness::{steps::*, Audio, Case};
 
 use super::{devices::assert_pressed, Board, DRAGON_Q6A, RB3_GEN2, SM8550_HDK};
 
-fn music() -> Audio {
+pub fn music() -> Audio {
     Audio::noise(3, 96_000)
 }
 
 /// PipeWire keeps real time, so a busy host can cost it a period here and there.
-fn assert_music(heard: &Audio) {
+pub fn assert_music(heard: &Audio) {
     const PIECE: usize = 480;
     let (music, heard) = (music(), heard.without_silence());
     let pieces =

@@ -21,7 +21,7 @@ start_desktop() {
 }
 
 has_profile() {
-	pw-cli ls Node | grep -q 'node.name = "alsa_.*HiFi__'
+	pw-cli ls Node | grep -q 'node.name = "alsa_.*__'
 }
 
 has_sink() {
@@ -30,8 +30,33 @@ has_sink() {
 
 # One stream, which repeats the clip until it is stopped.
 start_music() {
-	while cat /in/data/music; do :; done | pw-play --raw --rate=48000 --channels=2 --format=s16 - &
+	while cat /in/data/music; do :; done | pw-play "$@" --raw --rate=48000 --channels=2 --format=s16 - &
 	music=$!
+}
+
+start_music_on() {
+	start_music --target="$(eventually node_of "$1")"
+}
+
+node_of() {
+	pw-cli ls Node | sed -n "s/.*node.name = \"\(.*__$1__.*\)\"/\1/p" | grep .
+}
+
+# Prints the devices of the profile that is in use.
+nodes() {
+	pw-cli ls Node | sed -n 's/.*node.name = ".*__\(.*\)__.*/\1/p' | sort
+}
+
+choose_profile() {
+	card=$(pw-cli ls Device | awk '$1 == "id" { id = $2 + 0 } /device.name.*sound"/ { print id }')
+	pw-cli set-param "$card" Profile "{ name: $1 }" >/dev/null
+}
+
+# record_node DEVICE FILE: a second and a half.
+record_node() {
+	: >"/tmp/$2"
+	pw-record --target="$(eventually node_of "$1")" --raw --rate=48000 --channels=2 --format=s16 - >"/tmp/$2" &
+	keep_recording "/tmp/$2" 288000
 }
 
 stop_music() {

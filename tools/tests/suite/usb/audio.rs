@@ -123,32 +123,13 @@ pub fn add_cases<'a>(vm: &mut UsbVm<'a>, noise: &'a Audio, long: &'a Audio, deep
         assert!(stream.get("starved") > 0);
     });
 
-    let record = pcm()
-        .open_device(RECORD.recording("recorded").period(4800).periods(8))
-        .read(28_811)
-        .open_device(PLAY)
-        .outcome_as("playback");
-    let play = pcm()
-        .open_device(PLAY.playing("noise"))
-        .write(9600)
-        .open_device(RECORD)
-        .outcome_as("capture")
-        .select(PLAY)
-        .write_rest()
-        .drain();
-    let steps = only("bits=24").switch_on(RECORD).then(record).then(play);
-    vm.case("capture", steps, |case| {
+    let record = pcm().open(RECORD.recording("recorded").periods(8));
+    vm.case("capture", only("bits=24").then(record.read(28_811)), |case| {
+        let [] = streams(case);
         case.recording("recorded").assert_same(noise);
-        assert_eq!(interfaces(case), [((1 << 16) | 1, 1000), (1 << 16, 1000)]);
-        assert_eq!(case.value("playback"), "EBUSY");
-        assert_eq!(case.value("capture"), "EBUSY");
-        let [stream] = streams(case);
-        stream.audio.trimmed().assert_same(noise);
+        assert_eq!(interfaces(case), [((1 << 16) | 1, 1000)]);
     });
 
-    let microphone = call("unplug_all")
-        .dsp("usb plug 1 kind=microphone")
-        .eventually("test -e /dev/snd/pcmC1D0c");
     for (name, steps, error, message) in [
         (
             "nothing-fits",
@@ -171,8 +152,8 @@ pub fn add_cases<'a>(vm: &mut UsbVm<'a>, noise: &'a Audio, long: &'a Audio, deep
             "USB card 1 has no stream in that direction",
         ),
         (
-            "microphone-is-not-announced",
-            microphone.switch_on(RECORD).then(try_to_open(RECORD)),
+            "no-device",
+            call("unplug_all").switch_on(RECORD).then(try_to_open(RECORD)),
             "ENODEV",
             "no USB audio device is plugged in",
         ),

@@ -50,6 +50,21 @@ play() {
 	aplay -q -D hw:0,0 -t raw -f dat "$@" "/in/data/$file"
 }
 
+# talk FRAMES: plays the file `played', and records as much meanwhile.
+talk() {
+	arecord -q -D hw:0,2 -t raw -f dat --fatal-errors --buffer-size=96000 -s "$1" /tmp/recorded &
+	play played --fatal-errors --buffer-size=96000
+	wait $!
+	mv /tmp/recorded .
+}
+
+# A device that only records has no control that says when it is announced.
+await_microphone() {
+	eventually test -e "/dev/snd/pcmC$1D0c"
+	eventually test -e "/sys/bus/usb/drivers/snd-usb-audio/1-$1:1.0"
+	cat "/sys/bus/usb/devices/1-$1/bConfigurationValue" >/dev/null
+}
+
 # play_on FILE [DEVICE]: plays in the background, until stop_playing.
 play_on() {
 	aplay -q -D "${2:-hw:0,0}" -t raw -f dat "/in/data/$1" &

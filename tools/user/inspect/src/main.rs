@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The program behind `scripts/inspect`: shows what a DSP was told, and what it runs.
+//! The program behind `scripts/inspect`: shows what a DSP was told, what it runs, and what it
+//! would make of a topology.
 
+mod check;
 mod decode;
 mod drawing;
 mod live;
@@ -21,9 +23,10 @@ use std::{env, fs};
 const USAGE: &str = "\
 usage: scripts/inspect decode TRACE [TOPOLOGY]   print the packets of a trace in words
        scripts/inspect draw FILE                 print a picture of FILE for Graphviz's dot
+       scripts/inspect check TOPOLOGY            apply the drivers' limits and the firmware's rules
 TRACE is the kernel's trace of the audioreach events, or the rig's gpr.jsonl. TOPOLOGY gives its
 modules their names. FILE is a topology, or a copy of debugfs's audioreach/graphs.
-A file named - is standard input.";
+A file named - is standard input. The exit status is 1 if a check finds an error.";
 
 fn read(path: &OsStr) -> io::Result<Vec<u8>> {
     if path != "-" {
@@ -54,9 +57,14 @@ fn text(bytes: &[u8]) -> String {
     text.replace('\r', "\n").replace('\u{feff}', "")
 }
 
-fn run(arguments: &[OsString]) -> Result<String> {
+/// Returns what to print, and the exit status.
+fn run(arguments: &[OsString]) -> Result<(String, u8)> {
     let (command, files) = arguments.split_first().context(USAGE)?;
-    match (command.to_str(), files) {
+    let text = match (command.to_str(), files) {
+        (Some("check"), [file]) => {
+            let findings = with_file(file, check::check)?;
+            return Ok((findings.to_string(), findings.has_errors().into()));
+        }
         (Some("decode"), [trace, topology @ ..]) if topology.len() <= 1 => {
             let mut decoder = decode::Decoder::default();
             for path in topology {
@@ -74,18 +82,20 @@ fn run(arguments: &[OsString]) -> Result<String> {
         }),
         (Some("--help" | "-h"), []) => Ok(format!("{USAGE}\n")),
         _ => bail!(USAGE),
-    }
+    };
+    Ok((text?, 0))
 }
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = env::args_os().skip(1).collect();
-    let outcome = run(&arguments).and_then(|text| match io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        written => Ok(written?),
+    let outcome = run(&arguments).and_then(|(text, status)| {
+        match io::stdout().write_all(text.as_bytes()) {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+            _ => Ok(status),
+        }
     });
-    let Err(error) = outcome else {
-        return ExitCode::SUCCESS;
-    };
-    eprintln!("error: {error:#}");
-    ExitCode::from(2)
+    ExitCode::from(outcome.unwrap_or_else(|error| {
+        eprintln!("error: {error:#}");
+        2
+    }))
 }

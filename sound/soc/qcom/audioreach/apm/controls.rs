@@ -69,6 +69,10 @@ impl topology::Loader for Loader<'_> {
         })
     }
 
+    fn needs_no_back_end(&self, pcm: &file::Pcm<'_>) -> bool {
+        self.0.topology.listens_to_an_output(pcm.dai_id)
+    }
+
     fn ignores_suspend(&self, pcm: &file::Pcm<'_>) -> bool {
         self.0.topology.is_hostless(pcm.dai_id)
     }

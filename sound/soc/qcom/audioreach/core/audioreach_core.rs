@@ -7,6 +7,7 @@
 //!
 //! - [`wire`]: what the DSP is sent and sends, under the firmware's names.
 //! - [`audio`]: PCM formats.
+//! - [`lpass`]: the hardware ports.
 //! - [`topology`]: the graphs, routes and controls of a card.
 //! - [`plan`]: the ports of routes, and the parameters that describe and set up a graph.
 //! - [`engine`]: the commands that take the DSP from what it holds to what is wanted.
@@ -22,6 +23,7 @@
 pub mod audio;
 pub mod compress;
 pub mod engine;
+pub mod lpass;
 pub mod plan;
 pub mod ring;
 pub mod topology;

@@ -268,6 +268,15 @@ impl Topology {
             .any(|module| ENDPOINTS.contains(&module.id))
     }
 
+    /// Returns whether a route leads to the graph from one that plays to a hardware port.
+    pub fn listens_to_an_output(&self, graph: u32) -> bool {
+        let is_output = |module: &Module| {
+            matches!(module.settings, Settings::Hardware { .. }) && module.max_outputs == 0
+        };
+        let mut routes = self.routes.iter().filter(|it| it.sink.graph == graph);
+        routes.any(|route| self.modules_of(route.source.graph).any(is_output))
+    }
+
     pub fn subgraphs_of(&self, graph: u32) -> impl Iterator<Item = &Subgraph> + Clone {
         self.subgraphs
             .iter()

@@ -7,12 +7,12 @@
 
 mod back_end;
 mod clock;
-mod ports;
 
 use audioreach_apm::{
     Apm,
     MAX_CHANNELS, //
 };
+use audioreach_core::lpass;
 use back_end::BackEnd;
 use kernel::{
     dev_err_probe,
@@ -145,7 +145,7 @@ impl platform::Driver for BackEndDriver {
         let node = dev.fwnode().ok_or(ENODEV)?;
         let mut back_ends = KVVec::new();
         let mut dais = dai::List::default();
-        for port in ports::all() {
+        for port in lpass::ports() {
             let own_node = node
                 .children()
                 .find(|child| child.property_read::<u32>(c"reg").optional() == Some(port.id));
@@ -153,10 +153,10 @@ impl platform::Driver for BackEndDriver {
                 dev_err_probe!(dev, error, "cannot get the clocks of {}\n", port.name)
             })?;
             // ASoC treats the CPU side of a codec-to-codec link as a codec, facing the other way.
-            let direction = match (port.direction, back_end.codec_to_codec) {
-                (direction, false) => direction,
-                (Direction::Playback, true) => Direction::Capture,
-                (Direction::Capture, true) => Direction::Playback,
+            let plays = port.direction == lpass::Direction::Playback;
+            let direction = match plays != back_end.codec_to_codec {
+                true => Direction::Playback,
+                false => Direction::Capture,
             };
             dais.add(port.id, port.name, direction, port.stream, &CAPABILITIES)?;
             back_ends.push(back_end, GFP_KERNEL)?;

@@ -2,13 +2,7 @@
 
 //! One hardware port, and the graph that feeds it or is fed by it.
 
-use crate::{
-    clock::Clock,
-    ports::{
-        LpassPort, //
-        PortKind,
-    },
-};
+use crate::clock::Clock;
 use audioreach_apm::{
     Apm,
     Format,
@@ -17,12 +11,16 @@ use audioreach_apm::{
     PortSetup,
     MAX_CHANNELS, //
 };
+use audioreach_core::lpass::{
+    Direction,
+    LpassPort,
+    PortKind, //
+};
 use kernel::{
     device::property::FwNode,
     prelude::*,
     sound::{
         pcm::{
-            Direction,
             HwParams,
             Trigger, //
         },

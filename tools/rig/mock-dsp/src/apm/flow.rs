@@ -90,10 +90,17 @@ impl Apm {
         {}
     }
 
+    /// Whether a link leaves the container of a hardware sink, which runs when that alone says so.
+    fn is_tap(&self, link: &Link) -> bool {
+        let [from, to] = [link.from, link.to].map(|port| self.graph.modules[&port.iid].container);
+        let mut beside = self.graph.modules.values().filter(|it| it.container == from);
+        from != to && beside.any(|it| id::is_hardware(it.module_id) && it.max_outputs == 0)
+    }
+
     /// Has a link's feeder work for a reader that wants up to `max` frames or bytes.
     pub fn supply(&mut self, index: usize, max: usize) {
         match &self.graph.links[index] {
-            link if !link.queue.is_empty() => {}
+            link if !link.queue.is_empty() || self.is_tap(link) => {}
             link if link.crossing.is_some() => self.fill_crossing(index),
             _ => _ = self.feed(index, max),
         }

@@ -4,6 +4,7 @@
 
 pub mod channels;
 pub mod convert;
+mod filter;
 pub mod hardware;
 pub mod id;
 mod limiter;
@@ -50,6 +51,7 @@ pub fn create(module_id: u32) -> Box<dyn Module> {
         0x0700_100a => sink(Interface::I2s),
         0x0700_100b => source(Interface::I2s),
         id::MIXER => Box::<mixer::Mixer>::default(),
+        0x0700_1014 => Box::<filter::Filter>::default(),
         id::MFC => Box::<resample::FormatConverter>::default(),
         0x0700_1019 => Box::<soft_pause::SoftPause>::default(),
         id::LOGGER => Box::new(logger::Logger),

@@ -2,18 +2,20 @@
 
 //! The hardware ports, by the ids of `qcom,q6dsp-lpass-ports.h` and the names that topologies use.
 
-use kernel::{
-    c_str,
-    prelude::*,
-    sound::pcm::Direction::{
-        self,
-        Capture,
-        Playback, //
-    },
+use core::ffi::CStr;
+use Direction::{
+    Capture,
+    Playback, //
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum PortKind {
+pub enum Direction {
+    Playback,
+    Capture,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum PortKind {
     CodecDma,
     I2s,
     Tdm,
@@ -23,12 +25,19 @@ pub(crate) enum PortKind {
     Passive,
 }
 
-pub(crate) struct LpassPort {
-    pub(crate) id: u32,
-    pub(crate) kind: PortKind,
-    pub(crate) direction: Direction,
-    pub(crate) name: &'static CStr,
-    pub(crate) stream: &'static CStr,
+pub struct LpassPort {
+    pub id: u32,
+    pub kind: PortKind,
+    pub direction: Direction,
+    pub name: &'static CStr,
+    pub stream: &'static CStr,
+}
+
+const fn terminated(text: &'static str) -> &'static CStr {
+    match CStr::from_bytes_with_nul(text.as_bytes()) {
+        Ok(text) => text,
+        Err(_) => c"",
+    }
 }
 
 macro_rules! port {
@@ -37,8 +46,8 @@ macro_rules! port {
             id: $id,
             kind: $kind,
             direction: $direction,
-            name: c_str!(concat!($($name),+)),
-            stream: c_str!(concat!($($stream),+, " ", stringify!($direction))),
+            name: terminated(concat!($($name),+, "\0")),
+            stream: terminated(concat!($($stream),+, " ", stringify!($direction), "\0")),
         }
     };
 }
@@ -147,6 +156,6 @@ const GROUPS: &[&[LpassPort]] = &[
     ],
 ];
 
-pub(crate) fn all() -> impl Iterator<Item = &'static LpassPort> {
+pub fn ports() -> impl Iterator<Item = &'static LpassPort> {
     GROUPS.iter().copied().flatten()
 }
