@@ -93,8 +93,8 @@ define(`CHAIN', `ifelse($#, 1, `', `LINK($1, 1, $2, 2) CHAIN(shift($@))')')
 # CALIBRATION(MODULE, PARAMETER, WORD...) is sent to the module when its graph opens.
 # The number of words must be even, as parameters are aligned to 8 bytes.
 define(`CALIBRATION', `
-SectionWidget."_NAME($1)".data [ "_NAME($1).cal" ]
-SectionData."_NAME($1).cal".words "_HEX(eval(16 + 4 * ($# - 2)), 0x01001006, 0, 0,
+SectionWidget."_NAME($1)".data [ "_NAME($1).$2" ]
+SectionData."_NAME($1).$2".words "_HEX(eval(16 + 4 * ($# - 2)), 0x01001006, 0, 0,
 	INSTANCE($1), $2, eval(4 * ($# - 2)), 0, shift(shift($@)))"')
 define(`_HEX', `0x`'eval($1, 16, 8)`'ifelse($#, 1, `', `,_HEX(shift($@))')')
 

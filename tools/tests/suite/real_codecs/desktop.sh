@@ -44,7 +44,7 @@ node_of() {
 
 # Prints the devices of the profile that is in use.
 nodes() {
-	pw-cli ls Node | sed -n 's/.*node.name = ".*__\(.*\)__.*/\1/p' | sort
+	pw-cli ls Node | sed -n 's/.*node.name = ".*__\(.*\)__.*/\1/p' | sort -u
 }
 
 choose_profile() {
