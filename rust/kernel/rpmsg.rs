@@ -45,6 +45,9 @@ pub trait Driver {
     /// The nodes that the driver binds to.
     const OF_ID_TABLE: of::IdTable<()>;
 
+    /// Whether the transport may acknowledge messages from its interrupt, rather than wake a thread.
+    const ACKNOWLEDGES_AT_ONCE: bool = false;
+
     /// Creates the state for a channel.
     ///
     /// A reply would have nowhere to go yet, so `sender` works only from [`Driver::start`] on.
@@ -183,6 +186,11 @@ impl<T: Driver> Adapter<T> {
         from_result(|| {
             // SAFETY: `channel` is valid, and its endpoint was set before this call.
             let endpoint = NonNull::new(unsafe { (*channel).ept }).ok_or(ENODEV)?;
+            // SAFETY: The endpoint is valid, and the transport reads the flag atomically.
+            unsafe {
+                let flag = &raw mut (*endpoint.as_ptr()).ack_at_once;
+                atomic_store(flag, T::ACKNOWLEDGES_AT_ONCE, Release);
+            }
             let sender =
                 pin_init!(Sender { endpoint <- new_built_in_mutex!(None, c"rpmsg-sender") });
             let sender = Arc::pin_init(sender, GFP_KERNEL)?;

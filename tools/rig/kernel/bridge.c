@@ -5,6 +5,7 @@
  */
 
 #include <linux/delay.h>
+#include <linux/hrtimer.h>
 #include <linux/interrupt.h>
 #include <linux/module.h>
 #include <linux/of.h>
@@ -32,6 +33,10 @@ struct bridge_memory {
 	/* Counts the DSP's starts and crashes, so it is odd while the DSP is up. */
 	u32 generation;
 	u32 guest_generation;
+	/* Whether the DSP runs in our time. It is then called once a tick, and no doorbell is used. */
+	u32 lockstep;
+	u32 guest_ticks;
+	u32 guest_bell;
 	struct bridge_indices to_dsp;
 	struct bridge_indices to_guest;
 	u8 to_dsp_data[FIFO_SIZE] __aligned(SZ_4K);
@@ -46,6 +51,7 @@ struct bridge {
 	struct qcom_glink_pipe rx;
 	struct qcom_glink_pipe tx;
 	struct work_struct follow_work;
+	struct hrtimer tick;
 	struct device *edge;
 	/* Changed only while the interrupt is disabled. */
 	struct qcom_glink *glink;
@@ -129,7 +135,8 @@ static void bridge_tx_kick(struct qcom_glink_pipe *pipe)
 {
 	struct bridge *bridge = container_of(pipe, struct bridge, tx);
 
-	writel(IVSHMEM_HOST_PEER << 16, bridge->registers + IVSHMEM_DOORBELL);
+	if (!bridge->memory->lockstep)
+		writel(IVSHMEM_HOST_PEER << 16, bridge->registers + IVSHMEM_DOORBELL);
 }
 
 static void bridge_edge_release(struct device *edge)
@@ -264,6 +271,23 @@ static irqreturn_t bridge_interrupt(int irq, void *data)
 	return IRQ_HANDLED;
 }
 
+static enum hrtimer_restart bridge_tick(struct hrtimer *tick)
+{
+	struct bridge *bridge = container_of(tick, struct bridge, tick);
+	struct bridge_memory *memory = bridge->memory;
+
+	/* Ticks that we were late for are the DSP's all the same. */
+	memory->guest_ticks += hrtimer_forward_now(tick, ms_to_ktime(1));
+#ifdef CONFIG_ARM64
+	/* tools/rig/qemu-plugin holds the processor here, until the DSP has caught up. */
+	asm volatile("movz xzr, #0xa0d3" : : : "memory");
+#endif
+	if (xchg(&memory->guest_bell, 0))
+		WARN_ON_ONCE(irq_set_irqchip_state(bridge->irq, IRQCHIP_STATE_PENDING, true));
+
+	return HRTIMER_RESTART;
+}
+
 static int bridge_probe(struct pci_dev *pci, const struct pci_device_id *id)
 {
 	struct device *dev = &pci->dev;
@@ -318,6 +342,10 @@ static int bridge_probe(struct pci_dev *pci, const struct pci_device_id *id)
 	if (ret)
 		return ret;
 
+	hrtimer_setup(&bridge->tick, bridge_tick, CLOCK_MONOTONIC, HRTIMER_MODE_REL_HARD);
+	if (bridge->memory->lockstep)
+		hrtimer_start(&bridge->tick, 0, HRTIMER_MODE_REL_HARD);
+
 	the_bridge = bridge;
 	if (of_device_is_compatible(remoteproc, "test,stand-in-remoteproc"))
 		return 0;
@@ -333,7 +361,24 @@ static ssize_t warn_store(struct device *dev, struct device_attribute *attr, con
 }
 static DEVICE_ATTR_WO(warn);
 
+/* Lets a test show that a stall of so many milliseconds is noticed. */
+static ssize_t stall_store(struct device *dev, struct device_attribute *attr, const char *text,
+			   size_t size)
+{
+	u8 milliseconds;
+	int ret = kstrtou8(text, 10, &milliseconds);
+
+	if (ret)
+		return ret;
+
+	guard(irqsave)();
+	mdelay(milliseconds);
+	return size;
+}
+static DEVICE_ATTR_WO(stall);
+
 static struct attribute *bridge_attrs[] = {
+	&dev_attr_stall.attr,
 	&dev_attr_warn.attr,
 	NULL
 };

@@ -86,9 +86,17 @@ pub fn stamps(case: &Case) -> Vec<Stamp> {
 }
 
 #[test]
-fn codecs_and_albums() {
+fn codecs() {
     let mut vm = Vm::new(REFERENCE);
     formats::add_cases(&mut vm);
+    vm.run();
+}
+
+/// On this clock a gap is in the recording, and a timestamp is that of the moment.
+#[test]
+fn albums() {
+    let mut vm = Vm::new(REFERENCE);
+    vm.option("--clock", "lockstep");
     gapless::add_cases(&mut vm);
     gapless::add_pcm_cases(&mut vm);
     vm.run();

@@ -18,7 +18,7 @@ fn a_shipped_topology_is_cheap() {
     let mut vm = Vm::new(RB3);
     vm.raw("noise", &noise).input(&input());
 
-    for (name, route) in [("playback", playback), ("capture", capture)] {
+    for (name, route, open) in [("playback", playback, 3), ("capture", capture, 4)] {
         // What is sent before this late reply has not waited for it.
 
         let steps = switch_on(route)
@@ -27,8 +27,8 @@ fn a_shipped_topology_is_cheap() {
             .arg(name)
             .arg(route.device)
             .save_state("state");
-        vm.case(&format!("trips-{name}"), steps, |case| {
-            assert_eq!(case.round_trips(), RoundTrips { open: 5, close: 2 });
+        vm.case(&format!("trips-{name}"), steps, move |case| {
+            assert_eq!(case.round_trips(), RoundTrips { open, close: 2 });
             let state = case.state("state");
             state.assert_no_graph();
             assert_eq!(state.mappings(), 0);

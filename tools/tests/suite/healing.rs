@@ -220,7 +220,7 @@ fn on_the_reference_topology() {
 #[test]
 fn a_short_loss_of_the_route_in_a_long_buffer() {
     let mut vm = Vm::new(HDK);
-    vm.option("--clock", "realtime").all_need(&[Need::Codecs]);
+    vm.option("--clock", "lockstep").all_need(&[Need::Codecs]);
     let song = Audio::tone(1000.0, 48_000, 2, 40 * 48_000).map16(|sample| sample);
     media::encode(&mut vm, "long.mp3", &song, "-b:a 64k");
     let steps = offload()

@@ -14,7 +14,7 @@ fn noise() -> Audio {
 
 fn boot(label: &str, board: &str) -> Vm<'static> {
     let mut vm = Vm::labelled(label, board);
-    vm.raw("noise", &noise());
+    vm.option("--clock", "lockstep").raw("noise", &noise());
     vm
 }
 

@@ -78,11 +78,10 @@ fn catches_a_hang() {
 }
 
 /// With its replies held back, the driver cannot feed the DSP in time.
-#[test]
-fn the_realtime_clock_counts_underruns() {
+fn counts_underruns(clock: &str) {
     let mut vm = Vm::new(RB3);
     let noise = Audio::noise(1, 28_800);
-    vm.raw("noise", &noise).option("--clock", "realtime");
+    vm.raw("noise", &noise).option("--clock", clock);
     let play = pcm()
         .open(Route::playback(0, SPEAKER).playing("noise"))
         .write(4 * 4800)
@@ -100,4 +99,15 @@ fn the_realtime_clock_counts_underruns() {
         assert_eq!(sink.without_silence().assert_run_of(&noise).start, 0);
     });
     vm.run();
+}
+
+#[test]
+fn the_lockstep_clock_counts_underruns() {
+    counts_underruns("lockstep");
+}
+
+#[test]
+#[ignore = "depends on the host's load"]
+fn the_realtime_clock_counts_underruns() {
+    counts_underruns("realtime");
 }

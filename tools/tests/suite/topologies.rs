@@ -102,7 +102,9 @@ type Facts = BTreeMap<String, BTreeMap<String, String>>;
 fn card_facts(description: &str) -> BTreeMap<String, String> {
     let entries = description.split("iface=");
     // The C drivers have no channel maps.
-    let entries = entries.filter(|it| !it.contains(" Channel Map'")).enumerate();
+    let entries = entries
+        .filter(|it| !it.contains(" Channel Map'"))
+        .enumerate();
     let entries = entries.map(|(index, entry)| match entry.split_once('\n') {
         Some((name, details)) if index > 0 => (format!("control {name}"), details.into()),
         _ => ("devices".into(), entry.into()),

@@ -3,8 +3,8 @@
 //! The PCM side of a component: moving the audio of DPCM front ends.
 //!
 //! This is for hardware that is driven by messages, where every operation may sleep. An interrupt
-//! only calls [`Waker::wake`]. The [`Stream`] is then serviced from a work item, and ALSA is told
-//! of its new position.
+//! only calls [`Waker::wake`]. The [`Stream`] is then serviced by a program that is blocked in a
+//! read or write, or else from a work item, and ALSA is told of its new position.
 
 mod channel_maps;
 mod constraints;
@@ -188,7 +188,7 @@ impl<T> Ops<T> {
 type RawComponent = *mut bindings::snd_soc_component;
 type RawSubstream = *mut bindings::snd_pcm_substream;
 
-// Only ASoC calls the callbacks, for a component of a `Registration<T>`, with arguments that are
+// Only ALSA calls the callbacks, for a component of a `Registration<T>`, with arguments that are
 // valid for the duration of the call. All but `open` are called only between a successful `open`
 // of the substream and its `close`. That is the safety requirement of each.
 #[allow(clippy::missing_safety_doc)]
@@ -253,6 +253,7 @@ impl<T: Platform> Ops<T> {
             unsafe {
                 (*runtime).private_data =
                     KBox::into_raw(Pin::into_inner_unchecked(substream)).cast();
+                (*runtime).transfer_sleep = Some(Self::sleep);
                 // ASoC skips `close` when opening fails late.
                 (*runtime).private_free = Some(Self::release);
             }
@@ -264,6 +265,7 @@ impl<T: Platform> Ops<T> {
         // SAFETY: `open` stored the box and this function together, so it runs only once.
         unsafe {
             (*runtime).private_free = None;
+            (*runtime).transfer_sleep = None;
             drop(KBox::<Substream<T::Stream>>::from_raw(
                 (*runtime).private_data.cast(),
             ));
@@ -313,6 +315,11 @@ impl<T: Platform> Ops<T> {
         // SAFETY: The substream is open, and this is called under its lock.
         unsafe { Self::substream(raw).application_moved() };
         0
+    }
+
+    unsafe extern "C" fn sleep(raw: RawSubstream, timeout: c_long) -> c_long {
+        // SAFETY: The substream stays open during a read or write.
+        unsafe { Self::substream(raw) }.sleep(timeout)
     }
 
     unsafe extern "C" fn pointer(

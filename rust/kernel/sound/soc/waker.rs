@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The work item from which an open stream is serviced.
+//! Has an open stream serviced: by a task that waits for it, or else from a work item.
 
 use crate::{
     bindings,
@@ -11,47 +11,43 @@ use crate::{
         LockClass, //
     },
     sync::{
+        aref::ARef,
         atomic::{
             atomic_load,
             Acquire,
             Atomic,
+            Full,
             Relaxed,
             Release, //
         },
         Arc, //
     },
+    task::Task,
     time::{
         msecs_to_jiffies,
         Delta, //
     },
     types::Opaque, //
 };
-use core::ptr;
+use core::ptr::{
+    self,
+    NonNull, //
+};
 
-/// A work item that can outlive the stream it services.
+/// The ways in which a stream gets serviced. It can outlive the stream.
 ///
 /// # Invariants
 ///
-/// While `work` is enabled, `target` is null or points to a live value of the type that the work
-/// function expects. It is only ever queued on one queue.
+/// - While `work` is enabled, `target` is null or points to a live value of the type that the work
+///   function expects.
+/// - `sleeper` is null, or owns a reference to a task.
 #[pin_data]
-struct Job {
+struct Alarm {
     #[pin]
     work: Opaque<bindings::work_struct>,
     target: Atomic<*mut c_void>,
-}
-
-/// The ways in which a stream gets serviced.
-#[pin_data]
-struct Alarm {
-    /// Runs at high priority.
-    #[pin]
-    urgent: Job,
-    /// Runs on the common queue. A transport that acknowledges its messages from there has woken
-    /// that queue's thread already, so this saves waking another.
-    #[pin]
-    relaxed: Job,
-    is_relaxed: Atomic<bool>,
+    /// A task that waits for the stream, and services it in place of the work item.
+    sleeper: Atomic<*mut Task>,
     /// A delayed work item would have to stop its timer at every wake.
     #[pin]
     timer: Opaque<bindings::timer_list>,
@@ -59,22 +55,11 @@ struct Alarm {
 
 impl Alarm {
     #[inline]
-    fn jobs(&self) -> [&Job; 2] {
-        [&self.urgent, &self.relaxed]
-    }
-
-    #[inline]
     fn queue(&self) {
-        // SAFETY: The system's queues are set up at boot. The work items are initialized, and
-        // before they can be freed, they are disabled.
-        unsafe {
-            let (job, queue) = match self.is_relaxed.load(Relaxed) {
-                true => (&self.relaxed, bindings::system_percpu_wq),
-                false => (&self.urgent, bindings::system_highpri_wq),
-            };
-            let any_cpu = bindings::wq_misc_consts_WORK_CPU_UNBOUND as c_int;
-            bindings::queue_work_on(any_cpu, queue, job.work.get());
-        }
+        let any_cpu = bindings::wq_misc_consts_WORK_CPU_UNBOUND as c_int;
+        // SAFETY: The system's queues are set up at boot. The work item is initialized, and before
+        // it can be freed, it is disabled.
+        unsafe { bindings::queue_work_on(any_cpu, bindings::system_highpri_wq, self.work.get()) };
     }
 
     /// # Safety
@@ -124,12 +109,6 @@ impl Waker {
         let init_work = |slot| unsafe {
             bindings::init_work_with_key(slot, Some(function), false, name, work_class.as_ptr())
         };
-        let job = || {
-            pin_init!(Job {
-                work <- Opaque::ffi_init(init_work),
-                target: Atomic::new(ptr::null_mut()),
-            })
-        };
         let (timer_name, timer_class) = built_in_lock_class!(c"stream-timer");
         let timer_name = timer_name.as_char_ptr();
         // SAFETY: `slot` is pinned memory for the timer of an alarm, which is what `ring` expects.
@@ -137,9 +116,9 @@ impl Waker {
             bindings::timer_init_key(slot, Some(Alarm::ring), 0, timer_name, timer_class.as_ptr())
         };
         let alarm = pin_init!(Alarm {
-            urgent <- job(),
-            relaxed <- job(),
-            is_relaxed: Atomic::new(false),
+            work <- Opaque::ffi_init(init_work),
+            target: Atomic::new(ptr::null_mut()),
+            sleeper: Atomic::new(ptr::null_mut()),
             timer <- Opaque::ffi_init(init_timer),
         });
         Ok(Self(Arc::pin_init(alarm, GFP_KERNEL)?))
@@ -150,19 +129,7 @@ impl Waker {
     /// `target` must be what the work function expects, and live until [`Self::disable`].
     #[inline]
     pub(super) unsafe fn set_target(&self, target: *mut c_void) {
-        for job in self.0.jobs() {
-            job.target.store(target, Release);
-        }
-    }
-
-    /// Says whether the stream can wait its turn behind other work.
-    ///
-    /// # Safety
-    ///
-    /// The work function must be sound to run on two threads at once.
-    #[inline]
-    pub(super) unsafe fn set_relaxed(&self, relaxed: bool) {
-        self.0.is_relaxed.store(relaxed, Relaxed);
+        self.0.target.store(target, Release);
     }
 
     /// Returns what [`Self::set_target`] has stored, or null.
@@ -172,29 +139,49 @@ impl Waker {
     /// `work` must be the running work item of a waker.
     #[inline]
     pub(super) unsafe fn target(work: *mut bindings::work_struct) -> *mut c_void {
-        // SAFETY: The work item lies in a `Job`, which lives until it has been disabled.
+        // SAFETY: The work item lies in an `Alarm`, which lives until it has been disabled.
         unsafe {
-            let job = container_of!(Opaque::cast_from(work), Job, work);
-            (*job).target.load(Acquire)
+            let alarm = container_of!(Opaque::cast_from(work), Alarm, work);
+            (*alarm).target.load(Acquire)
         }
     }
 
     /// Waits for the work function, and keeps it from ever running again.
     #[inline]
     pub(super) fn disable(&self) {
-        // SAFETY: The timer and the work items are initialized.
+        // SAFETY: The timer and the work item are initialized.
         unsafe {
             bindings::timer_shutdown_sync(self.0.timer.get());
-            for job in self.0.jobs() {
-                bindings::disable_work_sync(job.work.get());
-            }
+            bindings::disable_work_sync(self.0.work.get());
         }
     }
 
     /// Has the stream serviced soon. It may be called from any context.
     #[inline]
     pub fn wake(&self) {
-        self.0.queue();
+        match NonNull::new(self.0.sleeper.xchg(ptr::null_mut(), Full)) {
+            // SAFETY: The exchange has given us the reference.
+            Some(task) => unsafe { ARef::from_raw(task) }.wake_up(),
+            None => self.0.queue(),
+        }
+    }
+
+    /// Runs `sleep`, and returns whether [`Self::wake`] has left the servicing to this task.
+    ///
+    /// The task's state must be set for sleeping already, or it could miss that wake.
+    #[inline]
+    pub(super) fn stand_in(&self, sleep: impl FnOnce()) -> bool {
+        let (sleeper, nobody) = (&self.0.sleeper, ptr::null_mut());
+        let task = ARef::into_raw(ARef::<Task>::from(&**crate::current!()));
+        // INVARIANT: The reference goes with the pointer.
+        let is_first = sleeper.cmpxchg(nobody, task.as_ptr(), Full).is_ok();
+        sleep();
+        let is_due = is_first && sleeper.cmpxchg(task.as_ptr(), nobody, Full).is_err();
+        if !is_due {
+            // SAFETY: The reference was never stored, or has just been taken back.
+            drop(unsafe { ARef::from_raw(task) });
+        }
+        is_due
     }
 
     /// Has the stream serviced after `delay`, instead of after any other delay.

@@ -2,13 +2,13 @@
 
 //! Runs streams as various kinds of client would, and prints what they cost.
 
+mod duplex;
 mod pcm;
 mod restart;
 mod window;
 
 use anyhow::{bail, ensure, Result};
 use pcm::{Direction, Frame, Pcm, Wish};
-use std::process::Command;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
@@ -19,11 +19,13 @@ usage: meter periods DIRECTION FRAMES COUNT DEVICE...      move COUNT periods on
        meter timer DIRECTION DEVICE RAW    move all of a file, or a second, by a timer alone
        meter open DIRECTION DEVICE         time opening and closing a stream
        meter loop CAPTURE PLAYBACK SLACK   play what is recorded, SLACK shortest periods late
+       meter duplex CAPTURE PLAYBACK FRAMES PERIODS MS  the same in real-time priority, for so
+                                           long, with a playback ring of PERIODS periods
+       meter watch MS                      count what others do for so long
        meter restart                       bring the DSP up, and time the way to a card
 DIRECTION is playback or capture.";
 
 const WARM_UP_PERIODS: usize = 16;
-const LOOP_FRAMES: usize = 12_000;
 const TIMER_INTERVAL: Duration = Duration::from_millis(20);
 
 fn blocking(period: usize) -> Wish {
@@ -160,38 +162,6 @@ fn open(direction: Direction, device: &str) -> Result<()> {
     Ok(())
 }
 
-/// Plays each period as soon as it is recorded, behind `slack` periods of silence.
-///
-/// On the way, the DSP's counters are printed.
-fn pass_through(capture: &str, playback: &str, slack: usize) -> Result<()> {
-    let playback = Pcm::open(Direction::Playback, playback, blocking(1))?;
-    let capture = Pcm::open(Direction::Capture, capture, blocking(1))?;
-    println!(
-        "playback_period={}\ncapture_period={}",
-        playback.period, capture.period
-    );
-    let mut period = vec![0; capture.period];
-    capture.start()?;
-    capture.transfer(&mut period)?;
-    while capture.available()? >= capture.period {
-        capture.transfer(&mut period)?;
-    }
-    playback.transfer(&mut vec![0; slack * playback.period])?;
-    playback.transfer(&mut period)?;
-    playback.start()?;
-    let mut pass_on = || {
-        capture.transfer(&mut period)?;
-        playback.transfer(&mut period)
-    };
-    (0..LOOP_FRAMES / capture.period).try_for_each(|_| pass_on())?;
-    let counters = thread::spawn(|| Command::new("dspctl").arg("stats").status());
-    while !counters.is_finished() {
-        pass_on()?;
-    }
-    ensure!(counters.join().expect("no panic")?.success());
-    Ok(())
-}
-
 fn main() -> Result<()> {
     let arguments: Vec<_> = env::args().skip(1).collect();
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
@@ -210,7 +180,25 @@ fn main() -> Result<()> {
         }
         ["timer", direction, device, path] => timer(direction.parse()?, device, path),
         ["open", direction, device] => open(direction.parse()?, device),
-        ["loop", capture, playback, slack] => pass_through(capture, playback, slack.parse()?),
+        ["loop", capture, playback, slack] => {
+            let ring = blocking(1);
+            duplex::pass_through([capture, playback], ring, slack.parse()?, 250)
+        }
+        ["duplex", capture, playback, frames, periods, milliseconds] => {
+            let ring = Wish {
+                periods: periods.parse()?,
+                ..blocking(frames.parse()?)
+            };
+            duplex::become_real_time()?;
+            duplex::pass_through([capture, playback], ring, usize::MAX, milliseconds.parse()?)
+        }
+        ["watch", milliseconds] => {
+            let time = Duration::from_millis(milliseconds.parse()?);
+            window::watch(|| {
+                thread::sleep(time);
+                Ok(())
+            })
+        }
         ["restart"] => {
             restart::time_to_card().map(|time| println!("ready_us={}", time.as_micros()))
         }

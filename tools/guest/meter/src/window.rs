@@ -21,14 +21,20 @@ fn interrupts() -> Result<u64> {
         .sum())
 }
 
-/// Prints the interrupts from the DSP during `work`, and marks it for tools/rig/qemu-profile.
-pub fn watch<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    let before = interrupts()?;
+/// Marks `work` for tools/rig/qemu-plugin.
+pub fn mark<T>(work: impl FnOnce() -> T) -> T {
     // SAFETY: It has no effect.
     unsafe { asm!("movz xzr, #0xa0d1") };
     let outcome = work();
     // SAFETY: It has no effect.
     unsafe { asm!("movz xzr, #0xa0d2") };
+    outcome
+}
+
+/// Marks `work`, and prints the interrupts from the DSP during it.
+pub fn watch<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let before = interrupts()?;
+    let outcome = mark(work);
     println!("interrupts={}", interrupts()? - before);
     outcome
 }

@@ -192,7 +192,7 @@ impl Rig for Chip {
             if before.is_some_and(|gap| gap <= bearable && gap + frames > bearable) {
                 self.count(&format!("underruns {}", port.name), 1);
             }
-            if self.clock == Clock::Realtime && port.has_moved {
+            if self.clock != Clock::Elastic && port.has_moved {
                 self.record(&port.name, &Pcm::silence(port.format, frames));
             }
         });

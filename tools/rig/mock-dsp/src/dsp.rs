@@ -27,6 +27,8 @@ pub enum Clock {
     Elastic,
     /// Never waits, and counts underruns.
     Realtime,
+    /// The same, in the time of a guest that counts its instructions.
+    Lockstep,
 }
 
 impl Clock {
@@ -34,7 +36,7 @@ impl Clock {
     pub fn patience(self) -> Duration {
         match self {
             Self::Elastic => Duration::from_secs(2),
-            Self::Realtime => Duration::ZERO,
+            Self::Realtime | Self::Lockstep => Duration::ZERO,
         }
     }
 }

@@ -168,7 +168,10 @@ impl Topology {
         let offer = &pcm[pcm.len().checked_sub(from_end)?..];
         let stream = |slot| name(pcm, pcm.len().checked_sub(8 + CAPABILITIES_SIZE * slot)?);
         self.devices.push(Device {
-            streams: [stream(1)?, stream(2)?].into_iter().filter(|it| !it.is_empty()).collect(),
+            streams: [stream(1)?, stream(2)?]
+                .into_iter()
+                .filter(|it| !it.is_empty())
+                .collect(),
             number: word(pcm, 92)?,
             compressed: word(pcm, 108)? != 0,
             formats: u64::from(word(offer, 48)?) | (u64::from(word(offer, 52)?) << 32),

@@ -148,14 +148,25 @@ fn configuration(spec: &Spec) -> Vec<u8> {
     let control = interface(spec, 0, 0, 0, CONTROL_SUBCLASS);
     let mut body = match spec.is_uac1 {
         true => [control, uac1::control_units(spec)].concat(),
-        false => [descriptor(ASSOCIATION, &[&function]), control, control_units(spec)].concat(),
+        false => [
+            descriptor(ASSOCIATION, &[&function]),
+            control,
+            control_units(spec),
+        ]
+        .concat(),
     };
     for (number, path) in streaming_interfaces(spec) {
         body.extend(interface(spec, number, 0, 0, STREAMING_SUBCLASS));
         for (alternate, layout) in (1..).zip(spec.layouts()) {
             let endpoints = endpoints(spec, path, layout);
             let count = endpoints.len() as u8;
-            body.extend(interface(spec, number, alternate, count, STREAMING_SUBCLASS));
+            body.extend(interface(
+                spec,
+                number,
+                alternate,
+                count,
+                STREAMING_SUBCLASS,
+            ));
             body.extend(match spec.is_uac1 {
                 true => uac1::stream_format(spec, path, layout),
                 false => stream_format(path, layout),
@@ -253,7 +264,10 @@ fn endpoints(spec: &Spec, path: Path, layout: Layout) -> Vec<Vec<u8>> {
     };
     let has_feedback =
         path == Path::Speaker && spec.clocking == Clocking::Asynchronous && !is_implicit;
-    let (size, sync) = (spec.max_packet(layout), FEEDBACK_ENDPOINT * u8::from(has_feedback));
+    let (size, sync) = (
+        spec.max_packet(layout),
+        FEEDBACK_ENDPOINT * u8::from(has_feedback),
+    );
     let data = [
         endpoint(address, clocking, size, spec.interval_us, [0, sync]),
         match spec.is_uac1 {

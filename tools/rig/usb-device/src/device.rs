@@ -164,7 +164,11 @@ impl Device {
     fn speaker(&mut self) -> Option<&mut Speaker> {
         if self.speaker.is_none() {
             let layout = self.layout(Path::Speaker)?;
-            self.speaker = Some(Speaker::new(&self.spec, layout, self.rates[Path::Speaker as usize]));
+            self.speaker = Some(Speaker::new(
+                &self.spec,
+                layout,
+                self.rates[Path::Speaker as usize],
+            ));
         }
         self.speaker.as_mut()
     }
@@ -224,7 +228,9 @@ impl Device {
             (ENDPOINT_IN, GET_CURRENT, RATE, _) => Some(rate[..3].to_vec()),
             (ENDPOINT_OUT, CURRENT, RATE, _) => self.set_rate(&[path], &[data, &[0]].concat()),
             (CLASS_IN, RANGE, RATE, CLOCK) => Some(self.rate_ranges()),
-            (CLASS_OUT, CURRENT, RATE, CLOCK) => self.set_rate(&[Path::Speaker, Path::Microphone], data),
+            (CLASS_OUT, CURRENT, RATE, CLOCK) => {
+                self.set_rate(&[Path::Speaker, Path::Microphone], data)
+            }
             _ => None,
         };
 

@@ -6,6 +6,7 @@ mod board;
 mod guest;
 mod host;
 mod kernel;
+mod lockstep;
 mod options;
 mod ports;
 mod qemu;
@@ -127,12 +128,7 @@ fn prepare_guest(
         has_usb,
         dsp_firmware,
     };
-    guest::pack(
-        options,
-        &kernel.installed,
-        &extras,
-        &image,
-    )?;
+    guest::pack(options, &kernel.installed, &extras, &image)?;
     Ok(Layout {
         ports,
         has_usb,
@@ -237,11 +233,8 @@ fn run() -> Result<u8> {
         );
         return Ok(0);
     }
-    if options.profile {
-        script(
-            "internal/cargo",
-            &["build", "--quiet", "-p", "qemu-profile"],
-        )?;
+    if options.profile || options.clock == mock_dsp::Clock::Lockstep {
+        script("internal/cargo", &["build", "--quiet", "-p", "qemu-plugin"])?;
     }
     let kernel = Kernel::prepare(&options, Path::new(&scratch))?;
     match options.build_only {

@@ -30,7 +30,8 @@ Boots a board under QEMU with a mock DSP, and runs the command, or a shell, once
   --add PATH                make a file or folder /in/<its name>
   --input WAV               what capture sources produce
   --dsp PROGRAM             have this program run the DSP's graphs, in place of the mock
-  --clock elastic|realtime  whether the DSP waits for a late guest
+  --clock NAME              elastic: the DSP waits for a late guest; realtime: it does not;
+                            lockstep: nor does it, but time is the guest's count of instructions
   --usb emulated|qemu|none  the device to plug at boot, if the topology has a USB port
   --dspctl 'COMMAND'        run a dspctl command before the guest boots
   --hold MODULE             do not load this module automatically, or wait for the card
@@ -169,7 +170,11 @@ impl Options {
                 Long("dsp") => options.dsp = Some(parser.value()?.into()),
                 Long("abilities") => options.abilities_only = true,
                 Long("clock") => {
-                    let clocks = [("elastic", Clock::Elastic), ("realtime", Clock::Realtime)];
+                    let clocks = [
+                        ("elastic", Clock::Elastic),
+                        ("realtime", Clock::Realtime),
+                        ("lockstep", Clock::Lockstep),
+                    ];
                     options.clock = choose(parser, &clocks)?;
                 }
                 Long("usb") => {
@@ -201,6 +206,9 @@ impl Options {
                 "--codecs real needs a real board whose codecs have models, which {} is not",
                 options.board.name
             );
+        }
+        if options.clock == Clock::Lockstep {
+            options.processors = 1;
         }
         options.machine = machine.unwrap_or(options.stack);
         if !words.is_empty() {

@@ -3,6 +3,7 @@
 //! The emulated machine.
 
 use anyhow::Result;
+use mock_dsp::Clock;
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -108,13 +109,21 @@ pub fn command(options: &Options, kernel: &Path, scratch: &Path, out: &Path, ram
         add("-device", "ivshmem-doorbell,chardev=registers".into());
     }
 
-    if options.profile {
-        // The guest's time follows its instructions, so a slow host adds no timer ticks.
-        add("-icount", "shift=0".into());
-        let plugin = format!("{CACHE}/cargo-target/debug/libqemu_profile.so,out=");
-        add("-plugin", with_path(&plugin, out));
+    let is_lockstep = options.clock == Clock::Lockstep;
+    if options.profile || is_lockstep {
+        // An instruction takes a nanosecond, so a slow host adds no timer ticks. In lockstep, an
+        // idle guest does not wait for the host's clock either.
+        let sleep = if is_lockstep { "off" } else { "on" };
+        add("-icount", format!("shift=0,sleep={sleep}").into());
+        let mut plugin = OsString::from(format!("{CACHE}/cargo-target/debug/libqemu_plugin.so"));
+        plugin.extend(options.profile.then(|| with_path(",profile=", out)));
+        plugin.extend(is_lockstep.then(|| with_path(",lockstep=", &scratch.join("lockstep"))));
+        add("-plugin", plugin);
     }
-
+    if is_lockstep {
+        // Each thread has to be looked at in every step.
+        add("-object", "main-loop,id=loop,thread-pool-max=1".into());
+    }
     add("-global", "virtio-mmio.force-legacy=false".into());
     let images = [
         Path::new(CACHE).join("guest/root.erofs"),

@@ -42,21 +42,37 @@ fn compile_file(kernel_source: &Path, file: &Path, blob: &Path) -> Result<()> {
     let expanded = blob.with_extension("source");
     let mut cpp = Command::new("cpp");
     cpp.args(["-nostdinc", "-undef", "-D__DTS__", "-xassembler-with-cpp"]);
-    cpp.arg("-I").arg(kernel_source.join("scripts/dtc/include-prefixes"));
+    cpp.arg("-I")
+        .arg(kernel_source.join("scripts/dtc/include-prefixes"));
     fs::write(&expanded, output_of(cpp.arg(file))?)?;
     let mut dtc = Command::new("dtc");
-    output_of(dtc.args(["-q", "-@", "-Idts", "-Odtb", "-o"]).args([blob, &expanded])).map(drop)
+    output_of(
+        dtc.args(["-q", "-@", "-Idts", "-Odtb", "-o"])
+            .args([blob, &expanded]),
+    )
+    .map(drop)
 }
 
 /// Compiles one of the kernel's device trees, with its labels, and applies an overlay to it.
-pub fn compile(kernel_source: &Path, name: &str, overlay: Option<&Path>, scratch: &Path) -> Result<Vec<u8>> {
+pub fn compile(
+    kernel_source: &Path,
+    name: &str,
+    overlay: Option<&Path>,
+    scratch: &Path,
+) -> Result<Vec<u8>> {
     let (blob, addition) = (scratch.join("real.dtb"), scratch.join("overlay.dtbo"));
     let file = kernel_source.join(format!("arch/arm64/boot/dts/qcom/{name}.dts"));
     compile_file(kernel_source, &file, &blob)?;
     if let Some(overlay) = overlay {
         compile_file(kernel_source, overlay, &addition)?;
         let mut apply = Command::new("fdtoverlay");
-        output_of(apply.arg("-i").arg(&blob).arg("-o").args([&blob, &addition]))?;
+        output_of(
+            apply
+                .arg("-i")
+                .arg(&blob)
+                .arg("-o")
+                .args([&blob, &addition]),
+        )?;
     }
     Ok(fs::read(blob)?)
 }

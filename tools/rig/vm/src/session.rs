@@ -7,7 +7,7 @@ use mock_dsp::lpass::Lpass;
 use mock_dsp::runtime::Runtime;
 use mock_dsp::soc::glink::{ChannelId, Glink};
 use mock_dsp::soc::{dma::Dma, memory::SharedMemory, qrtr::Qrtr, qtest::Qtest, Soc};
-use mock_dsp::{report::Report, Config, Dsp};
+use mock_dsp::{report::Report, Clock, Config, Dsp};
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::net::{UnixListener, UnixStream};
@@ -17,6 +17,7 @@ use std::sync::mpsc::{channel, Receiver, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use crate::lockstep::Lockstep;
 use crate::options::Options;
 use crate::ports::{self, Names};
 use crate::qemu::Activity;
@@ -39,6 +40,7 @@ pub struct Session {
     pub runtime: Runtime,
     pub usb: Option<Usb>,
     names: Names,
+    lockstep: Option<Lockstep>,
     events: Receiver<Event>,
     /// The files that the guest's command writes to.
     outputs: [File; 2],
@@ -98,11 +100,14 @@ impl Session {
         let results = scratch.join("results");
         fs::create_dir(&results)?;
         let output = |name| File::create_new(results.join(name));
+        let is_lockstep = config.clock == Clock::Lockstep;
+        let lockstep = is_lockstep.then(|| Lockstep::new(listen("lockstep")?));
         let dsp = Dsp::new(config, soc, program).context(NO_DSP)?;
         Ok(Self {
             runtime: Runtime::new(dsp, glink),
             usb,
             names,
+            lockstep: lockstep.transpose()?,
             events,
             outputs: [output("stdout")?, output("stderr")?],
             results,
@@ -155,19 +160,46 @@ impl Session {
         let _ = io::copy(&mut self.outputs[1], &mut io::stderr());
     }
 
+    fn handle(&mut self, event: Event) {
+        match event {
+            Event::Packet(packet) => self.runtime.receive(&packet),
+            Event::Request(request, socket) => self.answer(&request, socket),
+        }
+    }
+
+    /// Does what is due by the host's clock, and waits for an event until `limit` at most.
+    fn follow_the_host(&mut self, activity: Option<&Activity>, limit: Instant) {
+        let due = self
+            .runtime
+            .advance(|| activity.is_some_and(Activity::is_busy));
+        let due = due.map_or(limit, |due| due.min(limit));
+        let patience = due.saturating_duration_since(Instant::now());
+        if let Ok(event) = self.events.recv_timeout(patience) {
+            self.handle(event);
+        }
+    }
+
+    fn follow_the_guest(&mut self, lockstep: &mut Lockstep, qemu: &Child) -> Result<()> {
+        if lockstep.has_stopped(CHORE_INTERVAL)? {
+            lockstep.await_devices(qemu);
+            self.runtime.catch_up();
+            while let Ok(event) = self.events.try_recv() {
+                self.handle(event);
+                lockstep.await_devices(qemu);
+            }
+            lockstep.let_go();
+        }
+        Ok(())
+    }
+
     /// Returns whether QEMU ended before the timeout. Either way, it has ended afterwards.
     pub fn run(&mut self, mut qemu: Child, options: &Options) -> Result<bool> {
-        let began = Instant::now();
+        let (began, mut lockstep) = (Instant::now(), self.lockstep.take());
         let (mut activity, mut next_chore) = (None::<Activity>, began);
         loop {
-            let is_busy = || activity.as_ref().is_some_and(Activity::is_busy);
-            let due = self.runtime.advance(is_busy);
-            let due = due.map_or(next_chore, |due| due.min(next_chore));
-            let patience = due.saturating_duration_since(Instant::now());
-            match self.events.recv_timeout(patience) {
-                Ok(Event::Packet(packet)) => self.runtime.receive(&packet),
-                Ok(Event::Request(request, socket)) => self.answer(&request, socket),
-                Err(_) => {}
+            match &mut lockstep {
+                Some(lockstep) => self.follow_the_guest(lockstep, &qemu)?,
+                None => self.follow_the_host(activity.as_ref(), next_chore),
             }
             if Instant::now() < next_chore {
                 continue;

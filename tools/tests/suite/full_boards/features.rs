@@ -2,9 +2,7 @@
 
 //! What a board gains, on the SM8550 HDK.
 
-use harness::{
-    steps::*, Audio, Format, Need, Route, Vm, HDK, HEADPHONES, MICROPHONE, SPEAKER,
-};
+use harness::{steps::*, Audio, Format, Need, Route, Vm, HDK, HEADPHONES, MICROPHONE, SPEAKER};
 
 use super::routes::{add_files, noise};
 use super::{boot, COMPRESSED, ECHO, PULL, PUSH};
@@ -21,7 +19,8 @@ fn level(channels: usize, frames: usize, value: i32) -> Audio {
 
 fn add_sharing(vm: &mut Vm) {
     let quiet = noise().map16(|sample| sample >> 2);
-    vm.raw("quiet", &quiet).raw("level", &level(2, 96_000, 1000));
+    vm.raw("quiet", &quiet)
+        .raw("level", &level(2, 96_000, 1000));
     let (first, second) = (Route::playback(0, SPEAKER), Route::playback(1, SPEAKER));
     let echo = Route::capture(ECHO, SPEAKER);
     let steps = pcm()
@@ -41,7 +40,9 @@ fn add_sharing(vm: &mut Vm) {
         case.recording("echo").trimmed().assert_run_of(&heard);
     });
 
-    let steps = pcm().switch_on(Route::playback(0, HEADPHONES)).then(play(first.playing("noise")));
+    let steps = pcm()
+        .switch_on(Route::playback(0, HEADPHONES))
+        .then(play(first.playing("noise")));
     vm.case("split", steps, |case| {
         for port in [SPEAKER, HEADPHONES] {
             case.sink(port).trimmed().assert_same(&noise());
@@ -50,7 +51,9 @@ fn add_sharing(vm: &mut Vm) {
 
     let readers = [2, 3].map(|device| Route::capture(device, MICROPHONE));
     let steps = pcm()
-        .each(readers, |steps, it| steps.open(it.recording(it.device).periods(24)).start())
+        .each(readers, |steps, it| {
+            steps.open(it.recording(it.device).periods(24)).start()
+        })
         .each(readers, |steps, it| steps.select(it).read(9600));
     vm.case("one-microphone", steps, |case| {
         for file in ["2", "3"] {
@@ -60,7 +63,10 @@ fn add_sharing(vm: &mut Vm) {
 
     // Nobody reads the reference, which is not to hold the speakers up.
     let idle = pcm().open(echo.recording("echo").period(480).periods(2));
-    let steps = idle.stop_threshold(Threshold::Never).start().then(play(first.playing("noise")));
+    let steps = idle
+        .stop_threshold(Threshold::Never)
+        .start()
+        .then(play(first.playing("noise")));
     vm.case("echo-unread", steps, |case| {
         case.sink(SPEAKER).trimmed().assert_same(&noise())
     });
@@ -71,13 +77,30 @@ fn input() -> Audio {
 }
 
 fn add_formats(vm: &mut Vm) {
-    for (format, rate) in [(Format::S16, 8000), (Format::S24, 48_000), (Format::S32, 192_000)] {
+    for (format, rate) in [
+        (Format::S16, 8000),
+        (Format::S24, 48_000),
+        (Format::S32, 192_000),
+    ] {
         let name = format!("{format}-{rate}");
-        vm.file(&name, &Audio::tone(1000.0, rate, 2, rate as usize / 5).to_raw(format));
-        let stream = Route::playback(0, SPEAKER).playing(&name).format(format).rate(rate);
+        vm.file(
+            &name,
+            &Audio::tone(1000.0, rate, 2, rate as usize / 5).to_raw(format),
+        );
+        let stream = Route::playback(0, SPEAKER)
+            .playing(&name)
+            .format(format)
+            .rate(rate);
         vm.case(&name, play(stream.period(rate as usize / 25)), |case| {
-            let (amplitude, share) = case.sink(SPEAKER).trimmed().slice(2400..7200).tone_in(1, 1000.0);
-            assert!((amplitude - 0.25).abs() < 0.01 && share > 0.99, "{amplitude} {share}");
+            let (amplitude, share) = case
+                .sink(SPEAKER)
+                .trimmed()
+                .slice(2400..7200)
+                .tone_in(1, 1000.0);
+            assert!(
+                (amplitude - 0.25).abs() < 0.01 && share > 0.99,
+                "{amplitude} {share}"
+            );
         });
         if rate != 48_000 {
             vm.needing(&[Need::Resampler]);
@@ -105,7 +128,11 @@ fn add_formats(vm: &mut Vm) {
     vm.case("gapless", album, |case| {
         case.sink(SPEAKER).trimmed().assert_same(&noise());
         assert_eq!(case.gaps(SPEAKER), []);
-        assert!(case.output().contains(" 9600 frames rendered"), "{}", case.output());
+        assert!(
+            case.output().contains(" 9600 frames rendered"),
+            "{}",
+            case.output()
+        );
     });
 }
 
@@ -117,13 +144,20 @@ fn add_surround(vm: &mut Vm) {
     let route = Route::playback(5, DISPLAY);
     for order in [&FIVE_ONE[..], &SEVEN_ONE] {
         let channels = order.len();
-        let sample = |frame: usize, channel: usize| ((1 + frame % 97 + 1000 * channel) << 16) as i32;
+        let sample =
+            |frame: usize, channel: usize| ((1 + frame % 97 + 1000 * channel) << 16) as i32;
         let name = format!("{channels}-channels");
         vm.raw(&name, &Audio::from_fn(48_000, channels, 4800, sample));
-        vm.case(&name, play(route.playing(&name).channels(channels)), move |case| {
-            let placed = Audio::from_fn(48_000, channels, 4800, |frame, slot| sample(frame, order[slot]));
-            case.sink(DISPLAY).trimmed().assert_same(&placed);
-        });
+        vm.case(
+            &name,
+            play(route.playing(&name).channels(channels)),
+            move |case| {
+                let placed = Audio::from_fn(48_000, channels, 4800, |frame, slot| {
+                    sample(frame, order[slot])
+                });
+                case.sink(DISPLAY).trimmed().assert_same(&placed);
+            },
+        );
     }
 
     // It goes round the room, from the front left.
@@ -134,22 +168,43 @@ fn add_surround(vm: &mut Vm) {
         let mut slots: Vec<_> = sounding.map(|(index, _)| index % heard.channels).collect();
         slots.dedup();
         let output = case.output();
-        let names = output.lines().filter_map(|line| Some(line.split_once(" - ")?.1));
-        let link = ["Front Left", "Front Right", "LFE", "Front Center", "Rear Left", "Rear Right"];
+        let names = output
+            .lines()
+            .filter_map(|line| Some(line.split_once(" - ")?.1));
+        let link = [
+            "Front Left",
+            "Front Right",
+            "LFE",
+            "Front Center",
+            "Rear Left",
+            "Rear Right",
+        ];
         let heard: Vec<_> = slots.iter().map(|slot| link[*slot]).collect();
         assert_eq!((names.collect::<Vec<_>>(), heard.len()), (heard, 6));
     });
 
     vm.raw("level-8", &level(8, 28_800, 1000));
     let steps = pcm()
-        .open(route.playing("level-8").channels(8).period(2400).periods(12))
+        .open(
+            route
+                .playing("level-8")
+                .channels(8)
+                .period(2400)
+                .periods(12),
+        )
         .write_rest()
         .then(play(Route::playback(0, DISPLAY).playing("quiet")))
         .select(route)
         .drain();
     vm.case("stereo-joins-surround", steps, |case| {
         let heard = case.sink(DISPLAY).trimmed();
-        let is_steady = |slot| heard.only(slot).samples.iter().all(|it| [0, 1000 << 16].contains(it));
+        let is_steady = |slot| {
+            heard
+                .only(slot)
+                .samples
+                .iter()
+                .all(|it| [0, 1000 << 16].contains(it))
+        };
         let steady: Vec<_> = (0..8).map(is_steady).collect();
         assert_eq!(steady, [false, false, true, true, true, true, true, true]);
     });

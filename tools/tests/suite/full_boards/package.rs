@@ -26,7 +26,15 @@ pub fn package() -> &'static Path {
 /// Every path below a folder, with its kind, size and target.
 fn listing(root: &Path) -> Vec<String> {
     let mut find = Command::new("find");
-    find.arg(root).args(["-type", "d", "-printf", "%P/\n", "-o", "-printf", "%P %y %s %T@ %l\n"]);
+    find.arg(root).args([
+        "-type",
+        "d",
+        "-printf",
+        "%P/\n",
+        "-o",
+        "-printf",
+        "%P %y %s %T@ %l\n",
+    ]);
     let text = String::from_utf8(output_of(&mut find)).unwrap();
     let mut lines: Vec<_> = text.lines().map(String::from).collect();
     lines.sort();
@@ -43,12 +51,16 @@ fn installs_beside_the_distribution_and_leaves_no_trace() {
     }
     fs::write(database.join("status"), "").unwrap();
     let profiles = path_from("scripts/internal/test-input", "ucm");
-    for (from, to) in [(Path::new("/cache/firmware"), "lib"), (&profiles, "share/alsa")] {
+    for (from, to) in [
+        (Path::new("/cache/firmware"), "lib"),
+        (&profiles, "share/alsa"),
+    ] {
         output_of(Command::new("cp").arg("-a").arg(from).arg(usr.join(to)));
     }
     let dpkg = || {
         let mut dpkg = Command::new("dpkg");
-        dpkg.arg(format!("--root={}", root.display())).arg("--log=/dev/null");
+        dpkg.arg(format!("--root={}", root.display()))
+            .arg("--log=/dev/null");
         dpkg
     };
 
@@ -58,7 +70,14 @@ fn installs_beside_the_distribution_and_leaves_no_trace() {
     assert!(before.iter().all(|path| during.contains(path)));
     let count = |part: &str| during.iter().filter(|path| path.contains(part)).count();
     let added = |part| count(part) - before.iter().filter(|path| path.contains(part)).count();
-    assert_eq!([added("-tplg.bin f"), added("-full.conf f"), added(".dtbo f")], [6, 6, 2]);
+    assert_eq!(
+        [
+            added("-tplg.bin f"),
+            added("-full.conf f"),
+            added(".dtbo f")
+        ],
+        [6, 6, 2]
+    );
     let folder = listing(&Path::new(OUT).join("boards/usr"));
     let files = folder.iter().filter(|path| !path.ends_with('/'));
     assert_eq!(files.count(), added(" f "));
@@ -76,12 +95,19 @@ fn every_board_finds_its_profile() {
         vm.option("--unpack", package()).option("--boot", "uefi");
         let steps = run("cat /proc/asound/cards")
             .run("alsaucm -c hw:0 list _verbs list _devices/Full list _devices/USB");
-        let steps = steps.when(!["qcs6490-rubikpi3", "qcm6490-idp"].contains(&board), |steps| {
-            steps.run("alsaucm -c hw:0 get PlaybackChannels/DisplayPort/Surround")
-        });
+        let steps = steps.when(
+            !["qcs6490-rubikpi3", "qcm6490-idp"].contains(&board),
+            |steps| steps.run("alsaucm -c hw:0 get PlaybackChannels/DisplayPort/Surround"),
+        );
         vm.case("profile", steps, move |case| {
             let output = case.output();
-            for word in [&format!("{model}-full"), ": HiFi\n", "FastOutput", "Echo", "USBInput"] {
+            for word in [
+                &format!("{model}-full"),
+                ": HiFi\n",
+                "FastOutput",
+                "Echo",
+                "USBInput",
+            ] {
                 assert!(output.contains(word), "{word} is not in {output}");
             }
         });
@@ -106,22 +132,40 @@ fn bring_up_tries_every_route_and_knows_the_cure() {
     vm.case("whole", steps, |case| {
         let output = case.output();
         assert_eq!(case.number("status"), 0, "{output}");
-        assert!(output.contains("topology: /lib/firmware/updates/"), "{output}");
+        assert!(
+            output.contains("topology: /lib/firmware/updates/"),
+            "{output}"
+        );
         // Five PCMs on four outputs, three on two inputs, and the echo reference.
         assert!(output.contains("routes: audio moves on 27\n"), "{output}");
-        assert!(output.contains("not played: device 10, device 11\n"), "{output}");
+        assert!(
+            output.contains("not played: device 10, device 11\n"),
+            "{output}"
+        );
         assert_eq!(case.text("before"), case.text("after"));
     });
 
     let lacking = |modules: &[u32]| {
-        let refuse = |steps: Script, module: &u32| steps.fault(Fault::Refuse.on("open").naming(*module).always());
-        script().each(modules, refuse).then(bring_up()).clear_faults()
+        let refuse = |steps: Script, module: &u32| {
+            steps.fault(Fault::Refuse.on("open").naming(*module).always())
+        };
+        script()
+            .each(modules, refuse)
+            .then(bring_up())
+            .clear_faults()
     };
     let (pull, gapless, usb, mixer) = (0x0700_1006, 0x0700_104d, 0x0700_104f, 0x0700_1010);
     vm.case("lacks-extras", lacking(&[pull, gapless, usb]), |case| {
         let output = case.output();
-        let failures: Vec<_> = output.lines().filter(|it| it.starts_with("FAILED")).collect();
-        let expected = [("USB_RX,", "overlay off"), ("device 10,", "unused"), ("device 8,", "unused")];
+        let failures: Vec<_> = output
+            .lines()
+            .filter(|it| it.starts_with("FAILED"))
+            .collect();
+        let expected = [
+            ("USB_RX,", "overlay off"),
+            ("device 10,", "unused"),
+            ("device 8,", "unused"),
+        ];
         assert_eq!((failures.len(), case.number("status")), (3, 1), "{output}");
         for (line, (part, cure)) in failures.iter().zip(expected) {
             assert!(line.contains(part) && line.contains(cure), "{line}");

@@ -13,7 +13,8 @@ pub fn noise() -> Audio {
 }
 
 pub fn add_files(vm: &mut Vm) {
-    vm.raw("noise", &noise()).file("noise.wav", &noise().to_wav(16));
+    vm.raw("noise", &noise())
+        .file("noise.wav", &noise().to_wav(16));
 }
 
 /// Plays the noise on a route, or records as much to the file `raw`.
@@ -22,10 +23,21 @@ pub fn transfer(file: &Topology, route: Route) -> Script {
     match (file.offer(route.device).compressed, route.capture) {
         (true, false) => play_album(route, &["noise.wav"]),
         (true, true) => {
-            let steps = offload().open_capture().record("pcm", 48_000, 2).geometry(3840, 64);
-            steps.params().start().read(4 * FRAMES, "raw").on_route(route)
+            let steps = offload()
+                .open_capture()
+                .record("pcm", 48_000, 2)
+                .geometry(3840, 64);
+            steps
+                .params()
+                .start()
+                .read(4 * FRAMES, "raw")
+                .on_route(route)
         }
-        (false, false) => pcm().open(route.playing("noise")).write_rest().drain().into(),
+        (false, false) => pcm()
+            .open(route.playing("noise"))
+            .write_rest()
+            .drain()
+            .into(),
         (false, true) if route.device != ECHO => pcm().open(recording).read(FRAMES).into(),
         (false, true) => pcm()
             .open(recording.period(960).periods(32))
@@ -67,8 +79,9 @@ fn all_work(board: &str) {
     assert!(file.routes().count() >= 24);
     for route in file.routes() {
         let is_usb = route.port.starts_with("USB_");
-        let steps = transfer(&file, route)
-            .when(is_usb, |steps| steps.dsp("usb streams").output_to("streams"));
+        let steps = transfer(&file, route).when(is_usb, |steps| {
+            steps.dsp("usb streams").output_to("streams")
+        });
         let name = format!("{}-{}", route.device, route.port);
         vm.case(&name, steps, move |case| assert_moved(case, route));
         if is_usb {

@@ -24,7 +24,10 @@ fn of_ports_devices_and_controls() {
     for (board, model) in BOARDS {
         let files = [shipped_topology(model), full_topology(board)].map(|path| read(&path));
         let (shipped, ours) = (ports(&files[0]), ports(&files[1]));
-        assert!(shipped.len() >= 3 && shipped.is_subset(&ours), "{board}: {shipped:?}");
+        assert!(
+            shipped.len() >= 3 && shipped.is_subset(&ours),
+            "{board}: {shipped:?}"
+        );
 
         let mut steps = script();
         for (label, file) in ["shipped", "ours"].into_iter().zip(files) {
@@ -66,7 +69,10 @@ fn of_mixer_state_that_the_c_drivers_saved() {
         vm.option("--codecs", "real");
         vm
     };
-    let steps = pcm().switch_on(route).set(VOLUME, 4096).run("alsactl -f saved store 0");
+    let steps = pcm()
+        .switch_on(route)
+        .set(VOLUME, 4096)
+        .run("alsactl -f saved store 0");
     let mut vm = board("c");
     vm.option("--stack", "c").case("save", steps, |case| {
         saved.replace(read_text(&case.dir.join("saved")));
@@ -74,10 +80,19 @@ fn of_mixer_state_that_the_c_drivers_saved() {
     vm.run();
 
     // The shipped topology has new controls too: the channel maps.
-    for (label, file) in [("shipped", shipped_topology(BOARDS[0].1)), ("ours", full_topology(RB3))] {
+    for (label, file) in [
+        ("shipped", shipped_topology(BOARDS[0].1)),
+        ("ours", full_topology(RB3)),
+    ] {
         let mut vm = board(label);
-        routes::add_files(vm.option("--topology", file).file("saved", saved.borrow().as_bytes()));
-        let play = pcm().open_device(route.playing("noise")).write_rest().drain();
+        routes::add_files(
+            vm.option("--topology", file)
+                .file("saved", saved.borrow().as_bytes()),
+        );
+        let play = pcm()
+            .open_device(route.playing("noise"))
+            .write_rest()
+            .drain();
         let steps = run("alsactl -f /in/data/saved restore 0").then(play);
         vm.case("restore", steps, |case| {
             let halved = routes::noise().map16(|sample| sample >> 1);

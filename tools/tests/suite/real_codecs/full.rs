@@ -12,10 +12,18 @@ fn routes_work(board: &Board) {
     let file = Topology::read(&full_topology(board.name));
     let mut vm = board.boot("full");
     routes::add_files(vm.option("--topology", "full"));
-    let plugging = call("initialise").dsp("jack headset").eventually("jack_is 1");
-    vm.case("initialise", if board.has_jack() { plugging } else { call("initialise") }, |case| {
-        assert!(!case.sounded("Speakers"))
-    });
+    let plugging = call("initialise")
+        .dsp("jack headset")
+        .eventually("jack_is 1");
+    vm.case(
+        "initialise",
+        if board.has_jack() {
+            plugging
+        } else {
+            call("initialise")
+        },
+        |case| assert!(!case.sounded("Speakers")),
+    );
     let input = &board.inputs[0];
     let microphones = match input.microphones[0] {
         "DMIC0" => "VA_CODEC_DMA_TX_0",
@@ -41,17 +49,23 @@ fn routes_work(board: &Board) {
             .call("disable_device")
             .arg(device);
         let heard_in = output.map(|it| it.heard_in);
-        vm.case(&format!("{}-{}", route.device, route.port), steps, move |case| {
-            if route.device == ECHO {
-                routes::assert_echoed(case);
-            }
-            let Some(recording) = heard_in else {
-                // The TX macro unmutes a little after it starts.
-                let first = case.recording("raw").slice(0..9600).only(0).trimmed();
-                return assert!(first.assert_run_of(&Audio::noise(2, 9600).only(0)).len() > 4800);
-            };
-            case.sink(recording).trimmed().assert_same(&routes::noise());
-        });
+        vm.case(
+            &format!("{}-{}", route.device, route.port),
+            steps,
+            move |case| {
+                if route.device == ECHO {
+                    routes::assert_echoed(case);
+                }
+                let Some(recording) = heard_in else {
+                    // The TX macro unmutes a little after it starts.
+                    let first = case.recording("raw").slice(0..9600).only(0).trimmed();
+                    return assert!(
+                        first.assert_run_of(&Audio::noise(2, 9600).only(0)).len() > 4800
+                    );
+                };
+                case.sink(recording).trimmed().assert_same(&routes::noise());
+            },
+        );
         tried += 1;
     }
     assert!(tried >= 10);
@@ -65,7 +79,9 @@ fn every_route_of_every_board() {
         name: "sm8550-qrd",
         ..SM8550_HDK
     };
-    [RB3_GEN2, DRAGON_Q6A, SM8550_HDK, qrd].iter().for_each(routes_work);
+    [RB3_GEN2, DRAGON_Q6A, SM8550_HDK, qrd]
+        .iter()
+        .for_each(routes_work);
 }
 
 #[test]
@@ -75,7 +91,10 @@ fn pipewire_shows_the_new_devices() {
         .option("--append", "deferred_probe_timeout=1")
         .raw("music", &desktop::music())
         .functions(include_str!("desktop.sh"));
-    let steps = call("start_desktop").eventually("node_of Echo").call("nodes").output_to("nodes")
+    let steps = call("start_desktop")
+        .eventually("node_of Echo")
+        .call("nodes")
+        .output_to("nodes")
         .call("start_music_on FastOutput")
         .call("listen Speakers FastOutput")
         .call("record_node Echo echo")

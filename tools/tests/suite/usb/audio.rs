@@ -124,11 +124,15 @@ pub fn add_cases<'a>(vm: &mut UsbVm<'a>, noise: &'a Audio, long: &'a Audio, deep
     });
 
     let record = pcm().open(RECORD.recording("recorded").periods(8));
-    vm.case("capture", only("bits=24").then(record.read(28_811)), |case| {
-        let [] = streams(case);
-        case.recording("recorded").assert_same(noise);
-        assert_eq!(interfaces(case), [((1 << 16) | 1, 1000)]);
-    });
+    vm.case(
+        "capture",
+        only("bits=24").then(record.read(28_811)),
+        |case| {
+            let [] = streams(case);
+            case.recording("recorded").assert_same(noise);
+            assert_eq!(interfaces(case), [((1 << 16) | 1, 1000)]);
+        },
+    );
 
     for (name, steps, error, message) in [
         (
@@ -153,7 +157,9 @@ pub fn add_cases<'a>(vm: &mut UsbVm<'a>, noise: &'a Audio, long: &'a Audio, deep
         ),
         (
             "no-device",
-            call("unplug_all").switch_on(RECORD).then(try_to_open(RECORD)),
+            call("unplug_all")
+                .switch_on(RECORD)
+                .then(try_to_open(RECORD)),
             "ENODEV",
             "no USB audio device is plugged in",
         ),

@@ -26,7 +26,10 @@ pub struct Signals {
 
 impl Signals {
     pub fn new(vm: &mut UsbVm, seconds: usize) -> Self {
-        let (played, spoken) = (Audio::noise(1, 48_000 * seconds), Audio::noise(2, 48_000 * (seconds + 20)));
+        let (played, spoken) = (
+            Audio::noise(1, 48_000 * seconds),
+            Audio::noise(2, 48_000 * (seconds + 20)),
+        );
         vm.0.raw("played", &played).input(&spoken);
         Self { played, spoken }
     }
@@ -48,13 +51,23 @@ fn player() -> Pcm {
 
 /// Plays and records so many tenths of a second.
 fn talk(tenths: usize) -> Pcm {
-    pcm().each(0..tenths, |steps, _| steps.select(PLAY).write(4800).select(RECORD).read(4800))
+    pcm().each(0..tenths, |steps, _| {
+        steps.select(PLAY).write(4800).select(RECORD).read(4800)
+    })
 }
 
-pub fn add_calls<'a>(vm: &mut UsbVm<'a>, devices: &[(&'static str, &'static str)], signals: &'a Signals) {
+pub fn add_calls<'a>(
+    vm: &mut UsbVm<'a>,
+    devices: &[(&'static str, &'static str)],
+    signals: &'a Signals,
+) {
     let frames = signals.played.frames();
     for &(name, device) in devices {
-        let steps = call("only").args(device).switch_on(RECORD).call("talk").arg(frames);
+        let steps = call("only")
+            .args(device)
+            .switch_on(RECORD)
+            .call("talk")
+            .arg(frames);
         vm.case(name, steps, move |case| {
             let [stream] = streams(case);
             stream.audio.trimmed().assert_same(&signals.played);
@@ -82,59 +95,114 @@ pub fn add_cases<'a>(vm: &mut UsbVm<'a>, signals: &'a Signals) {
     // With implicit feedback, the endpoint that both use outlives the stream that brought it.
     for (name, device) in [("explicit", ""), ("implicit", "feedback=implicit,ppm=200")] {
         let only = || call("only").args(device);
-        let steps = recorder().then(started()).then(talk(5)).close().then(ending());
-        vm.case(&format!("{name}-capture-leaves"), only().then(steps), move |case| {
-            assert_played(case);
-            signals.assert_recorded(case, 24_000);
-        });
-        let steps = started().then(recorder()).then(talk(5)).select(PLAY).drain().close();
+        let steps = recorder()
+            .then(started())
+            .then(talk(5))
+            .close()
+            .then(ending());
+        vm.case(
+            &format!("{name}-capture-leaves"),
+            only().then(steps),
+            move |case| {
+                assert_played(case);
+                signals.assert_recorded(case, 24_000);
+            },
+        );
+        let steps = started()
+            .then(recorder())
+            .then(talk(5))
+            .select(PLAY)
+            .drain()
+            .close();
         let steps = steps.select(RECORD).read(48_000);
-        vm.case(&format!("{name}-playback-leaves"), only().then(steps), move |case| {
-            let [stream] = streams(case);
-            stream.audio.trimmed().assert_same(&signals.played.slice(0..43_200));
-            signals.assert_recorded(case, 72_000);
-        });
+        vm.case(
+            &format!("{name}-playback-leaves"),
+            only().then(steps),
+            move |case| {
+                let [stream] = streams(case);
+                stream
+                    .audio
+                    .trimmed()
+                    .assert_same(&signals.played.slice(0..43_200));
+                signals.assert_recorded(case, 72_000);
+            },
+        );
     }
 
     let steal = call("attempt stolen sh -c").arg("exec 3</dev/snd/pcmC1D0c");
     let steps = call("only feedback=implicit").then(started().meanwhile(&steal).then(ending()));
-    let steps = steps.call("attempt afterwards sh -c").arg("exec 3</dev/snd/pcmC1D0c");
+    let steps = steps
+        .call("attempt afterwards sh -c")
+        .arg("exec 3</dev/snd/pcmC1D0c");
     vm.case("implicit-endpoint-is-reserved", steps, move |case| {
         assert_played(case);
         assert!(case.number("stolen") != 0 && case.number("afterwards") == 0);
     });
 
     // A class 2 device has one clock. The speaker is at 48 kHz, so the DSP converts.
-    let slow = pcm().open(RECORD.recording("recorded").rate(16_000).period(1600)).read(3200).close();
+    let slow = pcm()
+        .open(RECORD.recording("recorded").rate(16_000).period(1600))
+        .read(3200)
+        .close();
     let steps = call("only rates=16000+48000").then(started().then(slow).then(ending()));
     vm.case("one-clock", steps, move |case| {
         assert_played(case);
         assert!(case.recording("recorded").without_silence().frames() > 3000);
     });
 
-    let microphone = |port| dsp("usb plug").arg(port).arg("kind=microphone,class=1").call("await_microphone").arg(port);
-    let steps = call("unplug_all").then(microphone(1)).print("jack", call("jack"));
-    vm.case("plain-microphone", steps.then(recorder().read(9600)), move |case| {
-        let [] = streams(case);
-        case.recording("recorded").assert_same(&signals.spoken.slice(0..9600));
-        assert_eq!(case.value("jack"), "off");
-    });
+    let microphone = |port| {
+        dsp("usb plug")
+            .arg(port)
+            .arg("kind=microphone,class=1")
+            .call("await_microphone")
+            .arg(port)
+    };
+    let steps = call("unplug_all")
+        .then(microphone(1))
+        .print("jack", call("jack"));
+    vm.case(
+        "plain-microphone",
+        steps.then(recorder().read(9600)),
+        move |case| {
+            let [] = streams(case);
+            case.recording("recorded")
+                .assert_same(&signals.spoken.slice(0..9600));
+            assert_eq!(case.value("jack"), "off");
+        },
+    );
 
     // The microphone has the interrupter made, and is the first to go.
-    let both = recorder().then(started()).then(talk(5)).meanwhile(call("unplug 2"));
-    let steps = call("only kind=speaker").then(microphone(2)).then(both.then(ending()));
+    let both = recorder()
+        .then(started())
+        .then(talk(5))
+        .meanwhile(call("unplug 2"));
+    let steps = call("only kind=speaker")
+        .then(microphone(2))
+        .then(both.then(ending()));
     vm.case("two-devices", steps, move |case| {
         assert_played(case);
         signals.assert_recorded(case, 24_000);
     });
 
-    let moved = recorder().then(started()).then(talk(2)).meanwhile(call("plug 2 feedback=implicit"));
-    let moved = moved.then(talk(2)).meanwhile(call("unplug 2")).then(talk(10));
+    let moved = recorder()
+        .then(started())
+        .then(talk(2))
+        .meanwhile(call("plug 2 feedback=implicit"));
+    let moved = moved
+        .then(talk(2))
+        .meanwhile(call("unplug 2"))
+        .then(talk(10));
     let steps = call("only").then(moved.then(ending()));
     vm.case("a-call-follows-the-headset", steps, move |case| {
         let [_, second, last] = streams(case);
         second.audio.trimmed().assert_run_of(&signals.played);
-        assert_eq!(last.audio.trimmed().assert_run_of(&signals.played).end, signals.played.frames());
-        assert!(signals.spoken.find(&case.recording("recorded").slice(66_000..66_480)).is_some());
+        assert_eq!(
+            last.audio.trimmed().assert_run_of(&signals.played).end,
+            signals.played.frames()
+        );
+        assert!(signals
+            .spoken
+            .find(&case.recording("recorded").slice(66_000..66_480))
+            .is_some());
     });
 }

@@ -5,7 +5,9 @@
 mod figures;
 mod plot;
 mod profile;
+mod real_time;
 mod runs;
+mod sound_server;
 
 use figures::{Figures, Stack};
 use std::path::Path;
@@ -20,7 +22,12 @@ fn bench(rounds: usize) {
         // Neither stack always follows the other.
         let mut stacks = Stack::BOTH;
         stacks.rotate_left(round % 2);
-        for boot in [runs::under_the_profiler, runs::on_a_shipped_topology] {
+        for boot in [
+            runs::under_the_profiler,
+            sound_server::on_both_topologies,
+            real_time::in_full_duplex,
+            runs::on_a_shipped_topology,
+        ] {
             for stack in stacks {
                 eprintln!(
                     "==> round {round} of {rounds}: the {} drivers",

@@ -2,8 +2,10 @@
 
 //! Finds out which parts of the kernel the counted instructions belong to.
 
-use harness::{output_of, read_text};
+use harness::{output_of, read_text, Case, Vm};
+use std::cell::Cell;
 use std::collections::{BTreeMap, HashMap};
+use std::fs;
 use std::path::Path;
 use std::process::Command;
 use std::sync::LazyLock;
@@ -52,16 +54,40 @@ fn part_of_module(module: &str) -> &'static str {
     }
 }
 
-/// Instructions per period.
+/// The plugin numbers the windows of a boot in the order in which its cases open them.
+#[derive(Default)]
+pub struct Windows(Cell<usize>);
+
+impl Windows {
+    pub fn prepare(vm: &mut Vm) {
+        let script = "grep ' [tTW] ' /proc/kallsyms >/tmp/symbols; cp /tmp/symbols /out/kallsyms";
+        vm.option("--count", "instructions")
+            .case("symbols", script, |_| ());
+    }
+
+    /// Returns the profile of each of the `shares` of the next window, and leaves it in the case.
+    pub fn next(&self, case: &Case, shares: usize) -> Profile {
+        let name = format!("profile-{}", self.0.replace(self.0.get() + 1));
+        let kallsyms = read_text(&case.dir.with_file_name("kallsyms"));
+        let profile = Profile::read(&case.dir.with_file_name(name), &kallsyms, shares);
+        fs::write(case.dir.join("functions.txt"), profile.by_function()).unwrap();
+        profile
+    }
+}
+
+/// What the kernel does in a period, or a second.
 #[derive(Default)]
 pub struct Profile {
+    pub interrupts: f64,
+    pub wake_ups: f64,
+    /// Instructions.
     pub parts: BTreeMap<String, f64>,
     functions: BTreeMap<String, f64>,
 }
 
 impl Profile {
     /// Reads what the plugin wrote, with a copy of the guest's `/proc/kallsyms`.
-    pub fn read(counts: &Path, kallsyms: &str, periods: usize) -> Self {
+    fn read(counts: &Path, kallsyms: &str, shares: usize) -> Self {
         let address = |digits| u64::from_str_radix(digits, 16).unwrap();
         let mut symbols = BTreeMap::new();
         // The label of a section would hide the function that it begins with.
@@ -74,14 +100,24 @@ impl Profile {
             symbols.insert(address(words[0]), (words[2], module));
         }
         let (mut profile, counts) = (Self::default(), read_text(counts));
-        for (block, count) in counts.lines().filter_map(|line| line.split_once(' ')) {
+        for line in counts.lines() {
+            let [block, count, runs] = line.split(' ').collect::<Vec<_>>()[..] else {
+                panic!("the plugin wrote {line}");
+            };
+            let [share, runs] = [count, runs].map(|it| it.parse::<f64>().unwrap() / shares as f64);
+            match symbols.get(&address(block)) {
+                Some(("handle_irq_event" | "handle_percpu_devid_irq", _)) => {
+                    profile.interrupts += runs
+                }
+                Some(("ttwu_do_activate", _)) => profile.wake_ups += runs,
+                _ => (),
+            }
             let symbol = symbols.range(..=address(block)).next_back();
             let (name, module) = symbol.map_or(("unknown", None), |(_, symbol)| *symbol);
             let part = match module {
                 Some(module) => part_of_module(module),
                 None => DIRECTORIES.get(name).map_or("unknown", String::as_str),
             };
-            let share = count.parse::<f64>().unwrap() / periods as f64;
             let function = format!("{part}: {:#}", rustc_demangle::demangle(name));
             *profile.parts.entry(part.into()).or_default() += share;
             *profile.functions.entry(function).or_default() += share;
@@ -94,7 +130,7 @@ impl Profile {
     }
 
     /// Lists the functions, the most costly first.
-    pub fn by_function(&self) -> String {
+    fn by_function(&self) -> String {
         let mut functions: Vec<_> = self.functions.iter().collect();
         functions.sort_by(|(_, a), (_, b)| b.total_cmp(a));
         let line = |text, (name, count)| text + &*format!("{count:8.1}  {name}\n");

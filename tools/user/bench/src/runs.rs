@@ -1,15 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The two boots of a round, and what each measures.
+//! The costs of single streams, of opening them, and of the drivers themselves.
 
 use crate::figures::{Figures, Stack};
-use crate::profile::Profile;
+use crate::profile::Windows;
 use harness::{
-    output_of, read_text, shipped_topology, topology, Audio, Case, Route, Topology, Vm, HDK,
-    MICROPHONE, RB3, SPEAKER,
+    output_of, shipped_topology, topology, Audio, Case, Route, Topology, Vm, HDK, RB3, SPEAKER,
 };
 use std::cell::Cell;
-use std::fs;
 use std::process::Command;
 
 const RATE: f64 = 48_000.0;
@@ -27,7 +25,7 @@ pub fn is_driver(module: &str) -> bool {
     in_c || module.starts_with("audioreach_")
 }
 
-fn boot<'a>(label: &str, board: &str, stack: Stack) -> Vm<'a> {
+pub fn boot<'a>(label: &str, board: &str, stack: Stack) -> Vm<'a> {
     let stack = stack.name().to_lowercase();
     let mut vm = Vm::labelled(&format!("{label}-{stack}"), board);
     vm.option("--stack", stack);
@@ -35,26 +33,13 @@ fn boot<'a>(label: &str, board: &str, stack: Stack) -> Vm<'a> {
 }
 
 /// How many frames a port moved between two outputs of `dspctl stats`.
-fn frames_between(case: &Case, files: [&str; 2], port: &str) -> usize {
+pub fn frames_between(case: &Case, files: [&str; 2], port: &str) -> usize {
     let [before, after] = files.map(|file| {
         let (text, prefix) = (case.text(file), format!("frames {port} "));
         let count = text.lines().find_map(|line| line.strip_prefix(&prefix));
         count.map_or(0, |count| count.parse().unwrap())
     });
     after - before
-}
-
-/// Returns how far the sink was behind the source in the last attempt, in frames.
-fn loop_latency(case: &Case, input: &Audio) -> usize {
-    const SIGNATURE: usize = 32;
-    let recorded = frames_between(case, ["attempt", "output"], MICROPHONE);
-    let played = frames_between(case, ["before", "output"], SPEAKER);
-    let last_played = case.sink(SPEAKER).slice(played - SIGNATURE..played);
-    recorded
-        - (input
-            .find(&last_played)
-            .expect("the loop changed the audio")
-            + SIGNATURE)
 }
 
 fn add_mp3(vm: &Vm) {
@@ -76,17 +61,11 @@ pub fn on_a_shipped_topology(figures: &Figures, stack: Stack) {
             .find(fits)
             .expect("the topology has no such route")
     };
-    let (playback, capture, offload) = (
-        route(SPEAKER, false),
-        route(MICROPHONE, false),
-        route(SPEAKER, true),
-    );
-    let (out, back) = (playback.device, capture.device);
-    let input = Audio::noise(1, 10 * 48_000);
+    let (playback, offload) = (route(SPEAKER, false), route(SPEAKER, true));
+    let out = playback.device;
 
     let mut vm = boot("shipped", HDK, stack);
     add_mp3(&vm);
-    vm.input(&input);
     // The first stream pays for loading and translating code.
     vm.case(
         "warm-up",
@@ -110,31 +89,6 @@ pub fn on_a_shipped_topology(figures: &Figures, stack: Stack) {
             &format!("Close, with replies {REPLY_DELAY_MS} ms late (ms)"),
             case.number("close_us"),
             1e3,
-        );
-    });
-    let script = format!(
-        "route '{playback}' '{capture}'; dspctl stats >before
-        for slack in 1 2 3 4 5 6; do
-            dspctl stats >attempt
-            if meter loop {back} {out} $slack >result; then exec cat result; fi
-        done
-        false"
-    );
-    vm.case("loop", &script, |case| {
-        add(
-            "Shortest playback period (frames)",
-            case.number("playback_period"),
-            1.0,
-        );
-        add(
-            "Shortest capture period (frames)",
-            case.number("capture_period"),
-            1.0,
-        );
-        add(
-            "Capture-to-playback loop (ms)",
-            loop_latency(case, &input),
-            RATE / 1e3,
         );
     });
     let script = format!(
@@ -211,35 +165,17 @@ pub fn under_the_profiler(figures: &Figures, stack: Stack) {
             devices.join(" ")
         )
     };
-    // The plugin numbers the windows in the order in which the cases open them.
-    let (windows, single) = (Cell::new(0), Cell::new(0.0));
-    let profile = |case: &Case, periods: usize| {
-        let counts = case
-            .dir
-            .with_file_name(format!("profile-{}", windows.replace(windows.get() + 1)));
-        let profile = Profile::read(
-            &counts,
-            &read_text(&case.dir.with_file_name("kallsyms")),
-            periods,
-        );
-        fs::write(case.dir.join("functions.txt"), profile.by_function()).unwrap();
-        profile
-    };
-    let per_period = |case: &Case| profile(case, case.number("periods"));
+    let (windows, single) = (Windows::default(), Cell::new(0.0));
+    let per_period = |case: &Case| windows.next(case, case.number("periods"));
     let playback = format!("playback {PLAYBACK_PERIOD} {PERIODS}");
     let capture = format!("capture {CAPTURE_PERIOD} {}", PERIODS / 4);
 
     let mut vm = boot("profile", RB3, stack);
-    vm.option("--topology", &path)
-        .option("--count", "instructions");
+    vm.option("--topology", &path);
     // Processors that take turns would be counted while they wait for each other.
     vm.option("--append", "maxcpus=1");
     vm.raw("noise", &Audio::noise(1, 5 * 48_000));
-    vm.case(
-        "symbols",
-        "grep ' [tTW] ' /proc/kallsyms >/tmp/symbols; cp /tmp/symbols /out/kallsyms",
-        |_| (),
-    );
+    Windows::prepare(&mut vm);
     vm.case(
         "playback",
         &meter(&format!("periods {playback}"), &[0]),

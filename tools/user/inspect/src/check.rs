@@ -71,24 +71,51 @@ impl fmt::Display for Findings {
         }
         match self.has_errors() {
             true => Ok(()),
-            false => writeln!(f, "ok: the drivers take it, and it keeps the firmware's rules"),
+            false => writeln!(
+                f,
+                "ok: the drivers take it, and it keeps the firmware's rules"
+            ),
         }
     }
 }
 
 /// The cure for each reason that the drivers give, by a word in it.
 const CURES: [(&str, &str); 11] = [
-    ("instance id of another", "give each module an instance id of its own, token 201"),
-    ("parameter id", "give the control token 300, as PARAMETER does"),
-    ("lacks a", "give the widget tokens 1, 2, 100, 200 and 201, as MODULE does"),
-    ("calibration", "make it whole parameters, each padded to 8 bytes, as CALIBRATION does"),
-    ("token array", "write its private data with SectionVendorTuples"),
+    (
+        "instance id of another",
+        "give each module an instance id of its own, token 201",
+    ),
+    (
+        "parameter id",
+        "give the control token 300, as PARAMETER does",
+    ),
+    (
+        "lacks a",
+        "give the widget tokens 1, 2, 100, 200 and 201, as MODULE does",
+    ),
+    (
+        "calibration",
+        "make it whole parameters, each padded to 8 bytes, as CALIBRATION does",
+    ),
+    (
+        "token array",
+        "write its private data with SectionVendorTuples",
+    ),
     ("too large", "give the token a value that fits its field"),
-    ("belongs to no", "put it in a module's widget, or name the module with token 201"),
+    (
+        "belongs to no",
+        "put it in a module's widget, or name the module with token 201",
+    ),
     ("no such setting", "give it to a volume module"),
     ("1 MiB", "split the parameter, or make it calibration"),
-    ("kind of control", "use handler 256 in a mixer widget, or 257, 258 or 259 elsewhere"),
-    ("has no modules", "give its graph's modules the PCM's DAI id, token 1"),
+    (
+        "kind of control",
+        "use handler 256 in a mixer widget, or 257, 258 or 259 elsewhere",
+    ),
+    (
+        "has no modules",
+        "give its graph's modules the PCM's DAI id, token 1",
+    ),
 ];
 
 pub fn check(bytes: &[u8]) -> Result<Findings> {
@@ -99,8 +126,12 @@ pub fn check(bytes: &[u8]) -> Result<Findings> {
     let file = match File::parse(bytes) {
         Ok(file) => file,
         Err(malformed) => {
-            let problem = format!("is malformed at byte {}: {}", malformed.offset, malformed.reason);
-            let cure = "compile it again, without multiplexers, enumerations, links or vendor blocks";
+            let problem = format!(
+                "is malformed at byte {}: {}",
+                malformed.offset, malformed.reason
+            );
+            let cure =
+                "compile it again, without multiplexers, enumerations, links or vendor blocks";
             findings.error("", problem, cure);
             return Ok(findings);
         }

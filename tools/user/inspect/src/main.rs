@@ -88,12 +88,13 @@ fn run(arguments: &[OsString]) -> Result<(String, u8)> {
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = env::args_os().skip(1).collect();
-    let outcome = run(&arguments).and_then(|(text, status)| {
-        match io::stdout().write_all(text.as_bytes()) {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
-            _ => Ok(status),
-        }
-    });
+    let outcome =
+        run(&arguments).and_then(
+            |(text, status)| match io::stdout().write_all(text.as_bytes()) {
+                Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+                _ => Ok(status),
+            },
+        );
     ExitCode::from(outcome.unwrap_or_else(|error| {
         eprintln!("error: {error:#}");
         2

@@ -42,18 +42,12 @@ use crate::{
 };
 use core::ptr;
 
-/// A stream that is this many milliseconds from an xrun can wait behind other work. The workqueue
-/// lets no item hold up the others for more than a third of that.
-const RELAXED_MARGIN_MS: u64 = 30;
-
 /// Positions, in bytes since the stream was prepared. The sizes are zero until then.
 #[derive(Default)]
 struct Progress {
     frame: u64,
     period: u64,
     ring: u64,
-    /// With this much available, the next wake comes within [`RELAXED_MARGIN_MS`] of an xrun.
-    urgent_from: u64,
     /// In frames.
     latency: u32,
     /// What ALSA's hardware pointer stands for.
@@ -235,7 +229,6 @@ impl<S: Stream> Substream<S> {
         };
         let frame = u64::from(frame_bits / 8);
         let (period, ring) = (period as u64 * frame, ring as u64 * frame);
-        let margin = u64::from(rate) * frame * RELAXED_MARGIN_MS / 1000;
         let mut state = self.state.lock();
         let latency = (u64::from(state.latency_us) * u64::from(rate) / 1_000_000) as u32;
         self.delay.store(latency, Relaxed);
@@ -244,7 +237,6 @@ impl<S: Stream> Substream<S> {
             latency,
             period,
             ring,
-            urgent_from: (ring + 1).saturating_sub(period + margin),
             period_end: period,
             ..Progress::default()
         };
@@ -369,9 +361,6 @@ impl<S: Stream> Substream<S> {
             let (application, threshold) =
                 unsafe { (self.application(progress), self.stop_threshold(progress)) };
             stream.set_free_running(threshold > progress.ring);
-            let relaxed = self.available(progress, application) < progress.urgent_from;
-            // SAFETY: `work` does all that it does under locks.
-            unsafe { self.waker.set_relaxed(relaxed) };
             match stream.service(application) {
                 // The card is about to be disconnected, which is not to be taken for an xrun.
                 Ok(None) | Err(ENODEV) => (),
@@ -469,21 +458,36 @@ impl<S: Stream> Substream<S> {
     unsafe extern "C" fn work(work: *mut bindings::work_struct) {
         // SAFETY: The work item is that of our waker, and it runs only while it is enabled.
         let this = unsafe { &*Waker::target(work).cast::<Self>() };
+        this.catch_up();
+    }
+
+    /// Sleeps for a read or write, and returns the jiffies that are left of `timeout`.
+    pub(super) fn sleep(&self, mut timeout: c_long) -> c_long {
+        // SAFETY: It has no requirements.
+        let sleep = || timeout = unsafe { bindings::schedule_timeout(timeout) };
+        if self.waker.stand_in(sleep) {
+            self.catch_up();
+        }
+        timeout
+    }
+
+    /// Services the stream, and tells ALSA. It takes the stream lock.
+    fn catch_up(&self) {
         // SAFETY: `raw` is valid and has a runtime. The lock is held where that is required.
         unsafe {
-            bindings::snd_pcm_stream_lock_irq(this.raw);
-            let mut state = this.state.lock();
-            let news = this.service(&mut state);
+            bindings::snd_pcm_stream_lock_irq(self.raw);
+            let mut state = self.state.lock();
+            let news = self.service(&mut state);
             // ALSA reads a lost lap into a period interrupt that comes with no new period.
             let period_ended = state.progress.running && Self::take_period(&mut state);
             drop(state);
             if period_ended {
-                bindings::snd_pcm_period_elapsed_under_stream_lock(this.raw);
+                bindings::snd_pcm_period_elapsed_under_stream_lock(self.raw);
             }
-            bindings::snd_pcm_stream_unlock_irq(this.raw);
+            bindings::snd_pcm_stream_unlock_irq(self.raw);
             if news && !period_ended {
                 bindings::snd_pcm_kernel_ioctl(
-                    this.raw,
+                    self.raw,
                     bindings::PCM_IOCTL_DELAY,
                     ptr::null_mut(),
                 );

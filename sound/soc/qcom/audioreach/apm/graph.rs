@@ -150,6 +150,12 @@ impl Graph {
         self.card.try_call(|engine| engine.prepare(&mut self.claim))
     }
 
+    /// Lets a configured source start early, in one command with its sink.
+    pub fn expect_start(&mut self) {
+        self.card
+            .call(|engine| engine.expect_start(&mut self.claim));
+    }
+
     /// Starts a configured graph, or lets a paused one go on.
     ///
     /// A front end that has no route waits for one. [`EBUSY`] means that running streams have the

@@ -14,9 +14,12 @@ use crate::{
     param_port::ParamPort,
     sender::Sender,
 };
-use audioreach_core::topology::{
-    Role,
-    Topology, //
+use audioreach_core::{
+    engine::Shortcut,
+    topology::{
+        Role,
+        Topology, //
+    },
 };
 use audioreach_gpr as gpr;
 use kernel::{
@@ -108,6 +111,16 @@ impl Apm {
     ) -> Result<SharedMemory> {
         let mut memory = SharedMemory::unmapped(&self.dsp.mappings, dev, size, caching)?;
         memory.map()?;
+        Ok(memory)
+    }
+
+    /// Like [`Apm::share`] for cached memory, but leaves the wait to [`SharedMemory::map`].
+    pub fn begin_sharing(&self, dev: &Device<Bound>, size: usize) -> Result<SharedMemory> {
+        let mut memory = SharedMemory::unmapped(&self.dsp.mappings, dev, size, Caching::Cached)?;
+        match crate::is_allowed(Shortcut::PackedOpen) {
+            true => memory.begin_map()?,
+            false => memory.map()?,
+        }
         Ok(memory)
     }
 

@@ -140,6 +140,8 @@ pub struct SharedMemory {
     mappings: Arc<Mappings>,
     memory: Arc<Coherent<[u8]>>,
     handle: Option<u32>,
+    /// The command that [`Self::begin_map`] has sent.
+    mapping: Option<Submitted<apm_cmd_rsp_shared_mem_map_regions_t>>,
     /// The command that [`Self::begin_unmap`] has sent.
     unmapping: Option<Submitted<gpr_ibasic_rsp_result_t>>,
     address: u64,
@@ -173,6 +175,7 @@ impl SharedMemory {
             mappings: mappings.clone(),
             memory,
             handle: None,
+            mapping: None,
             unmapping: None,
             address,
             size,
@@ -184,11 +187,8 @@ impl SharedMemory {
         self.handle.is_some()
     }
 
-    /// Maps the memory on the DSP, unless it is mapped.
-    pub(crate) fn map(&mut self) -> Result {
-        if self.handle.is_some() {
-            return Ok(());
-        }
+    /// Asks the DSP to map the memory, and leaves the answer to [`Self::map`].
+    pub(crate) fn begin_map(&mut self) -> Result {
         let [shm_addr_lsw, shm_addr_msw, _] = self.locate(0);
         let request = OneRegion {
             command: apm_cmd_shared_mem_map_regions_t {
@@ -206,7 +206,24 @@ impl SharedMemory {
             },
         };
         let sender = &self.mappings.sender;
-        let submitted = sender.submit(APM_CMD_SHARED_MEM_MAP_REGIONS, &request);
+        self.mapping = Some(sender.submit(APM_CMD_SHARED_MEM_MAP_REGIONS, &request));
+        Ok(())
+    }
+
+    /// Maps the memory on the DSP, unless it is mapped.
+    #[inline(never)]
+    pub fn map(&mut self) -> Result {
+        if self.handle.is_none() && self.mapping.is_none() {
+            self.begin_map()?;
+        }
+        self.finish_map()
+    }
+
+    fn finish_map(&mut self) -> Result {
+        let Some(submitted) = self.mapping.take() else {
+            return Ok(());
+        };
+        let sender = &self.mappings.sender;
         let outcome = sender.conclude(submitted, Subject::Memory, Stake::Real, |mapped, _| {
             Some(mapped.mem_map_handle).filter(|handle| *handle != 0)
         });
@@ -335,6 +352,7 @@ pub struct Unmapping {
 
 impl Drop for SharedMemory {
     fn drop(&mut self) {
+        let _ = self.finish_map();
         if let Some(handle) = self.handle {
             let (sender, submit) = (&self.mappings.sender, || self.mappings.submit_unmap(handle));
             let finish = |submitted| sender.finish(submitted, Subject::Memory, Stake::Real);

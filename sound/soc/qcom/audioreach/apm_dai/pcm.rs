@@ -312,7 +312,7 @@ impl Pcm {
         let memory = match memory {
             Some(memory) if memory.size() < size => return Err(EBUSY),
             Some(memory) => memory,
-            None => self.apm.share(dev, size, Caching::Cached)?,
+            None => self.apm.begin_sharing(dev, size)?,
         };
         let host = memory.host().clone();
         let buffers = Buffers::new(memory, geometry, format);
@@ -355,6 +355,7 @@ impl Pcm {
 
     fn set_up(&mut self) -> Result {
         let Transfer { transport, buffers } = self.transfer.as_mut().ok_or(EBADFD)?;
+        buffers.memory.map()?;
         let generation = self.graph.generation();
         let mut params = Params::default();
         transport.describe(&mut params, &self.endpoint, buffers, generation)?;
@@ -404,9 +405,12 @@ impl platform::Stream for Pcm {
         self.trace(c"prepared");
         let buffers = &self.transfer.as_ref().ok_or(EBADFD)?.buffers;
         match self.mode {
-            Mode::SharedRing => buffers.memory.clear(0, buffers.geometry.size()),
-            _ => Ok(()),
+            Mode::SharedRing => buffers.memory.clear(0, buffers.geometry.size())?,
+            // Until it gets a buffer, it plays nothing.
+            Mode::Write => self.graph.expect_start(),
+            Mode::Read | Mode::Hostless => (),
         }
+        Ok(())
     }
 
     fn trigger(&mut self, trigger: Trigger) -> Result {

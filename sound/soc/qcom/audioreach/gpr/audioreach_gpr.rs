@@ -110,6 +110,7 @@ impl rpmsg::Driver for Router {
     type Data<'bound> = Self;
 
     const OF_ID_TABLE: of::IdTable<()> = &OF_TABLE;
+    const ACKNOWLEDGES_AT_ONCE: bool = true;
 
     fn probe<'bound>(
         dev: &'bound Device<Core<'_>>,

@@ -155,7 +155,9 @@ impl usb::Backend for UsbBackEnd {
     fn set_asleep(&self, asleep: bool) {
         self.shared.with_sessions(|sessions, devices| {
             sessions.is_asleep = asleep;
-            sessions.for_each(devices, |session, around| session.set_asleep(asleep, around));
+            sessions.for_each(devices, |session, around| {
+                session.set_asleep(asleep, around)
+            });
         });
     }
 

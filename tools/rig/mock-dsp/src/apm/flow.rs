@@ -93,7 +93,11 @@ impl Apm {
     /// Whether a link leaves the container of a hardware sink, which runs when that alone says so.
     fn is_tap(&self, link: &Link) -> bool {
         let [from, to] = [link.from, link.to].map(|port| self.graph.modules[&port.iid].container);
-        let mut beside = self.graph.modules.values().filter(|it| it.container == from);
+        let mut beside = self
+            .graph
+            .modules
+            .values()
+            .filter(|it| it.container == from);
         from != to && beside.any(|it| id::is_hardware(it.module_id) && it.max_outputs == 0)
     }
 

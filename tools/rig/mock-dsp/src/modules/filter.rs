@@ -23,7 +23,10 @@ impl Biquad {
     fn step(&self, state: &mut [f64; 2], input: f64) -> f64 {
         let ([b0, b1, b2], [a1, a2]) = (self.numerator, self.denominator);
         let output = b0 * input + state[0];
-        *state = [b1 * input - a1 * output + state[1], b2 * input - a2 * output];
+        *state = [
+            b1 * input - a1 * output + state[1],
+            b2 * input - a2 * output,
+        ];
         output
     }
 }
@@ -75,7 +78,12 @@ impl Filter {
             };
             let pregain = setting_for(&self.pregains, speaker);
             let pregain = pregain.map_or(1.0, |it| f64::from(*it as i32) / 27f64.exp2());
-            for sample in pcm.samples.iter_mut().skip(channel).step_by(format.channels()) {
+            for sample in pcm
+                .samples
+                .iter_mut()
+                .skip(channel)
+                .step_by(format.channels())
+            {
                 let cascade = stages.iter().zip(states.iter_mut());
                 let input = f64::from(*sample) * pregain;
                 let output = cascade.fold(input, |value, (stage, state)| stage.step(state, value));

@@ -44,7 +44,8 @@ impl Input {
                     }
                 }
                 Some(Item::Eos(eos)) => {
-                    self.fed_at.take_if(|_| eos.flushing);
+                    // The next track follows in the same frame, so the input is not starved.
+                    self.fed_at = self.fed_at.and((!eos.flushing).then(|| cx.now()));
                     self.eos = Some(eos);
                 }
                 Some(_) => self.fed_at = None,

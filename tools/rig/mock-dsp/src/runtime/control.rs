@@ -6,7 +6,7 @@ use super::temperament::{Trait, SMALL_INTENT};
 use super::{Runtime, Scope, DOWN_TIME};
 use crate::faults::{parse_number, Faults};
 use crate::report::Kind;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 pub const USAGE: &str = "\
 usage: dspctl COMMAND
@@ -104,6 +104,7 @@ impl Runtime {
     }
 
     fn change(&mut self, words: &[&str]) -> Result<(), String> {
+        let now = self.now();
         match *words {
             [verb @ ("crash" | "down")] | [verb @ ("crash" | "down"), "pd"] => {
                 // A DSP that is down cannot crash again.
@@ -119,7 +120,7 @@ impl Runtime {
             ["up"] => self
                 .outage
                 .iter_mut()
-                .for_each(|outage| outage.until = Some(Instant::now())),
+                .for_each(|outage| outage.until = Some(now)),
             ["clock", verb @ ("hold" | "go")] => self.clock_is_held = verb == "hold",
             ["clock", "step", millis] => {
                 (0..parse_number(millis)?.min(MAX_STEP)).for_each(|_| self.dsp.tick())
@@ -143,7 +144,7 @@ impl Runtime {
             }
             ["fault", "clear"] => {
                 (self.faults, self.reply_delay) = (Faults::default(), Duration::ZERO);
-                (self.deafness, self.deaf_until) = (None, Instant::now());
+                (self.deafness, self.deaf_until) = (None, now);
             }
             ["fault", action, opcode, ref options @ ..] => {
                 self.faults.add(action, opcode, options)?
@@ -156,16 +157,16 @@ impl Runtime {
             ["reply-delay", millis] => self.reply_delay = parse_millis(millis)?,
             ["deaf", millis] => self.deafness = Some(parse_millis(millis)?),
             ["intents", "withhold", millis] => {
-                self.grant_intents_at = Some(Instant::now() + parse_millis(millis)?);
+                self.grant_intents_at = Some(now + parse_millis(millis)?);
                 self.glink.withhold_intents(true);
             }
             ["intents", verb @ ("withhold" | "grant")] => {
                 self.glink.withhold_intents(verb == "withhold")
             }
             ["intents", verb @ ("ask" | "wait")] => self.glink.ask_for_intents(verb == "ask"),
-            ["inject", bytes] => self.delayed.push((Instant::now(), parse_hex(bytes)?)),
+            ["inject", bytes] => self.delayed.push((now, parse_hex(bytes)?)),
             ["flood", bytes, count] => {
-                let packet = (Instant::now(), parse_hex(bytes)?);
+                let packet = (now, parse_hex(bytes)?);
                 let count = parse_number(count)? as usize;
                 self.delayed.extend(std::iter::repeat_n(packet, count));
             }

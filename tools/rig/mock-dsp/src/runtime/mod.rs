@@ -14,7 +14,7 @@ use crate::rig::Rig;
 use crate::soc::glink::{ChannelId, Glink};
 use crate::soc::servreg::ProtectionDomain;
 use crate::wire::{hex, Packet, APM_PORT};
-use crate::{Dsp, TICK};
+use crate::{Clock, Dsp, TICK};
 use pacer::Pacer;
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -59,12 +59,17 @@ pub struct Runtime {
     /// Whether the guest's APM driver has been heard since the DSP last started.
     apm_has_called: bool,
     clock_is_held: bool,
+    /// Under the lockstep clock, the guest's time as far as the DSP has caught up with it.
+    guest_ticks: Option<u32>,
 }
 
 impl Runtime {
     pub fn new(dsp: Dsp, glink: Glink) -> Self {
+        let guest_ticks = (dsp.chip.clock == Clock::Lockstep).then_some(0);
+        guest_ticks.inspect(|_| glink.wire().begin_lockstep());
         glink.set_up(true);
         Self {
+            guest_ticks,
             domain: ProtectionDomain::serve(&dsp.soc().qrtr, dsp.soc().lpass.is_none()),
             pacer: Pacer::new(dsp.chip.clock.patience()),
             dsp,
@@ -83,13 +88,20 @@ impl Runtime {
         }
     }
 
+    fn now(&self) -> Instant {
+        let by_guest = |ticks| self.began + TICK * ticks;
+        self.guest_ticks.map_or_else(Instant::now, by_guest)
+    }
+
     pub fn dsp(&mut self) -> &mut Dsp {
         &mut self.dsp
     }
 
     fn trace(&mut self, direction: &str, bytes: &[u8]) {
-        let (seconds, (opcode, token)) =
-            (self.began.elapsed().as_secs_f64(), opcode_and_token(bytes));
+        let (seconds, (opcode, token)) = (
+            (self.now() - self.began).as_secs_f64(),
+            opcode_and_token(bytes),
+        );
         self.dsp.chip.recorder.borrow_mut().trace(&format!(
             r#"{{"t":{seconds:.6},"dir":"{direction}","opcode":{opcode},"token":{token},"hex":"{}"}}"#,
             hex(bytes)
@@ -113,9 +125,9 @@ impl Runtime {
     pub fn receive(&mut self, bytes: &[u8]) {
         self.trace("tx", bytes);
         if let Some(duration) = self.deafness.take() {
-            self.deaf_until = Instant::now() + duration;
+            self.deaf_until = self.now() + duration;
         }
-        if self.outage.is_some() || Instant::now() < self.deaf_until {
+        if self.outage.is_some() || self.now() < self.deaf_until {
             return;
         }
         let Ok(mut packet) = Packet::parse(bytes) else {
@@ -144,9 +156,11 @@ impl Runtime {
     }
 
     fn send_output(&mut self) {
-        let now = Instant::now();
+        let now = self.now();
         for mut packet in self.dsp.take_output() {
-            let due = self.temperament.release(&mut packet).unwrap_or(now) + self.reply_delay;
+            let held = self.temperament.release(&mut packet);
+            let held = held.map(|until| until.saturating_duration_since(Instant::now()));
+            let due = now + held.unwrap_or_default() + self.reply_delay;
             let Some(fault) = self.faults.for_reply(&packet) else {
                 self.delayed.push((due, packet.encode_for_host()));
                 continue;
@@ -174,7 +188,7 @@ impl Runtime {
         self.set_up(scope, false);
         self.outage = Some(Outage {
             scope,
-            until: duration.map(|duration| Instant::now() + duration),
+            until: duration.map(|duration| self.now() + duration),
         });
         self.delayed.clear();
         self.apm_has_called = false;
@@ -194,12 +208,13 @@ impl Runtime {
 
     /// Comes back once the time is up and the guest has let go of the old DSP.
     fn recover(&mut self) {
+        let now = self.now();
         let has_followed = |scope| match scope {
             Scope::Channel => self.glink.wire().guest_has_followed(),
             Scope::Domain => self.domain.guest_has_followed(),
         };
         let is_over = |outage: &mut Outage| {
-            outage.until.is_some_and(|until| until <= Instant::now()) && has_followed(outage.scope)
+            outage.until.is_some_and(|until| until <= now) && has_followed(outage.scope)
         };
         if let Some(outage) = self.outage.take_if(is_over) {
             // The codecs' clocks outlast a crash, until the guest has been told and has answered.
@@ -210,23 +225,42 @@ impl Runtime {
         }
     }
 
+    fn do_what_is_due(&mut self) {
+        self.recover();
+        let now = self.now();
+        if self.grant_intents_at.take_if(|due| *due <= now).is_some() {
+            self.glink.withhold_intents(false);
+        }
+        self.send_output();
+    }
+
+    /// Under the lockstep clock: takes what the guest has sent, and ticks until its present time.
+    pub fn catch_up(&mut self) {
+        let soc = self.dsp.soc().clone();
+        for (channel, packet) in self.glink.receive(&soc.report) {
+            match channel {
+                ChannelId::Gpr => self.receive(&packet),
+                ChannelId::Qrtr => soc.receive_qrtr(&packet),
+            }
+        }
+        for tick in self.guest_ticks.unwrap_or(0)..self.glink.wire().guest_ticks() {
+            self.guest_ticks = Some(tick + 1);
+            if self.dsp.is_running() && !self.clock_is_held {
+                self.dsp.tick();
+            }
+            self.do_what_is_due();
+        }
+    }
+
     /// Does what is due, and returns when to call again if nothing arrives before.
     ///
     /// `guest_is_busy` says whether any of the guest's processors has work to do.
     pub fn advance(&mut self, guest_is_busy: impl Fn() -> bool) -> Option<Instant> {
-        self.recover();
-        if self
-            .grant_intents_at
-            .take_if(|due| *due <= Instant::now())
-            .is_some()
-        {
-            self.glink.withhold_intents(false);
-        }
-        self.send_output();
+        self.do_what_is_due();
         let mut next_tick = None;
         if self.dsp.is_running() && !self.clock_is_held {
             let is_late = || self.glink.wire().guest_has_unread() || guest_is_busy();
-            let mut due = self.pacer.ticks_due(Instant::now(), is_late);
+            let mut due = self.pacer.ticks_due(self.now(), is_late);
             // A clock that waits lets the guest hear of one tick before the next.
             let is_patient = !self.dsp.chip.clock.patience().is_zero();
             while due > 0 && (!is_patient || self.dsp.chip.outbox.borrow().is_empty()) {
@@ -239,8 +273,8 @@ impl Runtime {
         } else {
             self.pacer.rest();
         }
-        let retry = self.glink.retry().then(|| Instant::now() + TICK);
-        let recovery = self.outage.as_ref().map(|_| Instant::now() + POLL_INTERVAL);
+        let retry = self.glink.retry().then(|| self.now() + TICK);
+        let recovery = self.outage.as_ref().map(|_| self.now() + POLL_INTERVAL);
         let delayed = self.delayed.iter().map(|(due, _)| *due).min();
         [next_tick, retry, recovery, delayed, self.grant_intents_at]
             .into_iter()

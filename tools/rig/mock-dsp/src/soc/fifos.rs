@@ -13,6 +13,12 @@ const FIFO_SIZE: usize = 16 * 1024;
 const GENERATION: usize = 0;
 /// The generation that the guest has acted on.
 const GUEST_GENERATION: usize = 4;
+/// Whether the guest is to stop for the DSP once a millisecond. No doorbell is used then.
+const LOCKSTEP: usize = 8;
+/// The guest's milliseconds, as of that stop.
+const GUEST_TICKS: usize = 12;
+/// Set in place of the guest's doorbell.
+const GUEST_BELL: usize = 16;
 
 struct Fifo {
     head: usize,
@@ -60,7 +66,23 @@ impl Wire {
         }
         self.device
             .store(GENERATION, self.device.load(GENERATION) + 1);
-        self.device.ring();
+        self.ring();
+    }
+
+    pub fn begin_lockstep(&self) {
+        self.device.store(LOCKSTEP, 1);
+    }
+
+    pub fn guest_ticks(&self) -> u32 {
+        self.device.load(GUEST_TICKS) as u32
+    }
+
+    /// Interrupts the guest.
+    pub fn ring(&self) {
+        match self.device.load(LOCKSTEP) {
+            0 => self.device.ring(),
+            _ => self.device.store(GUEST_BELL, 1),
+        }
     }
 
     fn used(&self, fifo: &Fifo) -> usize {

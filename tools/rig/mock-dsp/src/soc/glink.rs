@@ -326,7 +326,7 @@ impl Glink {
         let mut edge = self.0 .1.lock().unwrap();
         let result = change(&mut edge);
         if self.wire().is_up() && edge.flush(self.wire()) {
-            self.wire().device.ring();
+            self.wire().ring();
         }
         result
     }
@@ -342,10 +342,15 @@ impl Glink {
         self.wire().device.introduce(&qemu)?;
         loop {
             self.wire().device.wait_for_bell()?;
-            for (channel, packet) in self.update(|edge| self.read_commands(edge, report)) {
+            for (channel, packet) in self.receive(report) {
                 deliver(channel, packet);
             }
         }
+    }
+
+    /// Handles all that the guest has written, and returns the packets in it.
+    pub fn receive(&self, report: &Report) -> Vec<(ChannelId, Vec<u8>)> {
+        self.update(|edge| self.read_commands(edge, report))
     }
 
     fn read_commands(&self, edge: &mut Edge, report: &Report) -> Vec<(ChannelId, Vec<u8>)> {
@@ -359,7 +364,7 @@ impl Glink {
         while !reader.0.is_empty() {
             // A writer that found the FIFO full waits for the bell.
             if reader.0.starts_with(&READ_NOTIFY.to_le_bytes()) {
-                self.wire().device.ring();
+                self.wire().ring();
             }
             match edge.handle(&mut reader) {
                 Ok(packet) => packets.extend(packet),

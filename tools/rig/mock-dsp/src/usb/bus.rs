@@ -56,11 +56,14 @@ impl Bus {
             None => self.controller = Some(Controller::new(&self.soc, grant)?),
         }
         let rest = grant.buffer.after(depth * SLOT_SIZE);
-        let sync = grant.feedback.map(|endpoint| match endpoint.carries_audio() {
-            true => (endpoint, rest, depth),
-            false => (endpoint, rest, FEEDBACK_DEPTH),
-        });
-        for (endpoint, slots, depth) in [(grant.data, grant.buffer, depth)].into_iter().chain(sync) {
+        let sync = grant
+            .feedback
+            .map(|endpoint| match endpoint.carries_audio() {
+                true => (endpoint, rest, depth),
+                false => (endpoint, rest, FEEDBACK_DEPTH),
+            });
+        for (endpoint, slots, depth) in [(grant.data, grant.buffer, depth)].into_iter().chain(sync)
+        {
             let pipe = (grant.slot, endpoint.address);
             if !self.pipes.contains_key(&pipe) {
                 let new = Pipe::new(&self.soc, endpoint, grant.interrupter, slots, depth)?;
@@ -106,9 +109,11 @@ impl Bus {
             .retain(|id, _| accesses.iter().any(|it| it.pipe == *id));
         // The ring is the others' too, and may hold last words about the endpoints that have gone.
         match (&mut self.controller, self.accesses.is_empty()) {
-            (Some(controller), false) => {
-                outcome.and(controller.consume(&self.soc, &mut self.pipes, |_| true).map(drop))
-            }
+            (Some(controller), false) => outcome.and(
+                controller
+                    .consume(&self.soc, &mut self.pipes, |_| true)
+                    .map(drop),
+            ),
             _ => {
                 self.controller = None;
                 outcome

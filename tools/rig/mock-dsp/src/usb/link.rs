@@ -11,7 +11,7 @@ use crate::modules::hardware::{parse_endpoint_format, PARAM_ENDPOINT_FORMAT};
 use crate::report::Kind;
 use crate::soc::Soc;
 use crate::wire::{status, Outcome, Reader, Refusal};
-use crate::{Context, TICK};
+use crate::{Clock, Context, TICK};
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -84,6 +84,9 @@ fn put_away(bus: Arc<Mutex<Bus>>, cx: &mut Context) {
 
 impl Link {
     pub fn open(cx: &mut Context, is_capture: bool) -> Outcome<Self> {
+        if cx.chip()?.clock == Clock::Lockstep {
+            return Err(Refusal::unsupported("USB offload under the lockstep clock"));
+        }
         let format = bus_format(cx)?;
         let (token, interval_us) = parse_interface(required(cx, PARAM_INTERFACE)?)?;
         if token & 0xff != u32::from(is_capture) {
@@ -228,7 +231,10 @@ impl Link {
 
     /// Whether the bus keeps up with what is played.
     pub fn wants_audio(&self) -> bool {
-        self.pacer.is_ready() && lock(&self.bus).pipe(self.data).is_ok_and(|it| it.has_room())
+        self.pacer.is_ready()
+            && lock(&self.bus)
+                .pipe(self.data)
+                .is_ok_and(|it| it.has_room())
     }
 
     /// Whether all that was played has crossed the bus.

@@ -43,7 +43,9 @@ impl Pacer {
     }
 
     pub fn wants_feedback(&self) -> bool {
-        self.recorded.as_ref().is_none_or(|it| it.len() < LOOK_AHEAD)
+        self.recorded
+            .as_ref()
+            .is_none_or(|it| it.len() < LOOK_AHEAD)
     }
 
     /// Whether the size of the next packet is known.

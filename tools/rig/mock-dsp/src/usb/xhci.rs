@@ -92,7 +92,13 @@ pub struct Pipe {
 }
 
 impl Pipe {
-    pub fn new(soc: &Soc, endpoint: Endpoint, interrupter: u8, slots: Region, depth: usize) -> Outcome<Self> {
+    pub fn new(
+        soc: &Soc,
+        endpoint: Endpoint,
+        interrupter: u8,
+        slots: Region,
+        depth: usize,
+    ) -> Outcome<Self> {
         if endpoint.max_packet > SLOT_SIZE {
             return Err(Refusal::unsupported("high-bandwidth endpoints"));
         }
@@ -198,7 +204,10 @@ impl Pipe {
             return;
         }
         self.intake.iter().for_each(intake::Reader::count);
-        for queue in [&mut self.received, &mut self.feedback].into_iter().flatten() {
+        for queue in [&mut self.received, &mut self.feedback]
+            .into_iter()
+            .flatten()
+        {
             queue.drain(..queue.len().saturating_sub(LONGEST_QUEUE));
             queue.push_back(packet.clone());
         }
@@ -286,7 +295,9 @@ impl Controller {
                 Some(pipe) if (control >> TYPE_SHIFT) & 0x3f == TRANSFER_EVENT => {
                     pipe.complete(soc, trb, status)
                 }
-                _ => Err(broken(format!("an event {control:#010x}, status {status:#010x}"))),
+                _ => Err(broken(format!(
+                    "an event {control:#010x}, status {status:#010x}"
+                ))),
             };
             if !is_leaving(slot) {
                 outcome?;

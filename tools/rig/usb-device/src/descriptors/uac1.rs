@@ -24,12 +24,24 @@ pub fn control_units(spec: &Spec) -> Vec<u8> {
 
 pub fn stream_format(spec: &Spec, path: Path, layout: Layout) -> Vec<u8> {
     let (delay, pcm) = (1, 1);
-    let sample = [FORMAT_TYPE, TYPE_I, layout.channels, layout.bits / 8, layout.bits];
+    let sample = [
+        FORMAT_TYPE,
+        TYPE_I,
+        layout.channels,
+        layout.bits / 8,
+        layout.bits,
+    ];
     let rates = spec.rates.iter().map(|rate| rate.to_le_bytes());
     let rates: Vec<_> = rates.flat_map(|[a, b, c, _]| [a, b, c]).collect();
     [
-        descriptor(CLASS_INTERFACE, &[&[GENERAL, path.usb_terminal(), delay, pcm, 0]]),
-        descriptor(CLASS_INTERFACE, &[&sample, &[spec.rates.len() as u8], &rates]),
+        descriptor(
+            CLASS_INTERFACE,
+            &[&[GENERAL, path.usb_terminal(), delay, pcm, 0]],
+        ),
+        descriptor(
+            CLASS_INTERFACE,
+            &[&sample, &[spec.rates.len() as u8], &rates],
+        ),
     ]
     .concat()
 }

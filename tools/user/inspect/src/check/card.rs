@@ -26,9 +26,11 @@ pub(super) fn check(file: File<'_>, topology: &Topology, findings: &mut Findings
             Element::Control(control) => {
                 let widget = control.widget.map(|it| it.name);
                 switches.extend(widget.zip(Some(control.name)));
-                let name = widget.map_or(control.name.into(), |it| format!("{it} {}", control.name));
+                let name =
+                    widget.map_or(control.name.into(), |it| format!("{it} {}", control.name));
                 if !controls.insert(name.bytes().take(NAME_LENGTH).collect::<Vec<_>>()) {
-                    let problem = format!("begins with the same {NAME_LENGTH} bytes as another control");
+                    let problem =
+                        format!("begins with the same {NAME_LENGTH} bytes as another control");
                     findings.error(&name, problem, "shorten it, since ALSA keeps no more");
                 }
             }
@@ -37,8 +39,15 @@ pub(super) fn check(file: File<'_>, topology: &Topology, findings: &mut Findings
         }
     }
     // Each front end has a widget for its stream, as each port has.
-    let devices = tplg::Topology::parse(file.bytes()).unwrap_or_default().devices;
-    widgets.extend(devices.iter().flat_map(|it| &it.streams).map(String::as_str));
+    let devices = tplg::Topology::parse(file.bytes())
+        .unwrap_or_default()
+        .devices;
+    widgets.extend(
+        devices
+            .iter()
+            .flat_map(|it| &it.streams)
+            .map(String::as_str),
+    );
     widgets.extend(lpass::ports().filter_map(|port| port.stream.to_str().ok()));
     check_routes(&routes, &widgets, &switches, findings);
     check_ports(topology, findings);
@@ -53,7 +62,8 @@ fn check_routes(
     for route in routes {
         for (end, other) in [(route.source, route.sink), (route.sink, route.source)] {
             if !widgets.contains(end) {
-                let problem = format!("has a route to {end:?}, which is no widget and no port's stream");
+                let problem =
+                    format!("has a route to {end:?}, which is no widget and no port's stream");
                 let cure = "correct the name; a port's is like \"WSA_CODEC_DMA_RX_0 Playback\"";
                 findings.error(other, problem, cure);
             }

@@ -20,11 +20,12 @@ use core::ffi::CStr;
 /// to take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shortcut {
-    /// `GRAPH_OPEN` has the modules' parameters, and one `SET_CFG` serves several modules.
+    /// `GRAPH_OPEN` has the modules' parameters and overlaps a mapping, and one `SET_CFG` serves
+    /// several modules.
     PackedOpen,
     /// A graph is opened with a link to a sink that was opened before it, and does not run yet.
     SinkFirst,
-    /// `GRAPH_START` does without `GRAPH_PREPARE`.
+    /// `GRAPH_START` does without `GRAPH_PREPARE`, and serves a source along with its sink.
     UnpreparedStart,
     /// `GRAPH_CLOSE` does without `GRAPH_STOP`, serves several graphs, and overlaps an unmapping.
     QuickClose,

@@ -15,10 +15,14 @@ use super::{
     held::{
         Contents,
         GraphState,
+        OpenGraph,
         SubgraphState, //
     },
     pass::Pass,
-    picture::Goal,
+    picture::{
+        Goal,
+        Picture, //
+    },
 };
 use crate::wire::*;
 
@@ -84,7 +88,7 @@ impl Pass<'_> {
         };
         let tries = is_unprepared && self.dsp.allows(Shortcut::UnpreparedStart);
         if tries {
-            match self.send_start(graph, Stake::Shortcut) {
+            match self.start_with_sources(graph) {
                 Err(Failure::Refused(_)) if self.state(graph).formats().is_some() => (),
                 outcome => return outcome,
             }
@@ -92,17 +96,33 @@ impl Pass<'_> {
         if is_unprepared {
             self.change_state(graph, SubgraphState::Prepared, Stake::Real)?;
         }
-        self.send_start(graph, Stake::Real)?;
+        let outcome = self.change_state(graph, SubgraphState::Started, Stake::Real);
+        self.settle_start(graph, outcome)?;
         if tries {
             self.dsp.give_up(Shortcut::UnpreparedStart);
         }
         Ok(())
     }
 
+    /// Starts a graph that is not prepared, and with it the sources that are about to start.
+    fn start_with_sources(&mut self, graph: u32) -> Result<(), Failure> {
+        let is_joined = |picture: Picture<'_>, source| picture.starts_along(source, graph);
+        let start = APM_CMD_GRAPH_START.into();
+        let outcome = self.send_for_subgraphs(start, graph, &is_joined, Stake::Shortcut);
+        for &source in self.topology.graphs.iter() {
+            if is_joined(self.picture(), source) {
+                // Its own start is the one to hear of a failure.
+                let _ = self.settle_start(source, outcome);
+            }
+        }
+        self.settle_start(graph, outcome)
+    }
+
     /// The DSP counts a graph as started even if it says that it could not start it, and would pass
     /// over the next attempt. So that graph is stopped, unless it holds a paused stream.
-    fn send_start(&mut self, graph: u32, stake: Stake) -> Result<(), Failure> {
-        let outcome = self.change_state(graph, SubgraphState::Started, stake);
+    fn settle_start(&mut self, graph: u32, outcome: Result<(), Failure>) -> Result<(), Failure> {
+        let started = |open: &mut OpenGraph| open.subgraphs = SubgraphState::Started;
+        let outcome = self.amend_if_done(graph, outcome, started);
         let was_stopped = match (outcome, self.state(graph).subgraphs()) {
             (Err(Failure::Refused(_)), Some(SubgraphState::Prepared)) => false,
             (Err(Failure::Refused(_)), Some(SubgraphState::Stopped | SubgraphState::Waiting)) => {
@@ -165,7 +185,11 @@ impl Pass<'_> {
         if open.subgraphs != SubgraphState::Started {
             return;
         }
-        let outcome = self.change_state(graph, SUSPENDED, Stake::Real);
+        let halted = match self.picture().is_ready(graph) {
+            true => SubgraphState::Stopped,
+            false => SUSPENDED,
+        };
+        let outcome = self.change_state(graph, halted, Stake::Real);
         if outcome.is_err_and(Failure::changed_nothing) && self.topology.ends_in_a_logger(graph) {
             // That loses what is queued, but not the rest of the stream.
             if open.is_faded

@@ -7,7 +7,9 @@ use super::{
         GraphState,
         Held,
         HeldGraph,
-        LinkState, //
+        LinkState,
+        Output,
+        SubgraphState, //
     },
     wanted::{
         Activity,
@@ -82,11 +84,32 @@ impl<'a> Picture<'a> {
             None if self.wish(graph).and_then(GraphWish::activity).is_none() => Goal::Closed,
             None => Goal::Idle,
             Some(Activity::Asleep) if self.neighbours(graph).any(is_running) => Goal::Running,
-            Some(Activity::Asleep | Activity::Stopped) => Goal::Stopped,
+            Some(Activity::Ready) if self.has_started_early(graph) => Goal::Running,
+            Some(Activity::Asleep | Activity::Ready | Activity::Stopped) => Goal::Stopped,
             Some(Activity::Prepared) => Goal::Prepared,
             Some(Activity::Paused) => Goal::Paused,
             Some(Activity::Running) => Goal::Running,
         }
+    }
+
+    /// Returns whether a graph is about to start. If it has, it holds no audio yet.
+    pub(super) fn is_ready(self, graph: u32) -> bool {
+        self.activity(graph) == Some(Activity::Ready)
+    }
+
+    fn has_started_early(self, graph: u32) -> bool {
+        let is_running = |sink| self.activity(sink) == Some(Activity::Running);
+        self.state(graph).is_started() && self.linked_sinks(graph).any(is_running)
+    }
+
+    /// Returns whether the command that starts `sink` may start `source` too.
+    pub(super) fn starts_along(self, source: u32, sink: u32) -> bool {
+        let state = self.state(source);
+        self.is_ready(source)
+            && self.activity(sink) == Some(Activity::Running)
+            && state.subgraphs() == Some(SubgraphState::Stopped)
+            && matches!(state.formats(), Some((_, Output::Agreed(_))))
+            && self.linked_sinks(source).eq([sink])
     }
 
     /// Returns whether a graph has the set-up that it is to have.

@@ -165,6 +165,11 @@ impl Engine<'_> {
         )
     }
 
+    /// Lets a source that has just been set up start early, in one command with its sink.
+    pub fn expect_start(&mut self, claim: &mut Claim) {
+        self.want(claim, claim.activity.map(|it| it.max(Activity::Ready)));
+    }
+
     /// Has a graph that is set up run, at once or as soon as it has a route.
     pub fn start(&mut self, claim: &mut Claim) -> Result<(), Error> {
         self.check_setup(claim)?;

@@ -20,6 +20,8 @@ use crate::{
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Activity {
     Stopped,
+    /// Stopped, but about to start, and none the worse for starting along with a sink.
+    Ready,
     Prepared,
     /// A back end that system sleep has stopped. It runs while a front end of its routes does,
     /// since ASoC does not always start it again.
@@ -29,11 +31,12 @@ pub(super) enum Activity {
 }
 
 impl Activity {
-    const DESCENDING: [Self; 5] = [
+    const DESCENDING: [Self; 6] = [
         Self::Running,
         Self::Paused,
         Self::Asleep,
         Self::Prepared,
+        Self::Ready,
         Self::Stopped,
     ];
 }

@@ -216,7 +216,7 @@ fn after<'a>(topology: &'a Topology, prologue: &'a [Action]) -> Card<'a> {
 }
 
 #[test]
-fn a_stream_takes_four_commands_to_start_and_two_to_end() {
+fn a_stream_takes_three_commands_to_start_and_two_to_end() {
     let topology = &small();
     let card = after(topology, &[Toggle(2), Prepare(1), Start(1), Close(1)]);
     let log = card.model.log.unwrap();
@@ -225,7 +225,6 @@ fn a_stream_takes_four_commands_to_start_and_two_to_end() {
         ("OPEN", SPEAKER),
         ("OPEN", LOGGED),
         ("START", SPEAKER),
-        ("START", LOGGED),
         ("STOP", LOGGED),
         ("CLOSE", SPEAKER),
     ];

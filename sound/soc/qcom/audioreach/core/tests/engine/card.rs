@@ -158,6 +158,9 @@ impl<'a> Card<'a> {
                 .configure(claim, setup(USERS[user]))
                 .inspect_err(|_| engine.close(claim))
         })?;
+        if [SPLIT, LOGGED].contains(&USERS[user]) {
+            self.call(user, |engine, claim| engine.expect_start(claim));
+        }
         self.users[user].stage = Stage::Prepared;
         Ok(())
     }

@@ -59,6 +59,12 @@ impl Card<'_> {
         }
     }
 
+    /// A prepared stream has no buffers yet, so it may have started along with that.
+    fn has_a_running_sink(&self, graph: u32) -> bool {
+        let mut links = self.model.links.iter().map(|link| link.ends());
+        links.any(|(source, sink)| source == graph && self.stage_of(sink) == Stage::Running)
+    }
+
     /// A front end waits for a route, and in the cautious way a back end for a front end.
     fn may_wait(&self, graph: u32) -> bool {
         use audioreach_core::engine::{Dsp, Shortcut};
@@ -91,6 +97,7 @@ impl Card<'_> {
             _ if self.is_to_run(graph) && graph < SPEAKER => is_flowing != self.may_wait(graph),
             _ if self.is_to_run(graph) => is_flowing || self.may_wait(graph),
             Stage::Paused => !is_flowing,
+            Stage::Prepared if is_flowing => graph < HOSTLESS && self.has_a_running_sink(graph),
             _ => matches!(held.state, State::Stopped | State::Prepared) && !held.is_faded,
         };
         ensure!(is_right, "{}", complaint());

@@ -172,8 +172,12 @@ impl Model {
     }
 
     fn change_state(&mut self, params: ParamList<'_>, to: State) -> Result<(), Status> {
+        let mut graphs = entries(params, APM_PARAM_ID_SUB_GRAPH_LIST).into_iter();
+        graphs.try_for_each(|[id]| self.change_state_of(id, to))
+    }
+
+    fn change_state_of(&mut self, id: u32, to: State) -> Result<(), Status> {
         use State::*;
-        let [id] = entries(params, APM_PARAM_ID_SUB_GRAPH_LIST)[0];
         let graph = self.graph(id)?;
         match (graph.state, to) {
             (from, to) if from == to => return Err(Status::FAILED),

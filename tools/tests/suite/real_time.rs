@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Full duplex with periods of a millisecond, on a clock that neither causes nor hides a gap.
+
+use std::{
+    cell::RefCell,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    thread,
+};
+
+use harness::{steps::*, Audio, Case, Need, Route, Vm, MICROPHONE, RB3, SPEAKER};
+
+use crate::compress::media;
+use crate::full_boards::COMPRESSED;
+
+fn boot<'a>(label: &str, input: &Audio) -> Vm<'a> {
+    let mut vm = Vm::labelled(label, RB3);
+    vm.option("--clock", "lockstep").input(input);
+    vm
+}
+
+/// Passes the microphone on to the speakers, through a ring of four periods.
+fn duplex(milliseconds: usize) -> Script {
+    switch_on(Route::playback(0, SPEAKER))
+        .switch_on(Route::capture(1, MICROPHONE))
+        .run("meter duplex 1 0 48 4")
+        .arg(milliseconds)
+}
+
+/// Returns the part of the input that was heard, which has no gap.
+#[track_caller]
+fn assert_unbroken(case: &Case, input: &Audio, milliseconds: usize) -> std::ops::Range<usize> {
+    assert_eq!(
+        [
+            case.number("playback_period"),
+            case.number("capture_period")
+        ],
+        [48, 48]
+    );
+    let run = case.sink(SPEAKER).trimmed().assert_run_of(input);
+    assert!(
+        run.len() + case.number("ring") >= 48 * milliseconds,
+        "{run:?}"
+    );
+    run
+}
+
+#[test]
+fn a_busy_host_changes_nothing_and_a_stall_is_caught() {
+    let input = Audio::noise(1, 96_000);
+    let outcome = |label| {
+        let seen = RefCell::new(None);
+        let mut vm = boot(label, &input);
+        vm.case("steady", duplex(500), |case| {
+            let first = assert_unbroken(case, &input, 500).start;
+            let sink = case.sink(SPEAKER);
+            seen.replace(Some((
+                first,
+                case.number("ring"),
+                sink.find(&sink.trimmed()),
+            )));
+        });
+        let stall = |milliseconds| {
+            call("stall_after_a_while")
+                .arg(milliseconds)
+                .in_background()
+                .then(duplex(500))
+                .outcome_as("status")
+        };
+        vm.functions("stall_after_a_while() { sleep 0.3; echo \"$1\" | tee /sys/bus/pci/drivers/rig-bridge/*/stall; }");
+        vm.case("no-stall", stall(0), |case| {
+            drop(assert_unbroken(case, &input, 500))
+        });
+        vm.case("stall", stall(5), |case| {
+            assert!(case.output().contains("Broken pipe"), "{}", case.output());
+            let heard = case.sink(SPEAKER).trimmed().assert_run_of(&input).len();
+            assert!((4800..19_200).contains(&heard), "{heard}");
+        });
+        vm.run();
+        seen.take().unwrap()
+    };
+
+    let (quiet, is_done) = (outcome("quiet"), AtomicBool::new(false));
+    let busy = thread::scope(|scope| {
+        for _ in 0..thread::available_parallelism().unwrap().get() {
+            scope.spawn(|| while !is_done.load(Relaxed) {});
+        }
+        let busy = scope.spawn(|| outcome("busy")).join();
+        is_done.store(true, Relaxed);
+        busy
+    });
+    assert_eq!(quiet, busy.unwrap());
+}
+
+fn holds_beside_other_streams(seconds: usize) {
+    const DISPLAY: &str = "DISPLAY_PORT_RX_0";
+    // The mixer's limiter would change loud noise.
+    let input = media::soft_noise(1, 48_000 * (seconds + 2));
+    let mut vm = boot("full", &input);
+    vm.option("--topology", "full").all_need(&[Need::Codecs]);
+    let song = Audio::tone(1000.0, 48_000, 2, 48_000 * (seconds + 1));
+    media::encode(&mut vm, "song.mp3", &song, "-b:a 320k");
+    vm.functions(
+        "come_and_go() { while [ ! -e /tmp/done ]; do meter open playback 2 >>opened; done; }",
+    );
+    // The stream that comes and goes is silent, and is mixed into the duplex one.
+    let steps = switch_on(Route::playback(2, SPEAKER))
+        .then(play_album(
+            Route::playback(COMPRESSED, DISPLAY),
+            &["song.mp3"],
+        ))
+        .output_to("positions")
+        .in_background()
+        .call("come_and_go")
+        .in_background()
+        .then(duplex(1000 * seconds))
+        .run("touch /tmp/done")
+        .run("wait");
+    vm.case("duplex", steps, |case| {
+        assert_unbroken(case, &input, 1000 * seconds);
+        assert!(case.text("opened").matches("close_us").count() > 5 * seconds);
+        let heard = case.sink(DISPLAY).trimmed();
+        assert!(heard.slice(4800..48_000 * seconds).tone_in(0, 1000.0).1 > 0.9999);
+    });
+    vm.run();
+}
+
+#[test]
+fn three_seconds_hold_beside_other_streams() {
+    holds_beside_other_streams(3);
+}
+
+#[test]
+#[ignore = "takes 3 minutes"]
+fn a_minute_holds_beside_other_streams() {
+    holds_beside_other_streams(60);
+}
