@@ -45,7 +45,7 @@ pub trait Driver {
     /// The nodes that the driver binds to.
     const OF_ID_TABLE: of::IdTable<()>;
 
-    /// Whether the transport may acknowledge messages from its interrupt, rather than wake a thread.
+    /// Whether the transport may acknowledge messages from its interrupt, and spare a thread.
     const ACKNOWLEDGES_AT_ONCE: bool = false;
 
     /// Creates the state for a channel.

@@ -19,9 +19,9 @@ fn a_shipped_topology_is_cheap() {
     vm.raw("noise", &noise).input(&input());
 
     for (name, route, open) in [("playback", playback, 3), ("capture", capture, 4)] {
-        // What is sent before this late reply has not waited for it.
-
+        // What is sent before these late replies has not waited for them.
         let steps = switch_on(route)
+            .fault(Fault::Delay.on("map").ms(2000))
             .fault(Fault::Delay.on("unmap").ms(3000))
             .run("meter open")
             .arg(name)

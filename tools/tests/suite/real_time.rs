@@ -69,7 +69,7 @@ fn a_busy_host_changes_nothing_and_a_stall_is_caught() {
         };
         vm.functions("stall_after_a_while() { sleep 0.3; echo \"$1\" | tee /sys/bus/pci/drivers/rig-bridge/*/stall; }");
         vm.case("no-stall", stall(0), |case| {
-            drop(assert_unbroken(case, &input, 500))
+            assert_unbroken(case, &input, 500);
         });
         vm.case("stall", stall(5), |case| {
             assert!(case.output().contains("Broken pipe"), "{}", case.output());
@@ -83,7 +83,11 @@ fn a_busy_host_changes_nothing_and_a_stall_is_caught() {
     let (quiet, is_done) = (outcome("quiet"), AtomicBool::new(false));
     let busy = thread::scope(|scope| {
         for _ in 0..thread::available_parallelism().unwrap().get() {
-            scope.spawn(|| while !is_done.load(Relaxed) {});
+            scope.spawn(|| {
+                while !is_done.load(Relaxed) {
+                    std::hint::spin_loop();
+                }
+            });
         }
         let busy = scope.spawn(|| outcome("busy")).join();
         is_done.store(true, Relaxed);

@@ -95,9 +95,8 @@ fn audio_reaches_the_device() {
 
 #[test]
 fn both_directions_run_at_once() {
-    let signals;
-    let mut vm = UsbVm::new();
-    signals = duplex::Signals::new(&mut vm, 2);
+    let signals = duplex::Signals::new(2);
+    let mut vm = signals.boot();
     duplex::add_calls(&mut vm, &duplex::DEVICES, &signals);
     duplex::add_cases(&mut vm, &signals);
     vm.0.run();
@@ -107,9 +106,8 @@ fn both_directions_run_at_once() {
 #[ignore = "takes 12 minutes"]
 fn a_call_of_a_minute_loses_and_repeats_nothing() {
     for device in duplex::DEVICES {
-        let signals;
-        let mut vm = UsbVm::new();
-        signals = duplex::Signals::new(&mut vm, 60);
+        let signals = duplex::Signals::new(60);
+        let mut vm = signals.boot();
         duplex::add_calls(&mut vm, &[device], &signals);
         vm.0.run();
     }

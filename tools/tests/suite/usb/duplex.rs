@@ -25,13 +25,17 @@ pub struct Signals {
 }
 
 impl Signals {
-    pub fn new(vm: &mut UsbVm, seconds: usize) -> Self {
-        let (played, spoken) = (
-            Audio::noise(1, 48_000 * seconds),
-            Audio::noise(2, 48_000 * (seconds + 20)),
-        );
-        vm.0.raw("played", &played).input(&spoken);
-        Self { played, spoken }
+    pub fn new(seconds: usize) -> Self {
+        Self {
+            played: Audio::noise(1, 48_000 * seconds),
+            spoken: Audio::noise(2, 48_000 * (seconds + 20)),
+        }
+    }
+
+    pub fn boot(&self) -> UsbVm<'_> {
+        let mut vm = UsbVm::new();
+        vm.0.raw("played", &self.played).input(&self.spoken);
+        vm
     }
 
     #[track_caller]

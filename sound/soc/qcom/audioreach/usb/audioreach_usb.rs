@@ -6,8 +6,8 @@
 //! and in which format. The DSP then asks `snd-usb-audio-qmi` for the device's endpoints, and moves
 //! the audio by itself.
 //!
-//! A session owns the graph and the device of one direction. Their mutex is held across calls to the
-//! engine, so what the offload driver calls while it serves the DSP never takes it.
+//! A session owns the graph and the device of one direction. Their mutex is held across calls to
+//! the engine, so what the offload driver calls while it serves the DSP never takes it.
 
 mod session;
 mod sessions;

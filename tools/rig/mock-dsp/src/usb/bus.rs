@@ -6,7 +6,7 @@ use super::client::{Client, Endpoint, Grant, Region, Request};
 use super::xhci::{broken, Controller, Pipe, SLOT_SIZE};
 use crate::soc::Soc;
 use crate::wire::Outcome;
-use std::collections::BTreeMap;
+use std::collections::{btree_map::Entry, BTreeMap};
 
 pub const FEEDBACK_DEPTH: usize = 10;
 
@@ -65,9 +65,9 @@ impl Bus {
         for (endpoint, slots, depth) in [(grant.data, grant.buffer, depth)].into_iter().chain(sync)
         {
             let pipe = (grant.slot, endpoint.address);
-            if !self.pipes.contains_key(&pipe) {
+            if let Entry::Vacant(place) = self.pipes.entry(pipe) {
                 let new = Pipe::new(&self.soc, endpoint, grant.interrupter, slots, depth)?;
-                self.pipes.insert(pipe, new);
+                place.insert(new);
             }
             self.accesses.push(Access {
                 token,

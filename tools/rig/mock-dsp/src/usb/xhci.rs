@@ -290,7 +290,8 @@ impl Controller {
             let mut event = Reader(&event);
             let (trb, status, control) = (event.u64()?, event.u32()?, event.u32()?);
             let (slot, index) = (control >> 24, (control >> 16) as u8 & 0x1f);
-            let pipe = pipes.get_mut(&(slot, (index << 7) | (index >> 1)));
+            // An index has the direction in its lowest bit, and an address in its highest.
+            let pipe = pipes.get_mut(&(slot, index.rotate_right(1)));
             let outcome = match pipe {
                 Some(pipe) if (control >> TYPE_SHIFT) & 0x3f == TRANSFER_EVENT => {
                     pipe.complete(soc, trb, status)
