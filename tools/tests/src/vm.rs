@@ -37,6 +37,7 @@ pub struct Vm<'a> {
     needs: Vec<Need>,
     /// The program that runs the DSP's graphs, if not the mock.
     dsp: Option<String>,
+    counts_instructions: bool,
 }
 
 /// How `scripts/vm` ended.
@@ -74,6 +75,7 @@ impl<'a> Vm<'a> {
             functions: String::new(),
             needs: Vec::new(),
             dsp: setting("DSP"),
+            counts_instructions: false,
         };
         let is_slow = setting("KERNEL").is_some_and(|kernel| kernel == "debug");
         let timeout = if is_slow { "7200" } else { "900" };
@@ -87,6 +89,12 @@ impl<'a> Vm<'a> {
         vm.file("harness.sh", FUNCTIONS.as_bytes())
             .functions(FUNCTIONS);
         vm
+    }
+
+    /// Takes the lockstep clock and the release kernel, whose instructions fit into a millisecond.
+    pub fn in_real_time(&mut self) -> &mut Self {
+        self.counts_instructions = true;
+        self.option("--clock", "lockstep")
     }
 
     /// Passes an option to `scripts/vm`.
@@ -200,7 +208,7 @@ impl<'a> Vm<'a> {
         let mut vm = Command::new(checkout("scripts/vm"));
         vm.args(&self.options);
         vm.args(self.dsp.iter().flat_map(|program| ["--dsp", program]));
-        if let Some(kernel) = setting("KERNEL") {
+        if let Some(kernel) = setting("KERNEL").filter(|_| !self.counts_instructions) {
             vm.args(["--kernel", &kernel]);
         }
         // The others take long to build, so that is left until a test wants one.

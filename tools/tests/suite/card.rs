@@ -89,13 +89,17 @@ fn port_clocks(state: &harness::State) -> Vec<String> {
     clocks.map(|clock| clock[..2].join(" ")).collect()
 }
 
-/// Whether each start, in order, was for a back end.
-fn starts(case: &Case) -> Vec<bool> {
+/// Which ends each start was for, in order.
+fn starts(case: &Case) -> Vec<&'static str> {
     let packets = case.packets();
     let starts = packets.iter().filter(|it| it.opcode == opcode::GRAPH_START);
-    starts
-        .map(|it| it.subgraphs()[0] >= FIRST_BACK_END)
-        .collect()
+    let ends =
+        |subgraphs: Vec<u32>| match subgraphs.iter().filter(|id| **id >= FIRST_BACK_END).count() {
+            0 => "front",
+            count if count == subgraphs.len() => "back",
+            _ => "both",
+        };
+    starts.map(|it| ends(it.subgraphs())).collect()
 }
 
 fn add_links(vm: &mut Vm) {
@@ -106,14 +110,14 @@ fn add_links(vm: &mut Vm) {
             codec(case, ["soundwire_enabled", "soundwire_deprepared"]),
             [1, 1]
         );
-        assert_eq!(starts(case), [true, false], "the back end starts first");
+        assert_eq!(starts(case), ["both"]);
     });
     vm.case(
         "microphone",
         stream(Route::capture(7, MICROPHONE)),
         |case| {
             case.recording("raw").assert_same(&noise());
-            assert_eq!(starts(case), [false, true], "the front end starts first");
+            assert_eq!(starts(case), ["front", "back"]);
         },
     );
     vm.case(

@@ -3,9 +3,10 @@
 //! The costs of a stream that do not depend on timing. `make bench` has the others.
 
 use harness::{
-    output_of, steps::*, Audio, Case, RoundTrips, Route, Vm, MICROPHONE, RB3, REFERENCE, SPEAKER,
+    output_of, steps::*, Audio, Case, RoundTrips, Route, Vm, Windows, MICROPHONE, RB3, REFERENCE,
+    SPEAKER,
 };
-use std::process::Command;
+use std::{cell::Cell, process::Command};
 
 fn input() -> Audio {
     Audio::noise(2, 10 * 48_000)
@@ -62,6 +63,35 @@ fn a_shipped_topology_is_cheap() {
         assert_eq!(case.number("it.period"), 48);
         case.recording("raw").assert_same(&input().slice(0..12_000));
     });
+    vm.run();
+}
+
+#[test]
+fn a_period_takes_one_wake_up_and_few_instructions() {
+    let (windows, idle) = (&Windows::default(), &Cell::new(0.0));
+    let mut vm = Vm::new(RB3);
+    Windows::prepare(vm.in_real_time());
+    // The clock has a timer of its own.
+    vm.case("idle", run("sleep 1").run("meter watch 2000"), |case| {
+        idle.set(windows.next(case, 200).total());
+    });
+    for (name, route) in [
+        ("playback", Route::playback(0, SPEAKER)),
+        ("capture", Route::capture(1, MICROPHONE)),
+    ] {
+        let steps = switch_on(route)
+            .run("meter periods")
+            .arg(name)
+            .args("480 200")
+            .arg(route.device);
+        vm.case(name, steps, move |case| {
+            let period = windows.next(case, case.number("periods"));
+            let (all, ours) = (period.total() - idle.get(), period.parts["The drivers"]);
+            eprintln!("XXX {all} {ours} {}", period.wake_ups);
+            assert!(all < 21_000.0 && ours < 1800.0, "{all}, {ours}");
+            assert!((0.9..1.3).contains(&period.wake_ups), "{}", period.wake_ups);
+        });
+    }
     vm.run();
 }
 

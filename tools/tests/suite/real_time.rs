@@ -15,7 +15,7 @@ use crate::full_boards::COMPRESSED;
 
 fn boot<'a>(label: &str, input: &Audio) -> Vm<'a> {
     let mut vm = Vm::labelled(label, RB3);
-    vm.option("--clock", "lockstep").input(input);
+    vm.in_real_time().input(input);
     vm
 }
 

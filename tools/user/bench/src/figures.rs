@@ -2,7 +2,7 @@
 
 //! What has been measured, and tables of it.
 
-use crate::profile::Profile;
+use harness::Profile;
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 

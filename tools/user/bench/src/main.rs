@@ -4,7 +4,6 @@
 
 mod figures;
 mod plot;
-mod profile;
 mod real_time;
 mod runs;
 mod sound_server;

@@ -4,7 +4,7 @@
 
 use crate::figures::Figures;
 
-const LEFT: f64 = 390.0;
+const LEFT: f64 = 410.0;
 /// The length of a bar for a ratio of one, and of the longest.
 const UNIT: f64 = 260.0;
 const LONGEST: f64 = 1.5 * UNIT;

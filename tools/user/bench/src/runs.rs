@@ -3,9 +3,9 @@
 //! The costs of single streams, of opening them, and of the drivers themselves.
 
 use crate::figures::{Figures, Stack};
-use crate::profile::Windows;
 use harness::{
-    output_of, shipped_topology, topology, Audio, Case, Route, Topology, Vm, HDK, RB3, SPEAKER,
+    is_driver, output_of, shipped_topology, topology, Audio, Case, Route, Topology, Vm, Windows,
+    HDK, RB3, SPEAKER,
 };
 use std::cell::Cell;
 use std::process::Command;
@@ -17,13 +17,6 @@ const PERIODS: usize = 200;
 /// The shortest periods that the C drivers have.
 const PLAYBACK_PERIOD: usize = 480;
 const CAPTURE_PERIOD: usize = 1920;
-
-/// Whether a module is one of those that the stacks do not share.
-pub fn is_driver(module: &str) -> bool {
-    let parts = ["q6", "sc8280xp", "qcom_common"];
-    let in_c = module == "apr" || parts.iter().any(|part| module.contains(part));
-    in_c || module.starts_with("audioreach_")
-}
 
 pub fn boot<'a>(label: &str, board: &str, stack: Stack) -> Vm<'a> {
     let stack = stack.name().to_lowercase();

@@ -3,9 +3,8 @@
 //! What a second of PipeWire costs the kernel, over a second of idling.
 
 use crate::figures::{Figures, Stack};
-use crate::profile::Windows;
 use crate::runs::boot;
-use harness::{Audio, Route, MICROPHONE, RB3, SPEAKER};
+use harness::{Audio, Route, Windows, MICROPHONE, RB3, SPEAKER};
 use std::cell::Cell;
 
 const SECONDS: usize = 3;

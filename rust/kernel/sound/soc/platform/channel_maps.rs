@@ -78,6 +78,8 @@ pub(super) struct Controls<T>(PhantomData<T>);
 impl<T: Platform> Controls<T> {
     const OPS: &'static bindings::snd_device_ops = &bindings::snd_device_ops {
         dev_register: Some(Self::register),
+        #[cfg(CONFIG_SND_CARD_REVOKE)]
+        dev_revoke: Some(Self::revoke),
         // SAFETY: All are optional function pointers.
         ..unsafe { core::mem::zeroed() }
     };
@@ -116,6 +118,12 @@ impl<T: Platform> Controls<T> {
     pub(super) unsafe extern "C" fn pcm_free(_: RawComponent, pcm: *mut bindings::snd_pcm) {
         // SAFETY: The PCM and its card are valid. A device that was never added is ignored.
         unsafe { bindings::snd_device_free((*pcm).card, Self::key(pcm)) };
+    }
+
+    /// No file reaches the device. Without this, ALSA would wait for all files of the card.
+    #[cfg(CONFIG_SND_CARD_REVOKE)]
+    extern "C" fn revoke(_: *mut bindings::snd_device) -> c_int {
+        0
     }
 
     /// # Safety

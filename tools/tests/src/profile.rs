@@ -2,7 +2,7 @@
 
 //! Finds out which parts of the kernel the counted instructions belong to.
 
-use harness::{output_of, read_text, Case, Vm};
+use crate::{output_of, read_text, Case, Vm};
 use std::cell::Cell;
 use std::collections::{BTreeMap, HashMap};
 use std::fs;
@@ -12,7 +12,7 @@ use std::sync::LazyLock;
 
 /// The directory of the kernel's source from which each built-in function comes.
 static DIRECTORIES: LazyLock<HashMap<String, String>> = LazyLock::new(|| {
-    let mut command = Command::new(harness::checkout("scripts/internal/kernel"));
+    let mut command = Command::new(crate::checkout("scripts/internal/kernel"));
     let installed = String::from_utf8(output_of(command.args(["--where", "release"]))).unwrap();
     let build = installed.trim_end().trim_end_matches("-installed");
     let mut command = Command::new("llvm-nm");
@@ -46,9 +46,16 @@ fn part_of(object: &str) -> String {
     }
 }
 
+/// Whether a module is one of those that the stacks do not share.
+pub fn is_driver(module: &str) -> bool {
+    let parts = ["q6", "sc8280xp", "qcom_common"];
+    let in_c = module == "apr" || parts.iter().any(|part| module.contains(part));
+    in_c || module.starts_with("audioreach_")
+}
+
 fn part_of_module(module: &str) -> &'static str {
     match module {
-        _ if crate::runs::is_driver(module) => "The drivers",
+        _ if is_driver(module) => "The drivers",
         "rig_bridge" => "The rig's transport",
         _ => "sound/core, sound/soc",
     }
