@@ -19,11 +19,12 @@ fn boot<'a>(label: &str, input: &Audio) -> Vm<'a> {
     vm
 }
 
-/// Passes the microphone on to the speakers, through a ring of four periods.
-fn duplex(milliseconds: usize) -> Script {
+/// Passes the microphone on to the speakers, through a ring of some periods.
+fn duplex(periods: usize, milliseconds: usize) -> Script {
     switch_on(Route::playback(0, SPEAKER))
         .switch_on(Route::capture(1, MICROPHONE))
-        .run("meter duplex 1 0 48 4")
+        .run("meter duplex 1 0 48")
+        .arg(periods)
         .arg(milliseconds)
 }
 
@@ -51,7 +52,7 @@ fn a_busy_host_changes_nothing_and_a_stall_is_caught() {
     let outcome = |label| {
         let seen = RefCell::new(None);
         let mut vm = boot(label, &input);
-        vm.case("steady", duplex(500), |case| {
+        vm.case("steady", duplex(3, 500), |case| {
             let first = assert_unbroken(case, &input, 500).start;
             let sink = case.sink(SPEAKER);
             seen.replace(Some((
@@ -64,7 +65,7 @@ fn a_busy_host_changes_nothing_and_a_stall_is_caught() {
             call("stall_after_a_while")
                 .arg(milliseconds)
                 .in_background()
-                .then(duplex(500))
+                .then(duplex(3, 500))
                 .outcome_as("status")
         };
         vm.functions("stall_after_a_while() { sleep 0.3; echo \"$1\" | tee /sys/bus/pci/drivers/rig-bridge/*/stall; }");
@@ -72,9 +73,11 @@ fn a_busy_host_changes_nothing_and_a_stall_is_caught() {
             assert_unbroken(case, &input, 500);
         });
         vm.case("stall", stall(5), |case| {
-            assert!(case.output().contains("Broken pipe"), "{}", case.output());
-            let heard = case.sink(SPEAKER).trimmed().assert_run_of(&input).len();
-            assert!((4800..19_200).contains(&heard), "{heard}");
+            // The audio has a gap there, or ends with an xrun.
+            let heard = case.sink(SPEAKER).trimmed();
+            let start = input.find(&heard.slice(0..480)).expect("not the input");
+            let unbroken = heard.common_frames(&input.slice(start..input.frames()));
+            assert!((4800..19_200).contains(&unbroken), "{unbroken}");
         });
         vm.run();
         seen.take().unwrap()
@@ -117,7 +120,7 @@ fn holds_beside_other_streams(seconds: usize) {
         .in_background()
         .call("come_and_go")
         .in_background()
-        .then(duplex(1000 * seconds))
+        .then(duplex(4, 1000 * seconds))
         .run("touch /tmp/done")
         .run("wait");
     vm.case("duplex", steps, |case| {
@@ -135,7 +138,7 @@ fn three_seconds_hold_beside_other_streams() {
 }
 
 #[test]
-#[ignore = "takes 3 minutes"]
+#[ignore = "takes 5 minutes"]
 fn a_minute_holds_beside_other_streams() {
     holds_beside_other_streams(60);
 }

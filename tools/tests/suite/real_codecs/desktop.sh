@@ -44,7 +44,7 @@ node_of() {
 
 # Prints the devices of the profile that is in use.
 nodes() {
-	pw-cli ls Node | sed -n 's/.*node.name = ".*__\(.*\)__.*/\1/p' | sort -u
+	pw-cli ls Node | sed -n 's/.*node.name = ".*__\(.*\)__.*/\1/p' | sort
 }
 
 choose_profile() {

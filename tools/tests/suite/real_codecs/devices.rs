@@ -101,7 +101,7 @@ fn note_orders(board: &Board, case: &Case, orders: &Orders) {
         .flat_map(|it| it.microphones.iter().copied());
     for phase in board.outputs.iter().map(|it| it.device).chain(microphones) {
         let is_timed = |event: &&str| {
-            [" bus", " clocks", " input"]
+            [" bus", " clocks", " input", " pins"]
                 .iter()
                 .any(|it| event.ends_with(it))
                 || event.contains("AMIC")

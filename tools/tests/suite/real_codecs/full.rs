@@ -11,7 +11,14 @@ use crate::full_boards::{full_topology, package::package, routes, ECHO};
 fn routes_work(board: &Board) {
     let file = Topology::read(&full_topology(board.name));
     let mut vm = board.boot("full");
-    routes::add_files(vm.option("--topology", "full"));
+    routes::add_files(&mut vm);
+    // The distribution has no profile for the QRD.
+    match board.name {
+        "sm8550-qrd" => vm
+            .option("--unpack", package())
+            .option("--append", "deferred_probe_timeout=1"),
+        _ => vm.option("--topology", "full"),
+    };
     let plugging = call("initialise")
         .dsp("jack headset")
         .eventually("jack_is 1");
@@ -42,7 +49,6 @@ fn routes_work(board: &Board) {
         };
         let steps = call("enable_device")
             .arg(device)
-            .then(pcm().unroute())
             .dsp("codecs speak")
             .arg(input.microphones[0])
             .then(routes::transfer(&file, route))
@@ -73,13 +79,13 @@ fn routes_work(board: &Board) {
 }
 
 #[test]
-#[ignore = "takes 4 minutes"]
+#[ignore = "takes 2 minutes"]
 fn every_route_of_every_board() {
     let qrd = Board {
         name: "sm8550-qrd",
         ..SM8550_HDK
     };
-    [RB3_GEN2, DRAGON_Q6A, SM8550_HDK, qrd]
+    [qrd, RB3_GEN2, DRAGON_Q6A, SM8550_HDK]
         .iter()
         .for_each(routes_work);
 }
