@@ -57,11 +57,20 @@ pub fn assert_echoed(case: &Case) {
     assert!(run.start == 0 && run.end >= FRAMES - 2 * 960, "{run:?}");
 }
 
-fn assert_moved(case: &Case, route: Route) {
+fn assert_moved(case: &Case, route: Route, is_compressed: bool) {
     match (route.capture, route.port) {
         (true, _) if route.device == ECHO => {
             assert_echoed(case);
             case.sink(route.port).trimmed().assert_same(&noise());
+        }
+        // An I2S port, and that of a compress stream, start before the stream does.
+        (true, port) if port.contains("MI2S") || is_compressed => {
+            let run = case
+                .recording("raw")
+                .slice(0..FRAMES)
+                .trimmed()
+                .assert_run_of(&noise());
+            assert!(run.start < FRAMES / 2 && run.end == FRAMES, "{run:?}");
         }
         (true, _) => case.recording("raw").slice(0..FRAMES).assert_same(&noise()),
         (false, "USB_RX") => {
@@ -83,7 +92,10 @@ fn all_work(board: &str) {
             steps.dsp("usb streams").output_to("streams")
         });
         let name = format!("{}-{}", route.device, route.port);
-        vm.case(&name, steps, move |case| assert_moved(case, route));
+        let is_compressed = file.offer(route.device).compressed;
+        vm.case(&name, steps, move |case| {
+            assert_moved(case, route, is_compressed)
+        });
         if is_usb {
             vm.needing(&[Need::Usb]);
         }
