@@ -87,8 +87,7 @@ fn a_period_takes_one_wake_up_and_few_instructions() {
         vm.case(name, steps, move |case| {
             let period = windows.next(case, case.number("periods"));
             let (all, ours) = (period.total() - idle.get(), period.parts["The drivers"]);
-            eprintln!("XXX {all} {ours} {}", period.wake_ups);
-            assert!(all < 21_000.0 && ours < 1800.0, "{all}, {ours}");
+            assert!(all < 19_500.0 && ours < 1800.0, "{all}, {ours}");
             assert!((0.9..1.3).contains(&period.wake_ups), "{}", period.wake_ups);
         });
     }

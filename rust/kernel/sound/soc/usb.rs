@@ -48,6 +48,12 @@ pub trait Backend: Component {
     /// Returns the list that the port keeps up to date.
     fn devices(&self) -> &Devices;
 
+    /// Is given an unplugged device, before [`Self::devices_changed`].
+    ///
+    /// Dropping its last copy frees its card, and so takes that card's control lock. A back end
+    /// that has copies under locks of its own keeps this one until those have gone.
+    fn unplugged(&self, _device: Device) {}
+
     /// Takes note that a device has come or gone.
     fn devices_changed(&self);
 
@@ -180,7 +186,10 @@ impl<T: Backend, D> Port<T, D> {
         from_result(|| {
             let mut plugged = backend.devices().plugged.lock();
             if !connected {
-                plugged.retain(|device| !device.is_card(card));
+                let index = plugged.iter().position(|device| device.is_card(card));
+                if let Some(device) = index.and_then(|index| plugged.remove(index).ok()) {
+                    backend.unplugged(device);
+                }
             } else if !plugged.iter().any(|device| device.is_card(card)) {
                 // SAFETY: The USB audio driver announces the card, and holds the lock that keeps
                 // it from being disconnected.

@@ -89,6 +89,9 @@ const CAPABILITIES: Capabilities = Capabilities {
 struct Shared {
     #[pin]
     devices: Devices,
+    /// Kept until the sessions have let go of them, so that no card is freed under their lock.
+    #[pin]
+    unplugged: Mutex<KVec<usb::Device>>,
     /// Held across commands, which the DSP may not answer until the offload driver has answered it.
     #[pin]
     sessions: Mutex<Sessions>,
@@ -146,6 +149,11 @@ impl usb::Backend for UsbBackEnd {
 
     fn devices(&self) -> &Devices {
         &self.shared.devices
+    }
+
+    fn unplugged(&self, device: usb::Device) {
+        // Without memory, whoever has it last frees it.
+        let _ = self.shared.unplugged.lock().push(device, GFP_KERNEL);
     }
 
     fn devices_changed(&self) {
@@ -260,13 +268,16 @@ impl platform::Driver for UsbDriver {
 
         let shared = pin_init!(Shared {
             devices <- Devices::new(),
+            unplugged <- new_mutex!(KVec::new()),
             sessions <- new_mutex!(Sessions::default()),
             playback_card: Atomic::new(NO_CARD),
         });
         let shared = Arc::pin_init(shared, GFP_KERNEL)?;
         let followed = shared.clone();
         let follower = new_worker!(workqueue::system_freezable(), move || {
+            let unplugged = core::mem::take(&mut *followed.unplugged.lock());
             followed.with_sessions(|sessions, devices| sessions.for_each(devices, Session::follow));
+            drop(unplugged);
         })?;
 
         let mut dais = dai::List::default();
