@@ -66,7 +66,17 @@ copy_originals() {
 	done < <(patched_files "$@")
 }
 
-# apply_patch PATCH STAGE
+# run_patch PATCH STAGE [OPTION]...
+run_patch() {
+	patch --quiet --force --fuzz=0 --no-backup-if-mismatch --reject-file=- -p1 -d "$2" "${@:3}" <"$1"
+}
+
+# fits PATCH STAGE [--reverse]
+fits() {
+	run_patch "$@" --dry-run >/dev/null
+}
+
+# apply_patch PATCH STAGE: a point release may have a patch's changes already.
 apply_patch() {
 	local from to
 	while read -r from to; do
@@ -74,9 +84,10 @@ apply_patch() {
 		mkdir -p "$2/$(dirname "$to")"
 		cp -rT "$CHECKOUT/$from" "$2/$to"
 	done < <(field Adds "$1")
-	! grep -q '^--- a/' "$1" ||
-		patch --quiet --force --fuzz=0 --no-backup-if-mismatch --reject-file=- -p1 -d "$2" <"$1" >&2 ||
-		die "${1#"$CHECKOUT/"} does not fit this kernel tree"
+	grep -q '^--- a/' "$1" || return 0
+	if fits "$@" || ! fits "$@" --reverse; then
+		run_patch "$@" >&2 || die "${1#"$CHECKOUT/"} does not fit this kernel tree"
+	fi
 }
 
 # stage_overlay TREE RECORD STAGE PATCH...: fills STAGE with each file as the tree is to have it.
