@@ -192,10 +192,11 @@ pub fn add_cases<'a>(vm: &mut UsbVm<'a>, signals: &'a Signals) {
         .then(started())
         .then(talk(2))
         .meanwhile(call("plug 2 feedback=implicit"));
+    // Less than a ring could be written without the second device hearing any of it.
     let moved = moved
-        .then(talk(2))
+        .then(talk(6))
         .meanwhile(call("unplug 2"))
-        .then(talk(10));
+        .then(talk(8));
     let steps = call("only").then(moved.then(ending()));
     vm.case("a-call-follows-the-headset", steps, move |case| {
         let [_, second, last] = streams(case);
@@ -204,9 +205,9 @@ pub fn add_cases<'a>(vm: &mut UsbVm<'a>, signals: &'a Signals) {
             last.audio.trimmed().assert_run_of(&signals.played).end,
             signals.played.frames()
         );
-        assert!(signals
-            .spoken
-            .find(&case.recording("recorded").slice(66_000..66_480))
-            .is_some());
+        // A move may fall into one of the two pieces.
+        let recorded = case.recording("recorded");
+        let is_spoken = |piece| signals.spoken.find(&recorded.slice(piece)).is_some();
+        assert!(is_spoken(76_320..76_800) || is_spoken(71_520..72_000));
     });
 }
