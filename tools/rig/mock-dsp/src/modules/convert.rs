@@ -129,6 +129,24 @@ pub(super) fn is_deinterleaved(cx: &Context, pcm: &Pcm) -> bool {
     !pcm.format.interleaved
 }
 
+/// Passes an item on, and changes its samples on the way unless the module is off.
+pub(super) fn process_in_place(
+    cx: &mut Context,
+    wanted: usize,
+    is_on: bool,
+    change: impl FnOnce(&mut Pcm),
+) {
+    let Some(mut item) = pull_pcm(cx, None, wanted) else {
+        return;
+    };
+    if let (Item::Pcm(pcm), true) = (&mut item, is_on) {
+        if is_deinterleaved(cx, pcm) {
+            change(pcm);
+        }
+    }
+    cx.push_all(item);
+}
+
 #[derive(Default)]
 pub struct PcmConverter(Conversion);
 

@@ -2,9 +2,9 @@
 
 //! The multi-stage IIR filter (`api_msiir.h`), in floating point and without its cross-fade.
 
-use super::convert::{is_deinterleaved, pull_pcm};
+use super::convert::process_in_place;
 use super::PARAM_ENABLE;
-use crate::audio::{Item, Pcm};
+use crate::audio::Pcm;
 use crate::wire::{Outcome, Reader, Refusal};
 use crate::{Context, Module};
 
@@ -108,15 +108,7 @@ impl Module for Filter {
     }
 
     fn process(&mut self, cx: &mut Context, wanted: usize) {
-        let Some(mut item) = pull_pcm(cx, None, wanted) else {
-            return;
-        };
-        if let (Item::Pcm(pcm), true) = (&mut item, self.is_enabled) {
-            if is_deinterleaved(cx, pcm) {
-                self.apply(pcm);
-            }
-        }
-        cx.push_all(item);
+        process_in_place(cx, wanted, self.is_enabled, |pcm| self.apply(pcm));
     }
 
     fn reset(&mut self, _cx: &mut Context) {

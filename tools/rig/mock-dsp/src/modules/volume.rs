@@ -2,9 +2,9 @@
 
 //! Volume control and plain gain. A change applies to the next frame, without a ramp.
 
-use super::convert::{is_deinterleaved, pull_pcm};
+use super::convert::process_in_place;
 use super::PARAM_ENABLE;
-use crate::audio::{Item, Pcm};
+use crate::audio::Pcm;
 use crate::wire::{Outcome, Reader, Refusal};
 use crate::{Context, Module};
 
@@ -94,14 +94,6 @@ impl Module for Volume {
     }
 
     fn process(&mut self, cx: &mut Context, wanted: usize) {
-        let Some(mut item) = pull_pcm(cx, None, wanted) else {
-            return;
-        };
-        if let (Item::Pcm(pcm), false) = (&mut item, self.bypassed) {
-            if is_deinterleaved(cx, pcm) {
-                self.scale(pcm);
-            }
-        }
-        cx.push_all(item);
+        process_in_place(cx, wanted, !self.bypassed, |pcm| self.scale(pcm));
     }
 }
