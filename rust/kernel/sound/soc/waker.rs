@@ -22,7 +22,10 @@ use crate::{
         },
         Arc, //
     },
-    task::Task,
+    task::{
+        Task,
+        MAX_SCHEDULE_TIMEOUT, //
+    },
     time::{
         msecs_to_jiffies,
         Delta, //
@@ -51,6 +54,12 @@ struct Alarm {
     /// A delayed work item would have to stop its timer at every wake.
     #[pin]
     timer: Opaque<bindings::timer_list>,
+    /// When the sleeper gives up, in jiffies.
+    deadline: Atomic<c_ulong>,
+    /// Runs on from one sleep to the next, and catches up with the deadline when it fires. The
+    /// timer of `schedule_timeout()` would be started and stopped for every period.
+    #[pin]
+    watchdog: Opaque<bindings::timer_list>,
 }
 
 impl Alarm {
@@ -69,6 +78,39 @@ impl Alarm {
         // SAFETY: The timer lies in an `Alarm`, which lives until it has been shut down.
         unsafe { &*container_of!(Opaque::cast_from(timer), Alarm, timer) }.queue();
     }
+
+    /// Returns whether there was a sleeper.
+    #[inline]
+    fn wake_sleeper(&self) -> bool {
+        let task = NonNull::new(self.sleeper.xchg(ptr::null_mut(), Full));
+        // SAFETY: The exchange has given us the reference.
+        task.map(|task| unsafe { ARef::from_raw(task) }.wake_up())
+            .is_some()
+    }
+
+    /// Has the watchdog fire at `deadline` or before.
+    #[inline]
+    fn watch(&self, deadline: c_ulong) {
+        // SAFETY: The timer is initialized. Before it can be freed, it is shut down.
+        unsafe { bindings::timer_reduce(self.watchdog.get(), deadline) };
+    }
+
+    /// A new sleeper that this misses finds the watchdog stopped, since both fully order their
+    /// exchange of `sleeper`. One that it wakes too early sleeps again.
+    ///
+    /// # Safety
+    ///
+    /// `timer` must be the running watchdog of an alarm.
+    unsafe extern "C" fn check_deadline(timer: *mut bindings::timer_list) {
+        // SAFETY: The timer lies in an `Alarm`, which lives until it has been shut down.
+        let alarm = unsafe { &*container_of!(Opaque::cast_from(timer), Alarm, watchdog) };
+        let deadline = alarm.deadline.load(Relaxed);
+        if jiffies_until(deadline) > 0 {
+            alarm.watch(deadline);
+        } else {
+            alarm.wake_sleeper();
+        }
+    }
 }
 
 #[inline]
@@ -82,6 +124,11 @@ fn jiffies_after(delay: Delta) -> c_ulong {
     jiffies().wrapping_add(msecs_to_jiffies(
         delay.as_millis_ceil().try_into().unwrap_or(0),
     ))
+}
+
+#[inline]
+fn jiffies_until(deadline: c_ulong) -> c_long {
+    (deadline.wrapping_sub(jiffies()) as c_long).max(0)
 }
 
 // SAFETY: Work items and timers may be used from any thread.
@@ -111,15 +158,17 @@ impl Waker {
         };
         let (timer_name, timer_class) = built_in_lock_class!(c"stream-timer");
         let timer_name = timer_name.as_char_ptr();
-        // SAFETY: `slot` is pinned memory for the timer of an alarm, which is what `ring` expects.
-        let init_timer = |slot| unsafe {
-            bindings::timer_init_key(slot, Some(Alarm::ring), 0, timer_name, timer_class.as_ptr())
+        // SAFETY: `slot` is pinned memory for that timer of an alarm which `function` expects.
+        let init_timer = |slot, function| unsafe {
+            bindings::timer_init_key(slot, Some(function), 0, timer_name, timer_class.as_ptr())
         };
         let alarm = pin_init!(Alarm {
             work <- Opaque::ffi_init(init_work),
             target: Atomic::new(ptr::null_mut()),
             sleeper: Atomic::new(ptr::null_mut()),
-            timer <- Opaque::ffi_init(init_timer),
+            timer <- Opaque::ffi_init(|slot| init_timer(slot, Alarm::ring)),
+            deadline: Atomic::new(0),
+            watchdog <- Opaque::ffi_init(|slot| init_timer(slot, Alarm::check_deadline)),
         });
         Ok(Self(Arc::pin_init(alarm, GFP_KERNEL)?))
     }
@@ -149,8 +198,9 @@ impl Waker {
     /// Waits for the work function, and keeps it from ever running again.
     #[inline]
     pub(super) fn disable(&self) {
-        // SAFETY: The timer and the work item are initialized.
+        // SAFETY: The timers and the work item are initialized.
         unsafe {
+            bindings::timer_shutdown_sync(self.0.watchdog.get());
             bindings::timer_shutdown_sync(self.0.timer.get());
             bindings::disable_work_sync(self.0.work.get());
         }
@@ -159,29 +209,38 @@ impl Waker {
     /// Has the stream serviced soon. It may be called from any context.
     #[inline]
     pub fn wake(&self) {
-        match NonNull::new(self.0.sleeper.xchg(ptr::null_mut(), Full)) {
-            // SAFETY: The exchange has given us the reference.
-            Some(task) => unsafe { ARef::from_raw(task) }.wake_up(),
-            None => self.0.queue(),
+        if !self.0.wake_sleeper() {
+            self.0.queue();
         }
     }
 
-    /// Runs `sleep`, and returns whether [`Self::wake`] has left the servicing to this task.
+    /// Sleeps as `schedule_timeout()` does. Returns the jiffies that are left, and whether
+    /// [`Self::wake`] has left the servicing to this task.
     ///
     /// The task's state must be set for sleeping already, or it could miss that wake.
     #[inline]
-    pub(super) fn stand_in(&self, sleep: impl FnOnce()) -> bool {
+    pub(super) fn stand_in(&self, timeout: c_long) -> (c_long, bool) {
         let (sleeper, nobody) = (&self.0.sleeper, ptr::null_mut());
         let task = ARef::into_raw(ARef::<Task>::from(&**crate::current!()));
         // INVARIANT: The reference goes with the pointer.
         let is_first = sleeper.cmpxchg(nobody, task.as_ptr(), Full).is_ok();
-        sleep();
+        let left = if is_first && timeout != MAX_SCHEDULE_TIMEOUT {
+            let deadline = jiffies().wrapping_add_signed(timeout);
+            self.0.deadline.store(deadline, Relaxed);
+            self.0.watch(deadline);
+            // SAFETY: It has no requirements.
+            unsafe { bindings::schedule() };
+            jiffies_until(deadline)
+        } else {
+            // SAFETY: It has no requirements.
+            unsafe { bindings::schedule_timeout(timeout) }
+        };
         let is_due = is_first && sleeper.cmpxchg(task.as_ptr(), nobody, Full).is_err();
         if !is_due {
             // SAFETY: The reference was never stored, or has just been taken back.
             drop(unsafe { ARef::from_raw(task) });
         }
-        is_due
+        (left, is_due)
     }
 
     /// Has the stream serviced after `delay`, instead of after any other delay.

@@ -462,13 +462,12 @@ impl<S: Stream> Substream<S> {
     }
 
     /// Sleeps for a read or write, and returns the jiffies that are left of `timeout`.
-    pub(super) fn sleep(&self, mut timeout: c_long) -> c_long {
-        // SAFETY: It has no requirements.
-        let sleep = || timeout = unsafe { bindings::schedule_timeout(timeout) };
-        if self.waker.stand_in(sleep) {
+    pub(super) fn sleep(&self, timeout: c_long) -> c_long {
+        let (left, is_due) = self.waker.stand_in(timeout);
+        if is_due {
             self.catch_up();
         }
-        timeout
+        left
     }
 
     /// Services the stream, and tells ALSA. It takes the stream lock.

@@ -133,6 +133,8 @@ impl Exchanges {
 pub(crate) struct Receiver {
     pub(crate) life: Arc<Life>,
     listener: Option<Arc<dyn Listener>>,
+    /// Spares a stream's buffers the lock. It changes under the lock, before a command is sent.
+    has_pending: Atomic<bool>,
     #[pin]
     exchanges: SpinLockIrq<Exchanges>,
     #[pin]
@@ -144,6 +146,7 @@ impl Receiver {
         let receiver = pin_init!(Self {
             life,
             listener,
+            has_pending: Atomic::new(false),
             exchanges <- new_spinlock_irq!(Exchanges::default()),
             changed <- new_condvar!(),
         });
@@ -163,7 +166,10 @@ impl Receiver {
     }
 
     pub(crate) fn deliver(&self, packet: &Packet<'_>) {
-        if self.answer(packet) {
+        // Even with none pending, a reply of the PRM's settles what a command given up is owed.
+        let may_answer =
+            self.has_pending.load(Acquire) || packet.source_port == PRM_MODULE_INSTANCE_ID;
+        if may_answer && self.answer(packet) {
             self.changed.notify_all();
             return;
         }
@@ -224,6 +230,7 @@ impl Pending {
             return Err(EEXIST);
         }
         pending.insert(room.into_node(token, Exchange::Sent { opcode }));
+        receiver.has_pending.store(true, Release);
         Ok(Self {
             receiver: receiver.clone(),
             token,
@@ -267,6 +274,8 @@ impl Drop for Pending {
             };
         }
         let node = exchanges.pending.remove_node(&self.token);
+        let has_pending = !exchanges.pending.is_empty();
+        self.receiver.has_pending.store(has_pending, Release);
         if let Some(slot) = exchanges.spare.iter_mut().find(|slot| slot.is_none()) {
             *slot = node.map(|node| node.into_reservation());
         }
