@@ -3,25 +3,39 @@
 # Where the source of Linux comes from.
 
 # The kernel's own archive keeps every release. The patches are known to fit this one.
-RELEASE=$SERIES.4
+RELEASE=$SERIES.8
 RELEASE_URL=${AUDIOREACH_LINUX_URL:-https://cdn.kernel.org/pub/linux/kernel/v${SERIES%.*}.x/linux-$RELEASE.tar.xz}
 
-# fetch_source TREE: takes Debian's package, or else the kernel's release archive.
+# unpack_source ARCHIVE TREE
+unpack_source() {
+	rm -rf "$2" && mkdir -p "$2" &&
+		tar -x --no-same-owner --strip-components=1 -C "$2" -f "$1" &&
+		[[ $(series_of "$2") == "$SERIES" ]]
+}
+
+# series_fits TREE STAGE: the subshell contains the exit at a patch that does not.
+series_fits() {
+	(stage_overlay "$1" "$1/.graft" "$2" "$CHECKOUT"/{scripts,tools/rig}/patches/*.patch)
+}
+
+# fetch_source TREE: takes Debian's package, unless that is gone or has moved on too far.
 fetch_source() {
-	local tree=$1 package=$1.package archive
-	archive=$package/usr/src/linux-source-$SERIES.tar.xz
+	local tree=$1 package=$1.package reason=
+	local advice="Get Linux $RELEASE yourself, and name it with KDIR=PATH"
 	rm -rf "$(dirname "$tree")"
-	mkdir -p "$tree"
-	local advice="Get a Linux $SERIES tree yourself, and name it with KDIR=PATH"
+	mkdir -p "$package"
 	if ! download_package "linux-source-$SERIES" "$package"; then
-		archive=$package/release
-		curl --fail --location --silent --show-error --retry 2 --connect-timeout 30 \
-			--output "$archive" --url "$RELEASE_URL" ||
-			die "Debian's mirror has no linux-source-$SERIES, and $RELEASE_URL failed too. $advice"
+		reason="Debian's mirror has no linux-source-$SERIES"
+	elif ! unpack_source "$package/usr/src/linux-source-$SERIES.tar.xz" "$tree" ||
+		! series_fits "$tree" "$package/stage"; then
+		reason="the patches do not fit Debian's linux-source-$SERIES"
 	fi
-	if ! tar -x --no-same-owner --strip-components=1 -C "$tree" -f "$archive" ||
-		[[ $(series_of "$tree") != "$SERIES" ]]; then
-		die "what was fetched is not an archive of Linux $SERIES. $advice"
+	if [[ -n $reason ]]; then
+		curl --fail --location --silent --show-error --retry 2 --connect-timeout 30 \
+			--output "$package/release" --url "$RELEASE_URL" ||
+			die "$reason, and $RELEASE_URL failed too. $advice"
+		unpack_source "$package/release" "$tree" ||
+			die "what was fetched is not an archive of Linux $SERIES. $advice"
 	fi
 	rm -rf "$package"
 }

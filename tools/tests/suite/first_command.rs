@@ -194,27 +194,57 @@ fn serve(name: &'static str, contents: Vec<u8>) -> String {
     address
 }
 
-#[test]
-fn linux_comes_from_its_own_archive_once_debian_has_dropped_it() {
-    let (source, scratch) = (
-        path_from("scripts/internal/kernel", "--source"),
-        Path::new(SCRATCH),
-    );
+/// Makes an archive of Linux in a new folder, with only the files that the patches need.
+fn small_archive(scratch: &Path, change: impl FnOnce(&Path)) -> PathBuf {
+    let source = path_from("scripts/internal/kernel", "--source");
+    let tree = scratch.join("linux-7.3");
     let _ = fs::remove_dir_all(scratch);
-    fs::create_dir_all(scratch.join("linux-7.3")).unwrap();
+    fs::create_dir_all(&tree).unwrap();
     let files = [".graft/pristine/.", "Makefile"].map(|it| source.join(it));
+    output_of(Command::new("cp").arg("-r").args(files).arg(&tree));
+    change(&tree);
+    let mut tar = Command::new("tar");
     output_of(
-        Command::new("cp")
-            .arg("-r")
-            .args(files)
-            .arg(scratch.join("linux-7.3")),
-    );
-    output_of(
-        Command::new("tar")
-            .current_dir(scratch)
+        tar.current_dir(scratch)
             .args(["-cJf", "archive", "linux-7.3"]),
     );
-    let server = serve("/linux.tar.xz ", read(&scratch.join("archive")));
+    scratch.join("archive")
+}
+
+#[test]
+fn linux_comes_from_its_own_archive_once_debians_has_moved_on() {
+    let scratch = Path::new(SCRATCH).join("moved");
+    let marked = |name: &'static str, is_fit: bool| {
+        small_archive(&scratch.join(name), |tree| {
+            fs::write(tree.join("origin"), name).unwrap();
+            if !is_fit {
+                fs::write(tree.join("sound/core/init.c"), "rewritten\n").unwrap();
+            }
+        })
+    };
+    let server = serve("/linux.tar.xz ", read(&marked("release", true)));
+    let script = r#"source scripts/lib/common.sh; source scripts/lib/overlay.sh; source scripts/lib/source.sh
+        download_package() { install -D "$DEBIANS" "$2/usr/src/$1.tar.xz"; }
+        fetch_source "$1/linux/source"; echo "from $(<"$1/linux/source/origin")""#;
+    for (is_fit, file, succeeds, words) in [
+        (true, "linux", true, "from debian"),
+        (false, "linux", true, "from release"),
+        (false, "gone", false, "the patches do not fit Debian's"),
+    ] {
+        let mut bash = Command::new("bash");
+        bash.args(["-ec", script, "fetch"]).arg(&scratch);
+        bash.env("DEBIANS", marked("debian", is_fit))
+            .env("AUDIOREACH_LINUX_URL", format!("{server}/{file}.tar.xz"))
+            .env("no_proxy", "127.0.0.1");
+        assert_says(said_by(bash.current_dir(checkout(""))), succeeds, words);
+    }
+}
+
+#[test]
+fn linux_comes_from_its_own_archive_once_debian_has_dropped_it() {
+    let scratch = Path::new(SCRATCH).join("dropped");
+    let archive = small_archive(&scratch, |_| ());
+    let server = serve("/linux.tar.xz ", read(&archive));
     let portal = serve("/", b"<html>Please log in".into());
 
     let fetch = |url: String| {

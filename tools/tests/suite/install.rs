@@ -113,6 +113,23 @@ fn refuses_a_tree_that_it_does_not_fit() {
 }
 
 #[test]
+fn leaves_out_a_patch_that_the_tree_has() {
+    let [plain, mended] = ["plain", "mended"].map(Tree::new);
+    let mut patch = Command::new("patch");
+    patch.args(["-p1", "--no-backup-if-mismatch", "--input"]);
+    patch.arg(checkout("scripts/patches/030-compress-files.patch"));
+    output_of(patch.current_dir(&mended.0));
+    let before = mended.contents();
+    assert_ne!(before, plain.contents());
+
+    plain.make("install").unwrap();
+    mended.make("install").unwrap();
+    assert_eq!(mended.contents(), plain.contents());
+    mended.make("uninstall").unwrap();
+    assert_eq!(mended.contents(), before);
+}
+
+#[test]
 fn the_series_gives_the_same_files() {
     let [installed, patched] = ["installed", "patched"].map(Tree::new);
     installed.make("install").unwrap();
