@@ -92,7 +92,7 @@ mod tests {
         let ready = Arc::pin_init(new_spinlock_irq!(false), GFP_KERNEL)?;
         let changed = Arc::pin_init(new_condvar!(), GFP_KERNEL)?;
         let shared = (ready.clone(), changed.clone());
-        let worker = new_worker!(workqueue::system(), move || {
+        let worker = new_worker!(workqueue::system_long(), move || {
             *shared.0.lock() = true;
             shared.1.notify_all();
         })?;

@@ -64,7 +64,7 @@ impl WorkItem for Item {
 ///
 /// let runs = Arc::new(Atomic::new(0u32), GFP_KERNEL)?;
 /// let counted = runs.clone();
-/// let worker = new_worker!(workqueue::system(), move || counted.add(1, Relaxed))?;
+/// let worker = new_worker!(workqueue::system_long(), move || counted.add(1, Relaxed))?;
 /// worker.queue();
 /// worker.flush();
 /// assert_eq!(runs.load(Relaxed), 1);
@@ -144,7 +144,7 @@ mod tests {
     fn running() -> Result<(Worker, Arc<Atomic<u32>>)> {
         let steps = Arc::new(Atomic::new(0u32), GFP_KERNEL)?;
         let counted = steps.clone();
-        let worker = new_worker!(crate::workqueue::system_unbound(), move || {
+        let worker = new_worker!(crate::workqueue::system_long(), move || {
             counted.add(1, Relaxed);
             fsleep(Delta::from_millis(50));
             counted.add(1, Relaxed);
