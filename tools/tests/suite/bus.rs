@@ -159,7 +159,7 @@ fn add_clocks(vm: &mut Vm) {
     let steps = dsp("down")
         .eventually("test ! -e /sys/bus/gpr/devices/gprsvc:service:2:2")
         .call("clocks 0")
-        .print("sleeps", call("count_sleeps clocks 1"))
+        .print("sleeps", call("fewest_sleeps clocks 1"))
         .call("clocks 1")
         .outcome_as("away")
         .dsp("up")

@@ -40,6 +40,14 @@ count_sleeps() {
 	echo $((sleeps - before))
 }
 
+# Any one try may sleep on a lock that the removal of the card still holds.
+fewest_sleeps() {
+	for _ in 1 2 3 4 5; do
+		count_sleeps "$@"
+		sleep 0.1
+	done | sort -n | sed -n 1p
+}
+
 read_sleeps() {
 	while read -r name value; do
 		[ "$name" != voluntary_ctxt_switches: ] || sleeps=$value
