@@ -233,8 +233,8 @@ fn on_a_shipped_topology() {
     vm.raw("little", &noise().slice(0..2400));
     let steps = switch_on(route)
         .run("modprobe snd_pcm_oss")
-        .then(pcm().play_through_oss("little"))
-        .run("rmmod snd_pcm_oss");
+        .then(pcm().play_through_oss("little"));
+    // This comes last, since the module cannot be unloaded while there is a card.
     vm.case("oss-mapped-then-set-again", steps, |case| {
         assert_eq!(case.sink(SPEAKER).find(&noise().slice(0..2400)), Some(0))
     });
