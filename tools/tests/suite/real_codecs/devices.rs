@@ -270,6 +270,24 @@ fn a_restart_waits_only_so_long_for_the_card() {
     vm.run();
 }
 
+/// The codec's driver goes on measuring for three seconds, and takes an open contact for a line.
+#[test]
+fn a_plug_that_comes_out_slowly_is_gone() {
+    let mut vm = SM8550_HDK.boot("slowly");
+    let steps = dsp("jack headset")
+        .eventually("jack_is 1")
+        .dsp("jack half-out")
+        .sleep_ms(5000)
+        .dsp("jack none")
+        .call("eventually jack_is 0")
+        .outcome_as("unplugged");
+    vm.case("unplugged", steps, |case| {
+        assert_eq!(case.number("unplugged"), 0);
+        assert!(!case.log().contains("ASoC error"), "the codec fell asleep");
+    });
+    vm.run();
+}
+
 fn under_the_checkers(board: &Board, only: Option<&[&str]>) {
     let orders = Orders::default();
     let mut vm = board.boot("debug");

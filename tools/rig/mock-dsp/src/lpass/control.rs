@@ -43,6 +43,7 @@ impl State {
                 match *action {
                     ["headset"] => codec.plug = Some(Plug::Headset),
                     ["headphones"] => codec.plug = Some(Plug::Headphones),
+                    ["half-out"] => codec.plug = Some(Plug::HalfOut),
                     ["none"] => codec.plug = None,
                     ["press", button] => codec.press(parse_number(button)?)?,
                     ["release"] => codec.release(),

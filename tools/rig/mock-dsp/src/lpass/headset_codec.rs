@@ -43,6 +43,8 @@ const MICROPHONE_VOLTAGE: u32 = 72;
 pub enum Plug {
     Headphones,
     Headset,
+    /// It still holds the switch, but touches no contact.
+    HalfOut,
 }
 
 pub struct HeadsetCodec {
@@ -97,7 +99,7 @@ impl HeadsetCodec {
             METER_STATUS => 0x40,
             METER_RESULT => match self.plug {
                 Some(Plug::Headset) if measures_microphone => MICROPHONE_VOLTAGE,
-                None if measures_microphone => 0xff,
+                None | Some(Plug::HalfOut) if measures_microphone => 0xff,
                 _ => 0,
             },
             _ => self.registers.access(address, written),
@@ -129,6 +131,10 @@ impl HeadsetCodec {
 
     pub fn release(&mut self) {
         self.pending |= BUTTON_RELEASED;
+    }
+
+    pub fn has_headphones(&self) -> bool {
+        matches!(self.plug, Some(Plug::Headphones | Plug::Headset))
     }
 
     pub fn drives_headphone(&self, side: u32) -> bool {

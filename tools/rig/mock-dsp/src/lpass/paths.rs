@@ -187,7 +187,7 @@ impl Link<'_> {
         let end = ["HPHL", "HPHR"][side as usize];
         self.over_bus(side, end.into(), 1, side).then([
             ("amplifier", codec.drives_headphone(side)),
-            ("plug", codec.plug.is_some()),
+            ("plug", codec.has_headphones()),
         ])
     }
 

@@ -41,7 +41,7 @@ usage: dspctl COMMAND
   codecs events           print what has changed in the codecs since this was last asked
   codecs speak NAME|all   let only this microphone hear the input
   codecs break|mend NAME  have an amplifier or the headset codec stop answering, or answer again
-  jack headset|headphones|none   change what is plugged in
+  jack headset|headphones|half-out|none   change what is plugged in
   jack press N            press and hold a button of the headset; jack release lets go
   usb ...                 plug and unplug USB devices
 ACTION: refuse ignore crash drop delay duplicate truncate long-header bad-status bad-address
