@@ -87,7 +87,7 @@ fn a_period_takes_one_wake_up_and_few_instructions() {
         vm.case(name, steps, move |case| {
             let period = windows.next(case, case.number("periods"));
             let (all, ours) = (period.total() - idle.get(), period.parts["The drivers"]);
-            assert!(all < 19_500.0 && ours < 1800.0, "{all}, {ours}");
+            assert!(all < 18_500.0 && ours < 1800.0, "{all}, {ours}");
             assert!((0.9..1.3).contains(&period.wake_ups), "{}", period.wake_ups);
         });
     }
