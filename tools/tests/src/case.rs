@@ -117,6 +117,16 @@ impl Case {
         numbers.collect()
     }
 
+    /// The least and the greatest of a list of numbers that have signs.
+    #[track_caller]
+    pub fn extremes(&self, label: &str) -> (i64, i64) {
+        let value = self.value(label);
+        let numbers = value.split(',').map(|n| n.parse().expect("not a number"));
+        numbers.fold((i64::MAX, i64::MIN), |(least, greatest), number: i64| {
+            (least.min(number), greatest.max(number))
+        })
+    }
+
     #[track_caller]
     pub fn number(&self, label: &str) -> usize {
         self.numbers(label)[0]

@@ -12,6 +12,8 @@ mod features;
 mod full;
 #[path = "real_codecs/models.rs"]
 mod models;
+#[path = "real_codecs/walk.rs"]
+mod walk;
 
 use harness::{Audio, Vm, HDK, Q6A, RB3};
 

@@ -8,6 +8,7 @@
 
 mod channel_maps;
 mod constraints;
+mod link_time;
 mod shapes;
 mod substream;
 
@@ -156,6 +157,19 @@ pub trait Stream: Send + Unpin + 'static {
         0
     }
 
+    /// Returns the bytes that have left the hardware, or reached it, by now. It may lie on either
+    /// side of the position, which has just been read.
+    ///
+    /// If there is one, it gives the delay in place of [`Stream::lead`] and the latency.
+    fn link_position(&mut self) -> Option<u64> {
+        None
+    }
+
+    /// Returns how far the link position can be off, if ALSA is to offer it as link timestamps.
+    fn link_time_accuracy(&self) -> Option<Delta> {
+        None
+    }
+
     /// Returns further limits on the ring, when the stream has just been opened.
     fn ring_limits(&self) -> RingLimits {
         RingLimits::default()
@@ -205,6 +219,8 @@ impl<T: Platform> Ops<T> {
             driver.ack = Some(Self::ack);
             driver.pointer = Some(Self::pointer);
             driver.delay = Some(Self::delay);
+            driver.set_signed_delay(1);
+            driver.get_time_info = Some(Self::get_time_info);
             if T::CHANNEL_MAPS.is_some() {
                 driver.pcm_new = Some(channel_maps::Controls::<T>::pcm_new);
                 driver.pcm_free = Some(channel_maps::Controls::<T>::pcm_free);
@@ -333,5 +349,28 @@ impl<T: Platform> Ops<T> {
     unsafe extern "C" fn delay(_: RawComponent, raw: RawSubstream) -> bindings::snd_pcm_sframes_t {
         // SAFETY: The substream is open.
         unsafe { Self::substream(raw) }.delay()
+    }
+
+    unsafe extern "C" fn get_time_info(
+        _: RawComponent,
+        raw: RawSubstream,
+        system_time: *mut bindings::timespec64,
+        audio_time: *mut bindings::timespec64,
+        config: *mut bindings::snd_pcm_audio_tstamp_config,
+        report: *mut bindings::snd_pcm_audio_tstamp_report,
+    ) -> c_int {
+        // SAFETY: The substream is open, and `config` is valid.
+        let (substream, requested) = unsafe { (Self::substream(raw), (*config).type_requested()) };
+        let is_for_link = requested == bindings::SNDRV_PCM_AUDIO_TSTAMP_TYPE_LINK;
+        let Some(time) = is_for_link.then(|| substream.link_time()).flatten() else {
+            return 0;
+        };
+        // SAFETY: The results are ours to write, under the stream lock, which keeps the runtime's
+        // kind of clock too.
+        unsafe {
+            time.report(&mut *audio_time, &mut *report);
+            link_time::read_clock((*(*raw).runtime).tstamp_type, &mut *system_time);
+        }
+        0
     }
 }

@@ -2,14 +2,13 @@
 
 //! Plays files and gapless albums on an ALSA compress device, and exercises it for the tests.
 
-mod device;
 mod fuzz;
 mod script;
 mod stream;
 mod track;
 
 use anyhow::{bail, Context, Result};
-use device::Trigger;
+use offload::device::{self, Trigger};
 use stream::Stream;
 use track::Track;
 

@@ -48,6 +48,19 @@ impl Controls {
         set(&self.find(name)?, text)
     }
 
+    /// Returns the name of the first control that begins with `start`.
+    pub fn complete(&self, start: &str) -> Option<String> {
+        let element = self.named(|name| name.starts_with(start)).next()?;
+        Some(element.get_id().ok()?.get_name().ok()?.into())
+    }
+
+    /// Reads each control whose name ends in `end`, and returns how many there are.
+    pub fn read_all(&self, end: &str) -> Result<usize> {
+        let values = self.named(|name| name.ends_with(end));
+        let values: Result<Vec<_>, _> = values.map(|element| element.read()).collect();
+        Ok(values?.len())
+    }
+
     pub fn get(&self, label: &str, name: &str) -> Result<()> {
         let element = self.find(name)?;
         let info = element.info()?;

@@ -2,18 +2,17 @@
 
 //! Takes PCMs and controls of card 0 through a list of steps, and prints what it sees.
 
-mod controls;
 mod late_call;
 mod negotiation;
 mod oss;
 mod stream;
-mod syscall;
+mod timing;
 
 use std::{collections::BTreeMap, env, fs, io, process::Command, thread, time::Duration};
 
 use anyhow::{bail, ensure, Context, Result};
 
-use controls::Controls;
+use pcmctl::{controls::Controls, syscall};
 use stream::Stream;
 
 const USAGE: &str = "usage: pcmctl 'STEP; STEP; ...'
@@ -31,6 +30,9 @@ Streams. Steps act on the one that was last opened or named.
   ask KEY=VALUE...        ask in this order for format, channels, and what is nearest to rate,
                           period, periods, buffer, period-time and buffer-time; then set that
   thresholds KEY=VALUE... set start, stop or wake to FRAMES, ring or never
+  link playback|capture DEVICE
+                          have that stream start, stop and be prepared with this one
+  in-turn COUNT           with the linked stream, move so many periods: one of each in turn
   prepare | start | pause | release | resume | drop | drain | close
   kick                    start, unless that has happened
   poke FRAMES             fill the mapped ring from the file, and leave the pointer alone
@@ -41,6 +43,11 @@ Streams. Steps act on the one that was last opened or named.
   delay LABEL             print how many frames are on their way
   offer LABEL             print LABEL.formats, .rates and .channels
   positions LABEL FRAMES  print each position on the way to FRAMES
+Time, on the lockstep clock. These print lists of microseconds.
+  time-by PORT            count this port's frames from now on
+  delay-errors LABEL COUNT  keep the stream going, and print by how much its delay is too long
+  link-times LABEL COUNT  the same for LABEL.errors of its link timestamps, and their .offsets
+  lateness LABEL COUNT    start, and print how long after its end each period is reported
 Controls. A value is a number, or @FILE for bytes.
   set NAME = VALUE
   get LABEL NAME          bytes go to the file LABEL
@@ -50,6 +57,7 @@ Others.
   set-params playback|capture DEVICE RATE MICROSECONDS    call snd_pcm_set_params() on plughw
   oss RAW                 play this through a mapping of /dev/dsp that is older than its parameters
   lock-late COMMAND       lock a control, and run the command in the middle of that call
+  schedule other|batch|fifo|rr
   sleep MILLISECONDS | sh COMMAND
   fail-allocation N       have the debug or faults kernel fail its Nth allocation for this process
   countdown               print how many allocations are left until then
@@ -61,6 +69,8 @@ const FAIL_NTH: &str = "/proc/thread-self/fail-nth";
 struct Session {
     streams: BTreeMap<String, Stream>,
     current: String,
+    /// The stream that was last linked to another.
+    linked: String,
     controls: Option<Controls>,
 }
 
@@ -68,6 +78,10 @@ impl Session {
     fn controls(&mut self) -> Result<&Controls> {
         let controls = self.controls.take().map_or_else(Controls::open, Ok)?;
         Ok(self.controls.insert(controls))
+    }
+
+    fn stream(&self, name: &str) -> Result<&Stream> {
+        self.streams.get(name).context("no such stream is open")
     }
 
     fn step(&mut self, step: &str) -> Result<()> {
@@ -82,6 +96,19 @@ impl Session {
                     self.streams.insert(self.current.clone(), stream);
                 }
             }
+            "link" => {
+                self.linked = rest.into();
+                self.stream(&self.current)?
+                    .pcm
+                    .link(&self.stream(rest)?.pcm)?;
+            }
+            "in-turn" => {
+                let pair = [self.stream(&self.current)?, self.stream(&self.linked)?];
+                for stream in pair.iter().cycle().take(2 * rest.parse::<usize>()?) {
+                    stream.move_frames(stream.pcm.get_params()?.1.try_into()?)?;
+                }
+            }
+            "schedule" => timing::schedule(rest)?,
             "close" => drop(self.streams.remove(&self.current)),
             "set" => {
                 let (name, value) = rest.rsplit_once('=').context("expected NAME = VALUE")?;

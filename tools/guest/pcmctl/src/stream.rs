@@ -16,7 +16,7 @@ use alsa::{
 };
 use anyhow::{bail, ensure, Context, Result};
 
-use crate::{first_word, negotiation, syscall::ioctl};
+use crate::{first_word, negotiation, syscall::ioctl, timing};
 
 /// How long a stream may stand still before a step gives up on it.
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -26,12 +26,14 @@ const IOCTL_REWIND: libc::c_ulong = 0x4008_4146;
 const IOCTL_SYNC_PTR: libc::c_ulong = 0xc088_4123;
 
 pub struct Stream {
-    pcm: PCM,
-    direction: Direction,
+    pub pcm: PCM,
+    pub direction: Direction,
     device: u32,
     mmap: bool,
     manual: bool,
     file: Option<File>,
+    /// The port that the stream is timed by, and the frames that it had moved by then.
+    timed_by: (String, Frames),
 }
 
 impl Stream {
@@ -63,6 +65,7 @@ impl Stream {
             mmap,
             manual,
             file: None,
+            timed_by: Default::default(),
         };
         if !bare {
             stream.configure(format, rate, channels, period, periods)?;
@@ -141,6 +144,17 @@ impl Stream {
                 let positions = self.positions(frames.parse()?, Duration::ZERO)?;
                 println!("{label}={}", joined(positions));
             }
+            "time-by" => self.timed_by = (rest.into(), timing::frames_at(rest)?),
+            "delay-errors" | "lateness" | "link-times" => {
+                let ((label, count), (port, origin)) = (first_word(rest), &self.timed_by);
+                match verb {
+                    "delay-errors" => {
+                        self.print_delay_errors(label, port, *origin, count.parse()?)?
+                    }
+                    "link-times" => self.print_link_times(label, port, *origin, count.parse()?)?,
+                    _ => self.print_lateness(label, count.parse()?)?,
+                }
+            }
             "status" => self.print_status(rest)?,
             "offer" => self.print_offer(rest)?,
             _ => bail!("there is no such step"),
@@ -179,6 +193,14 @@ impl Stream {
         let mut data = vec![0; self.bytes(frames)];
         self.transfer(&mut data)?;
         Ok(self.file()?.write_all(&data)?)
+    }
+
+    /// Writes or reads, whichever is the stream's way.
+    pub fn move_frames(&self, frames: Frames) -> Result<()> {
+        match self.direction {
+            Direction::Playback => self.write(Some(frames)),
+            Direction::Capture => self.read(frames),
+        }
     }
 
     fn transfer(&self, mut data: &mut [u8]) -> Result<()> {
@@ -268,7 +290,7 @@ impl Stream {
         Ok(fs::read_to_string(path)?)
     }
 
-    fn field(&self, name: &str) -> Result<String> {
+    pub fn field(&self, name: &str) -> Result<String> {
         field(&self.kernel_status()?, name).map(String::from)
     }
 
@@ -333,7 +355,7 @@ fn field<'a>(status: &'a str, name: &str) -> Result<&'a str> {
     Ok(value.trim())
 }
 
-fn joined(items: impl IntoIterator<Item: ToString>) -> String {
+pub fn joined(items: impl IntoIterator<Item: ToString>) -> String {
     let items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
     items.join(",")
 }

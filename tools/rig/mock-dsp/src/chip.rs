@@ -3,6 +3,7 @@
 //! The rig's side of [`Rig`]: guest memory, and the audio ports with their files and counters.
 
 use crate::audio::{Pcm, PcmFormat};
+use crate::lanes::Lanes;
 use crate::recorder::Recorder;
 use crate::report::Kind;
 use crate::rig::{Endpoint, Rig};
@@ -26,6 +27,10 @@ pub struct Chip {
     pub soc: Soc,
     pub(crate) clock: Clock,
     input: Option<Pcm>,
+    /// Whether the input begins again where it ends.
+    pub(crate) input_loops: Cell<bool>,
+    /// The outputs whose lanes have been asked for.
+    pub(crate) lanes: RefCell<BTreeMap<String, Lanes>>,
     pub(crate) port_names: RefCell<BTreeMap<u32, String>>,
     pub(crate) unplugged_displays: RefCell<BTreeSet<u32>>,
     pub(crate) recorder: RefCell<Recorder>,
@@ -43,6 +48,8 @@ impl Chip {
             soc,
             clock: config.clock,
             input: config.input,
+            input_loops: Cell::default(),
+            lanes: RefCell::default(),
             port_names: config.port_names.into(),
             unplugged_displays: RefCell::default(),
             counters: RefCell::default(),
@@ -72,6 +79,9 @@ impl Chip {
         let lpass = self.soc.lpass.as_ref();
         if let Some((output, heard)) = lpass.and_then(|lpass| lpass.play(port, pcm)) {
             recorder.record(output, &heard);
+            if let Some(lanes) = self.lanes.borrow_mut().get_mut(output) {
+                lanes.listen(&heard);
+            }
             self.count(&format!("frames {output}"), heard.frames());
         }
     }
@@ -105,7 +115,12 @@ impl Chip {
         };
         let originals = input.samples.chunks_exact(input.format.channels());
         let frames = samples.chunks_exact_mut(format.channels());
-        for (frame, original) in frames.zip(originals.skip(first)) {
+        let (first, again) = match first.checked_rem(input.frames()) {
+            Some(first) if self.input_loops.get() => (first, usize::MAX),
+            _ => (first, 0),
+        };
+        let repeats = originals.clone().cycle().take(again);
+        for (frame, original) in frames.zip(originals.skip(first).chain(repeats)) {
             for (sample, value) in frame.iter_mut().zip(original.iter().cycle()) {
                 *sample = format.layout.fit((*value).into());
             }

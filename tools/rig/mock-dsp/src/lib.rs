@@ -15,6 +15,7 @@ mod dsp;
 pub mod eos;
 mod faults;
 mod graph;
+mod lanes;
 mod link;
 pub mod lpass;
 mod mappings;

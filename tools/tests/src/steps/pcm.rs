@@ -39,6 +39,16 @@ impl Pcm {
         self.step(format!("use {}", device(route)))
     }
 
+    /// Has another stream that is open start, stop and be prepared with this one.
+    pub fn link(self, route: Route) -> Self {
+        self.step(format!("link {}", device(route)))
+    }
+
+    /// Moves a period of this stream and one of the linked stream, so many times.
+    pub fn in_turn(self, periods: usize) -> Self {
+        self.step(format!("in-turn {periods}"))
+    }
+
     /// Plays this file from now on.
     pub fn play_from(self, file: impl Display) -> Self {
         self.step(format!("file {}", data(file)))
@@ -134,6 +144,34 @@ impl Pcm {
     /// Prints each position on the way to `frames`.
     pub fn positions(self, label: &str, frames: usize) -> Self {
         self.step(format!("positions {label} {frames}"))
+    }
+}
+
+/// Time, on the lockstep clock. What is printed are lists of microseconds.
+impl Pcm {
+    /// Counts this port's frames from now on.
+    pub fn time_by(self, port: &str) -> Self {
+        self.step(format!("time-by {port}"))
+    }
+
+    /// Keeps the stream going, and prints by how much its delay is too long at scattered moments.
+    pub fn delay_errors(self, label: &str, count: usize) -> Self {
+        self.step(format!("delay-errors {label} {count}"))
+    }
+
+    /// Prints `<label>.offered`, the `.errors` of link timestamps, and their `.offsets` to the clock.
+    pub fn link_times(self, label: &str, count: usize) -> Self {
+        self.step(format!("link-times {label} {count}"))
+    }
+
+    /// Starts, and prints how long after its end each period is reported.
+    pub fn lateness(self, label: &str, periods: usize) -> Self {
+        self.step(format!("lateness {label} {periods}"))
+    }
+
+    /// Takes the scheduling class `other`, `batch`, `fifo` or `rr`.
+    pub fn schedule(self, class: &str) -> Self {
+        self.step(format!("schedule {class}"))
     }
 }
 

@@ -37,6 +37,7 @@ pub(super) struct Rule {
 impl Hardware {
     fn info(&self, stream: &impl Stream) -> u32 {
         let when = |condition: bool, flag: u32| if condition { flag } else { 0 };
+        let has_link_time = stream.link_time_accuracy().is_some();
         bindings::SNDRV_PCM_INFO_MMAP
             | bindings::SNDRV_PCM_INFO_MMAP_VALID
             | bindings::SNDRV_PCM_INFO_INTERLEAVED
@@ -48,6 +49,7 @@ impl Hardware {
             | when(!self.batch, bindings::SNDRV_PCM_INFO_NO_PERIOD_WAKEUP)
             | when(!stream.can_rewind(), bindings::SNDRV_PCM_INFO_NO_REWINDS)
             | when(stream.can_resume(), bindings::SNDRV_PCM_INFO_RESUME)
+            | when(has_link_time, bindings::SNDRV_PCM_INFO_HAS_LINK_ATIME)
     }
 
     /// # Safety

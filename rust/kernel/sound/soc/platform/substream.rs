@@ -4,6 +4,7 @@
 
 use super::{
     constraints::Rule,
+    link_time::LinkTime,
     Application,
     Hardware,
     RawSubstream,
@@ -48,6 +49,7 @@ struct Progress {
     frame: u64,
     period: u64,
     ring: u64,
+    rate: u32,
     /// In frames.
     latency: u32,
     /// What ALSA's hardware pointer stands for.
@@ -76,8 +78,8 @@ struct State<S> {
 pub(super) struct Substream<S: Stream> {
     raw: RawSubstream,
     waker: Waker,
-    /// The latency and [`Stream::lead`] in frames, as of the last position that ALSA was told.
-    delay: Atomic<u32>,
+    /// The frames that ALSA adds to those in the ring, as of the last position that it was told.
+    delay: Atomic<i32>,
     #[pin]
     ring: Opaque<bindings::snd_dma_buffer>,
     /// Written while the substream is being opened, and then read by ALSA alone.
@@ -136,6 +138,11 @@ impl<S: Stream> Substream<S> {
     fn runtime(&self) -> *mut bindings::snd_pcm_runtime {
         // SAFETY: `raw` is valid, and keeps its runtime while `self` lives.
         unsafe { (*self.raw).runtime }
+    }
+
+    fn direction(&self) -> Direction {
+        // SAFETY: `raw` is valid, and its direction never changes.
+        Direction::from_raw(unsafe { (*self.raw).stream })
     }
 
     /// ALSA changes the parameters of a mapped ring for OSS emulation alone.
@@ -231,9 +238,12 @@ impl<S: Stream> Substream<S> {
         let (period, ring) = (period as u64 * frame, ring as u64 * frame);
         let mut state = self.state.lock();
         let latency = (u64::from(state.latency_us) * u64::from(rate) / 1_000_000) as u32;
-        self.delay.store(latency, Relaxed);
+        self.delay.store(latency as i32, Relaxed);
+        // SAFETY: ALSA reads a position, and so writes the delay, only while the stream runs.
+        unsafe { (*runtime).delay = self.delay() };
         state.progress = Progress {
             frame,
+            rate,
             latency,
             period,
             ring,
@@ -261,9 +271,12 @@ impl<S: Stream> Substream<S> {
         }
         // SAFETY: The stream lock is held.
         let reports = trigger == Trigger::Pause && unsafe { self.may_report_pause(&mut state) };
+        self.update_delay(&mut state);
         drop(state);
-        // SAFETY: The stream lock is held, and protects the time of the last reading.
+        // SAFETY: The stream lock is held, and protects the delay and the time of the last reading.
         unsafe {
+            // ALSA does not ask for the delay in a pause.
+            (*self.runtime()).delay = self.delay();
             if reports {
                 // ALSA has just dated its last reading far back, and would infer a lost lap.
                 let last_reading = &raw mut (*self.runtime()).hw_ptr_jiffies;
@@ -297,8 +310,7 @@ impl<S: Stream> Substream<S> {
 
     /// Returns the bytes that the application could write or read, as ALSA sees it.
     fn available(&self, progress: &Progress, application: Application) -> u64 {
-        // SAFETY: `raw` is valid, and its direction never changes.
-        let end = match Direction::from_raw(unsafe { (*self.raw).stream }) {
+        let end = match self.direction() {
             Direction::Playback => progress.reported.saturating_add(progress.ring),
             Direction::Capture => progress.reported,
         };
@@ -356,6 +368,7 @@ impl<S: Stream> Substream<S> {
         else {
             return false;
         };
+        let mut is_drained = false;
         if !progress.failed {
             // SAFETY: The stream lock is held.
             let (application, threshold) =
@@ -367,8 +380,10 @@ impl<S: Stream> Substream<S> {
                 Ok(Some(delay)) => self.waker.wake_after(delay),
                 Err(_) => progress.failed = true,
             }
+            // A stream that has overtaken its application may never move again.
+            is_drained = application.draining && application.position <= progress.reported;
         }
-        progress.failed || stream.position() != progress.reported
+        progress.failed || is_drained || stream.position() != progress.reported
     }
 
     /// # Safety
@@ -426,16 +441,41 @@ impl<S: Stream> Substream<S> {
             self.waker.wake();
         }
         progress.reported += moved.min(longest_step);
-        let lead = stream.lead().checked_div(progress.frame).unwrap_or(0);
-        self.delay
-            .store(progress.latency.saturating_add(lead as u32), Relaxed);
         let offset = progress.reported.checked_rem(progress.ring);
         let frames = offset.and_then(|offset| offset.checked_div(progress.frame));
+        self.update_delay(&mut state);
         frames.map_or(XRUN, |frames| frames as bindings::snd_pcm_uframes_t)
     }
 
+    fn update_delay(&self, state: &mut State<S>) {
+        let (Some(stream), progress) = (&mut state.stream, &state.progress) else {
+            return;
+        };
+        let (bytes, latency) = match (stream.link_position(), self.direction()) {
+            (Some(link), Direction::Playback) => (progress.reported.wrapping_sub(link), 0),
+            (Some(link), Direction::Capture) => (link.wrapping_sub(progress.reported), 0),
+            (None, _) => (stream.lead(), progress.latency),
+        };
+        let frames = (bytes as i64).checked_div(progress.frame as i64);
+        let frames = frames.unwrap_or(0) as i32;
+        self.delay
+            .store(frames.saturating_add_unsigned(latency), Relaxed);
+    }
+
     pub(super) fn delay(&self) -> bindings::snd_pcm_sframes_t {
-        u64::from(self.delay.load(Relaxed)).try_into().unwrap_or(0)
+        self.delay.load(Relaxed) as bindings::snd_pcm_sframes_t
+    }
+
+    pub(super) fn link_time(&self) -> Option<LinkTime> {
+        let State {
+            stream, progress, ..
+        } = &mut *self.state.lock();
+        let stream = stream.as_mut()?;
+        Some(LinkTime {
+            accuracy: stream.link_time_accuracy()?,
+            frames: stream.link_position()?.checked_div(progress.frame)?,
+            rate: progress.rate,
+        })
     }
 
     /// Returns whether a period has ended that ALSA has not been told of, and counts it as told.
@@ -482,15 +522,10 @@ impl<S: Stream> Substream<S> {
             drop(state);
             if period_ended {
                 bindings::snd_pcm_period_elapsed_under_stream_lock(self.raw);
+            } else if news {
+                bindings::snd_pcm_position_changed(self.raw);
             }
             bindings::snd_pcm_stream_unlock_irq(self.raw);
-            if news && !period_ended {
-                bindings::snd_pcm_kernel_ioctl(
-                    self.raw,
-                    bindings::PCM_IOCTL_DELAY,
-                    ptr::null_mut(),
-                );
-            }
         }
     }
 }

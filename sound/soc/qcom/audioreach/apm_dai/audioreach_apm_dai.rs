@@ -13,6 +13,7 @@ mod inbox;
 mod pcm;
 mod reader;
 mod shared_ring;
+mod timing;
 mod transport;
 mod writer;
 

@@ -21,10 +21,16 @@ use kernel::{
         Arc,
         SpinLockIrq, //
     },
+    time::{
+        Instant,
+        Monotonic, //
+    },
 };
 
 /// Twice what a stream can have on the DSP.
 const CAPACITY: usize = 128;
+/// Leaves room to subtract all the time that a graph has waited for routes in earlier streams.
+const START_TIME: u64 = 1 << 60;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Notice {
@@ -44,6 +50,9 @@ pub(crate) struct Inbox {
     waker: Waker,
     /// Spares most looks the lock. It changes under the lock, and a wake follows its clearing.
     is_quiet: Atomic<bool>,
+    /// What the times count from.
+    epoch: Instant<Monotonic>,
+    last_arrival: Atomic<u64>,
     #[pin]
     queue: SpinLockIrq<Queue>,
 }
@@ -57,6 +66,8 @@ impl Inbox {
         let inbox = pin_init!(Self {
             waker,
             is_quiet: Atomic::new(true),
+            epoch: Instant::now(),
+            last_arrival: Atomic::new(0),
             queue <- new_spinlock_irq!(queue),
         });
         Arc::pin_init(inbox, GFP_KERNEL)
@@ -80,7 +91,19 @@ impl Inbox {
         self.is_quiet.load(Relaxed)
     }
 
+    /// Returns the time in microseconds.
+    #[inline]
+    pub(crate) fn now(&self) -> u64 {
+        START_TIME + self.epoch.elapsed().as_nanos() as u64 / 1000
+    }
+
+    /// Returns when the last notice came. Whoever takes it may be much later.
+    pub(crate) fn last_arrival(&self) -> u64 {
+        self.last_arrival.load(Relaxed)
+    }
+
     fn post(&self, change: impl FnOnce(&mut Queue)) {
+        self.last_arrival.store(self.now(), Relaxed);
         let mut queue = self.queue.lock();
         change(&mut queue);
         self.is_quiet.store(false, Relaxed);

@@ -10,6 +10,7 @@ use crate::{
         self,
         SharedRing, //
     },
+    timing::StreamTime,
     transport::{
         Application,
         Buffers,
@@ -66,7 +67,8 @@ use kernel::{
             self,
             Hardware,
             Opening,
-            RingLimits, //
+            RingLimits,
+            Stream, //
         },
     },
     sync::{
@@ -116,6 +118,7 @@ pub(crate) struct Pcm {
     started_at: Option<u64>,
     /// The tokens of buffers, while there is no transport to have them.
     sequence: Sequence,
+    time: StreamTime,
 }
 
 impl Pcm {
@@ -166,11 +169,8 @@ impl Pcm {
                 channels: (1, MAX_CHANNELS as u32),
             },
             batch: mode != Mode::SharedRing,
-            // That of playback follows the routes, and is part of the lead.
-            latency_us: match direction {
-                Direction::Playback => 0,
-                Direction::Capture => graph.latency_microseconds(),
-            },
+            // The link position has it.
+            latency_us: 0,
             period_alignment: DataPort::ALIGNMENT,
             // A shorter read would come back empty, and a shorter ring be lapped unseen.
             min_period_us: graph.topology().frame_microseconds(dai_id),
@@ -200,6 +200,7 @@ impl Pcm {
             free_running: false,
             started_at: None,
             sequence: Sequence::default(),
+            time: StreamTime::default(),
         };
         pcm.trace(c"open");
         Ok((pcm, hardware))
@@ -218,7 +219,20 @@ impl Pcm {
             transport.will_start(buffers)?;
         }
         self.started = true;
-        self.graph.start()
+        self.graph.start()?;
+        self.set_time_running(true);
+        // The first reading has the link position count from now.
+        self.link_position();
+        Ok(())
+    }
+
+    fn set_time_running(&mut self, running: bool) {
+        self.time
+            .set_running(running, &self.graph, &self.endpoint.inbox);
+    }
+
+    fn frame_microseconds(&self) -> u32 {
+        self.graph.topology().frame_microseconds(self.graph.id())
     }
 
     /// Returns the bytes of playback that the DSP has taken, and has yet to play.
@@ -231,6 +245,10 @@ impl Pcm {
     }
 
     fn serve(&mut self, application: Application) -> Result<Option<Delta>> {
+        if self.transport().is_some_and(|transport| transport.is_dry()) {
+            // A reading keeps the time in which the DSP was dry out of the link position.
+            self.link_position();
+        }
         match &mut self.transfer {
             Some(Transfer { transport, buffers }) => {
                 transport.service(&self.endpoint, buffers, application)
@@ -262,6 +280,7 @@ impl Pcm {
     fn stop(&mut self) {
         self.graph.stop();
         self.started = false;
+        self.set_time_running(false);
         if let Some(transport) = self.transport() {
             transport.stopped();
         }
@@ -283,7 +302,10 @@ impl Pcm {
             params.buffer_bytes(),
         ];
         let [frame, period, ring] = sizes.map(|size| size as usize);
+        // The firmware drops the fraction of a frame in a millisecond, as at 44.1 kHz.
+        let dsp_frame = (format.rate / 1000).saturating_mul(self.frame_microseconds()) / 1000;
         let geometry = Geometry::new(frame, period, ring).ok_or(EINVAL)?;
+        let geometry = geometry.with_dsp_frame(dsp_frame as usize);
 
         let (transport, spare_size): (KBox<dyn Transport>, _) = match self.mode {
             Mode::Write => {
@@ -339,8 +361,9 @@ impl Pcm {
     }
 
     fn pause(&mut self) -> Result {
-        if let (Paused::Flowing, Some(transfer)) = (self.graph.pause()?, &mut self.transfer) {
-            transfer.transport.pause_refused(&mut self.graph);
+        match (self.graph.pause()?, &mut self.transfer) {
+            (Paused::Flowing, Some(transfer)) => transfer.transport.pause_refused(&mut self.graph),
+            _ => self.set_time_running(false),
         }
         Ok(())
     }
@@ -380,7 +403,7 @@ impl Drop for Pcm {
     }
 }
 
-impl platform::Stream for Pcm {
+impl Stream for Pcm {
     fn hw_params(&mut self, dev: &Device<Bound>, params: &HwParams) -> Result<Arc<Coherent<[u8]>>> {
         self.unmapping = None;
         self.begin_transfer(dev, params, None)
@@ -472,11 +495,7 @@ impl platform::Stream for Pcm {
                 true if application.position == started_at => WhenLate::Loops,
                 true => WhenLate::Overtakes,
             },
-            in_flight: if application.draining {
-                self.in_flight()
-            } else {
-                0
-            },
+            in_flight: self.in_flight(),
         };
         self.serve(application)
             .or_else(|error| self.recover(error, application))
@@ -489,9 +508,16 @@ impl platform::Stream for Pcm {
         }
     }
 
-    fn lead(&self) -> u64 {
-        let transfer = self.transfer.as_ref();
-        transfer.map_or(0, |transfer| transfer.transport.lead()) + self.in_flight()
+    fn link_position(&mut self) -> Option<u64> {
+        let moment = self
+            .time
+            .moment(&self.graph, &self.endpoint.inbox, self.in_flight());
+        let Transfer { transport, buffers } = self.transfer.as_mut()?;
+        Some(transport.link_position(buffers, moment))
+    }
+
+    fn link_time_accuracy(&self) -> Option<Delta> {
+        (self.mode == Mode::SharedRing).then(|| Delta::from_micros(self.frame_microseconds().into()))
     }
 
     fn ring_limits(&self) -> RingLimits {

@@ -4,6 +4,7 @@
 
 use crate::{
     inbox::Notice,
+    timing::Moment,
     transport::{
         Application,
         Buffers,
@@ -23,6 +24,7 @@ use audioreach_core::ring::{
     Capture,
     Geometry,
     Place,
+    Playhead,
     Sequence, //
 };
 use kernel::{
@@ -33,6 +35,7 @@ use kernel::{
 pub(crate) struct Reader {
     ring: Capture,
     trial: Trial,
+    playhead: Option<Playhead>,
 }
 
 impl Reader {
@@ -40,6 +43,7 @@ impl Reader {
         Self {
             ring: Capture::new(geometry, sequence),
             trial: Trial::None,
+            playhead: None,
         }
     }
 }
@@ -57,6 +61,7 @@ impl Transport for Reader {
 
     fn stopped(&mut self) {
         self.ring.sequence.abandon();
+        self.playhead = None;
     }
 
     fn sequence(&self) -> Option<Sequence> {
@@ -114,5 +119,19 @@ impl Transport for Reader {
 
     fn position(&mut self, _: &Buffers) -> u64 {
         self.ring.delivered()
+    }
+
+    fn link_position(&mut self, buffers: &Buffers, moment: Moment) -> u64 {
+        let received = self.ring.received();
+        let playhead = self
+            .playhead
+            .get_or_insert_with(|| Playhead::new(received, received, moment.now));
+        playhead.follow(received, moment.last_notice);
+        let limit = if moment.is_up_to_date {
+            self.ring.next_return()
+        } else {
+            received + buffers.geometry.size() as u64
+        };
+        playhead.read(moment.now, buffers.bytes_per_second(), limit)
     }
 }

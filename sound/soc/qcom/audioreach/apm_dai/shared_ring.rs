@@ -6,6 +6,7 @@
 
 use crate::{
     inbox::Notice,
+    timing::Moment,
     transport::{
         wait_until_heard,
         Application,
@@ -22,6 +23,8 @@ use audioreach_apm::{
 };
 use audioreach_core::{
     ring::{
+        bytes_in,
+        DspClock,
         Geometry,
         Laps, //
     },
@@ -46,6 +49,7 @@ type PositionBuffer = sh_mem_pull_push_mode_position_buffer_t;
 pub(crate) const STATUS_SIZE: usize = size_of::<PositionBuffer>();
 const COUNTER: usize = offset_of!(PositionBuffer, frame_counter);
 const OFFSET: usize = offset_of!(PositionBuffer, index);
+const TIMESTAMP: usize = offset_of!(PositionBuffer, timestamp_us_lsw);
 const READ_ATTEMPTS: usize = 4;
 
 /// There is no end of stream in this mode. Silence pushes out what is in flight, and this much
@@ -75,6 +79,11 @@ pub(crate) struct SharedRing {
     given_to: Option<u64>,
     /// A stop sends the DSP back to the start of the ring, where ALSA does not follow.
     lost_place: bool,
+    /// When the DSP reached the position of the laps, by its own clock.
+    timestamp: Option<u32>,
+    clock: DspClock,
+    /// The last link position, which never goes back.
+    at_link: u64,
 }
 
 impl SharedRing {
@@ -98,16 +107,28 @@ impl SharedRing {
             end: None,
             given_to: None,
             lost_place: false,
+            timestamp: None,
+            clock: DspClock::default(),
+            at_link: 0,
         }
     }
 
-    /// The counter is zero while the DSP writes, and one higher than before afterwards.
-    fn published_offset(&self) -> Option<u32> {
+    /// Returns the DSP's offset and timestamp. The counter is zero while the DSP writes those, and
+    /// one higher than before afterwards.
+    fn published(&self) -> Option<(u32, u32)> {
         (0..READ_ATTEMPTS).find_map(|_| {
-            let [before, offset, after] =
-                [COUNTER, OFFSET, COUNTER].map(|field| self.status.word(field).ok());
-            offset.filter(|_| before == after && before != Some(0))
+            let [before, offset, timestamp, after] =
+                [COUNTER, OFFSET, TIMESTAMP, COUNTER].map(|field| self.status.word(field).ok());
+            let is_whole = before == after && before != Some(0);
+            offset.zip(timestamp).filter(|_| is_whole)
         })
+    }
+
+    /// Returns whether the DSP has read just what was written. It has a frame's time for more.
+    fn is_level(&self) -> bool {
+        self.direction == Direction::Playback
+            && self.when_late == WhenLate::Stops
+            && self.laps.position() == self.written
     }
 
     /// Returns when to look at a stream that has no watermarks, should its application not move.
@@ -218,6 +239,7 @@ impl Transport for SharedRing {
         }
         (self.laps, self.position, self.wiped) = (Laps::new(geometry), 0, 0);
         (self.end, self.lost_place) = (None, false);
+        (self.timestamp, self.at_link) = (None, 0);
         Ok(())
     }
 
@@ -263,7 +285,12 @@ impl Transport for SharedRing {
             return Ok(Some(buffers.duration_of(buffers.geometry.period() / 2)));
         }
         if !application.draining {
-            return Ok((!self.watermarks).then(|| self.next_look(buffers, application)));
+            if !self.watermarks {
+                return Ok(Some(self.next_look(buffers, application)));
+            }
+            self.position(buffers);
+            let dsp_frame = || buffers.duration_of(buffers.geometry.dsp_frame());
+            return Ok(self.is_level().then(dsp_frame));
         }
         self.tail = application.in_flight + buffers.bytes_per_second() * DRAIN_MILLISECONDS / 1000;
         let reached = self.laps.position();
@@ -287,21 +314,38 @@ impl Transport for SharedRing {
     }
 
     fn position(&mut self, buffers: &Buffers) -> u64 {
-        match self.published_offset() {
-            Some(offset) if self.watermarks => self.laps.published(offset as usize),
-            Some(offset) => self.laps.sampled(offset as usize),
-            None => (),
+        if let Some((offset, timestamp)) = self.published() {
+            if self.watermarks {
+                self.laps.published(offset as usize);
+            } else {
+                self.laps.sampled(offset as usize);
+            }
+            let is_current = buffers.geometry.offset(self.laps.position()) == offset as usize;
+            self.timestamp = is_current.then_some(timestamp);
         }
         if self.direction == Direction::Playback && self.wipe(buffers).is_err() {
             return self.position;
         }
-        let reached = self.laps.position();
+        let (reached, frame) = (self.laps.position(), buffers.geometry.frame() as u64);
         self.position = self.position.max(match self.end {
             Some((end, _)) if reached >= end + self.tail => end,
-            Some((end, _)) => reached.min(end.saturating_sub(buffers.geometry.frame() as u64)),
+            Some((end, _)) => reached.min(end.saturating_sub(frame)),
+            None if self.is_level() => reached.saturating_sub(frame),
             None => reached,
         });
         self.position
+    }
+
+    fn link_position(&mut self, buffers: &Buffers, moment: Moment) -> u64 {
+        let dsp_frame = buffers.duration_of(buffers.geometry.dsp_frame());
+        let longest = dsp_frame.as_micros_ceil() as u32;
+        let age = |timestamp| self.clock.age(timestamp, moment.now, longest);
+        let age = self.timestamp.map_or(0, age);
+        let moved = self.laps.position() + bytes_in(age.into(), buffers.bytes_per_second());
+        let end = self.end.map_or(u64::MAX, |(end, _)| end);
+        let at_link = moved.saturating_sub(moment.in_flight).min(end);
+        self.at_link = self.at_link.max(at_link);
+        self.at_link
     }
 
     fn pins_memory(&self) -> bool {

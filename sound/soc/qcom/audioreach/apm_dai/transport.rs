@@ -2,7 +2,10 @@
 
 //! What the ways of getting audio to and from the DSP have in common.
 
-use crate::inbox::Inbox;
+use crate::{
+    inbox::Inbox,
+    timing::Moment, //
+};
 use audioreach_apm::{
     DataPort,
     Format,
@@ -238,9 +241,14 @@ pub(crate) trait Transport: Send {
     /// Returns the bytes played or recorded.
     fn position(&mut self, buffers: &Buffers) -> u64;
 
-    /// See [`kernel::sound::soc::platform::Stream::lead`].
-    fn lead(&self) -> u64 {
-        0
+    /// See [`kernel::sound::soc::platform::Stream::link_position`].
+    fn link_position(&mut self, buffers: &Buffers, _: Moment) -> u64 {
+        self.position(buffers)
+    }
+
+    /// Returns whether the DSP has nothing to read.
+    fn is_dry(&self) -> bool {
+        false
     }
 
     /// Returns whether the graph refers to the memory for as long as it is open.

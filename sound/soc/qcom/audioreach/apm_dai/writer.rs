@@ -4,6 +4,7 @@
 
 use crate::{
     inbox::Notice,
+    timing::Moment,
     transport::{
         wait_until_heard,
         Application,
@@ -24,6 +25,7 @@ use audioreach_apm::{
 use audioreach_core::ring::{
     Geometry,
     Playback,
+    Playhead,
     Sequence,
     Write, //
 };
@@ -70,6 +72,14 @@ enum Race {
     Ahead,
 }
 
+/// The DSP has taken all that was written. That is no underrun until it has played that too.
+#[derive(Clone, Copy)]
+struct Reprieve {
+    since: Instant<Monotonic>,
+    length: Delta,
+    written: u64,
+}
+
 pub(crate) struct Writer {
     ring: Playback,
     position: u64,
@@ -77,6 +87,11 @@ pub(crate) struct Writer {
     grace: Grace,
     race: Race,
     trial: Trial,
+    reprieve: Option<Reprieve>,
+    /// Where the graph last started, and so where its DSP frames count from.
+    origin: u64,
+    /// What the DSP has taken.
+    playhead: Option<Playhead>,
 }
 
 impl Writer {
@@ -88,6 +103,9 @@ impl Writer {
             grace: Grace::None,
             race: Race::Behind,
             trial: Trial::None,
+            reprieve: None,
+            origin: 0,
+            playhead: None,
         }
     }
 
@@ -180,6 +198,29 @@ impl Writer {
         Ok(self.ring.has_a_free_slot().then_some(soon))
     }
 
+    /// Returns the length of the reprieve while it lasts. It begins as the last buffer comes back.
+    #[cold]
+    fn in_reprieve(
+        &mut self,
+        endpoint: &Endpoint,
+        buffers: &Buffers,
+        application: Application,
+    ) -> Option<Delta> {
+        let reprieve = self.reprieve.get_or_insert_with(|| {
+            // The last DSP frame may be a partial one, which is not played.
+            let playable = application.in_flight as usize;
+            let playable = playable.saturating_sub(buffers.geometry.dsp_frame());
+            let waited = endpoint.inbox.now() - endpoint.inbox.last_arrival();
+            let length = buffers.duration_of(playable).as_micros_ceil();
+            Reprieve {
+                since: Instant::now(),
+                length: Delta::from_micros(length.saturating_sub_unsigned(waited).max(0)),
+                written: application.position,
+            }
+        });
+        (reprieve.since.elapsed() < reprieve.length).then_some(reprieve.length)
+    }
+
     #[cold]
     fn in_grace(&mut self, buffers: &Buffers) -> bool {
         self.grace = match self.grace {
@@ -217,13 +258,11 @@ impl Transport for Writer {
             return Ok(());
         }
         self.end_stream(endpoint)?;
-        wait_until_heard(
-            buffers.duration_of((self.lead() + in_flight) as usize),
-            || {
-                self.take_notices(endpoint, buffers)?;
-                Ok(self.ending == Ending::Rendered)
-            },
-        )
+        let copies = self.position.saturating_sub(self.ring.consumed());
+        wait_until_heard(buffers.duration_of((copies + in_flight) as usize), || {
+            self.take_notices(endpoint, buffers)?;
+            Ok(self.ending == Ending::Rendered)
+        })
     }
 
     /// A stop does not tell how far into a buffer the DSP was. The rest is lost, not repeated.
@@ -237,6 +276,7 @@ impl Transport for Writer {
         self.ring.rewind();
         self.race = Race::Behind;
         self.ending = Ending::NotAsked;
+        (self.origin, self.playhead, self.reprieve) = (self.ring.consumed(), None, None);
     }
 
     fn sequence(&self) -> Option<Sequence> {
@@ -277,9 +317,16 @@ impl Transport for Writer {
         }
 
         let hold = if draining {
+            self.reprieve = None;
             self.ending != Ending::Rendered
+        } else if !matches!(self.grace, Grace::None) && self.in_grace(buffers) {
+            true
+        } else if when_late == WhenLate::Stops && self.ring.consumed() == written {
+            next_look = self.in_reprieve(endpoint, buffers, application);
+            next_look.is_some()
         } else {
-            !matches!(self.grace, Grace::None) && self.in_grace(buffers)
+            self.reprieve = None;
+            false
         };
         let limit = match hold {
             true => written.saturating_sub(buffers.geometry.frame() as u64),
@@ -292,15 +339,37 @@ impl Transport for Writer {
         self.position = self.position.max(position);
 
         // With no buffer to come back, nothing would tell us of a drain, or of the end of a grace.
-        let is_idle = !draining && self.ring.sent() == self.ring.consumed();
+        let is_idle = !draining && self.is_dry();
         Ok(next_look.or(is_idle.then_some(IDLE_POLL)))
     }
 
     fn position(&mut self, _: &Buffers) -> u64 {
+        // The timer that ends a reprieve is coarser than the reprieve itself.
+        if let Some(reprieve) = &self.reprieve {
+            if reprieve.since.elapsed() >= reprieve.length {
+                self.position = self.position.max(reprieve.written);
+            }
+        }
         self.position
     }
 
-    fn lead(&self) -> u64 {
-        self.position.saturating_sub(self.ring.consumed())
+    fn link_position(&mut self, buffers: &Buffers, moment: Moment) -> u64 {
+        let (consumed, sent) = (self.ring.consumed(), self.ring.sent());
+        // A buffer comes back with the DSP frame that has its end, and the start of the next.
+        let taken = self.origin + buffers.geometry.in_dsp_frames(consumed - self.origin);
+        let playhead = self
+            .playhead
+            .get_or_insert_with(|| Playhead::new(taken, taken + moment.in_flight, moment.now));
+        playhead.follow(taken, moment.last_notice);
+        let limit = match self.ring.next_return() {
+            Some(end) if moment.is_up_to_date => end.max(taken),
+            _ => sent + moment.in_flight,
+        };
+        let taken = playhead.read(moment.now, buffers.bytes_per_second(), limit);
+        taken.saturating_sub(moment.in_flight)
+    }
+
+    fn is_dry(&self) -> bool {
+        self.ring.sent() == self.ring.consumed()
     }
 }

@@ -8,10 +8,12 @@ mod capture;
 mod geometry;
 mod laps;
 mod playback;
+mod playhead;
 mod sequence;
 
 pub use capture::*;
 pub use geometry::*;
 pub use laps::*;
 pub use playback::*;
+pub use playhead::*;
 pub use sequence::*;

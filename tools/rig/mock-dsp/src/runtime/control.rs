@@ -18,6 +18,8 @@ usage: dspctl COMMAND
   stats                   print counters of commands, frames and underruns
   log                     print violations, refusals and faults
   await PORT FRAMES       wait until PORT has moved FRAMES more frames
+  lanes OUTPUT            print what Speakers or Headphones have played of each stream of `walk`
+  input loop              have the input begin again where it ends
   clock hold|go           stop the DSP's clock, or let it go on
   clock step MS           let so much time pass at once
   mark NAME               from now on, record into /out/NAME as well
@@ -90,6 +92,10 @@ impl Runtime {
                 (None, true) => "ready\n",
             }
             .into()),
+            ["lanes", output] => {
+                let mut lanes = self.dsp.chip.lanes.borrow_mut();
+                Ok(lanes.entry((*output).into()).or_default().take_counts())
+            }
             ["frames", port] => Ok(format!(
                 "{}\n",
                 self.dsp
@@ -125,6 +131,7 @@ impl Runtime {
             ["clock", "step", millis] => {
                 (0..parse_number(millis)?.min(MAX_STEP)).for_each(|_| self.dsp.tick())
             }
+            ["input", "loop"] => self.dsp.chip.input_loops.set(true),
             ["mark", name] => self.dsp.chip.recorder.borrow_mut().mark(name)?,
             ["display", index, "plug"] => {
                 _ = self

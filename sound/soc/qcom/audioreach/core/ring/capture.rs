@@ -13,6 +13,7 @@ use super::{
         Unexpected, //
     },
 };
+use crate::wire::BUFFER_ALIGNMENT;
 use core::ops::Range;
 
 /// Audio to copy from spare memory into the ring.
@@ -24,20 +25,26 @@ pub struct Delivery {
 
 /// Gathers what the DSP records into the ring.
 ///
-/// The DSP fills a buffer with whole frames of its own, so it may come back short. So buffers
-/// lie in spare memory, and their contents are copied.
+/// The DSP fills a buffer with whole frames of its own. Each buffer therefore ends with the DSP
+/// frame in which a period does, lies in spare memory, and has its contents copied.
 pub struct Capture {
     geometry: Geometry,
     pub sequence: Sequence,
-    /// What is left to copy of each buffer that has come back.
+    /// The extent of each buffer that is queued, and what is left to copy of each that is back.
     contents: [Range<u32>; MAX_PERIODS],
     /// The buffer that is copied from next.
     oldest: usize,
     /// How many buffers have come back, from the oldest on.
     filled: usize,
     delivered: u64,
-    /// The size of a buffer. It is a period, unless older firmware needs more.
-    buffer_size: usize,
+    /// What has come back, delivered or not.
+    received: u64,
+    /// What will have come back once the queued buffers are full.
+    requested: u64,
+    /// The distance between two buffers.
+    stride: usize,
+    /// Whether every buffer is a stride long, as older firmware needs.
+    is_cautious: bool,
 }
 
 impl Capture {
@@ -49,47 +56,90 @@ impl Capture {
             oldest: 0,
             filled: 0,
             delivered: 0,
-            buffer_size: geometry.period,
+            received: 0,
+            requested: 0,
+            stride: Self::longest_buffer(&geometry),
+            is_cautious: false,
         }
     }
 
+    fn longest_buffer(geometry: &Geometry) -> usize {
+        let bytes = geometry.in_dsp_frames(geometry.period as u64) as usize;
+        bytes.next_multiple_of(BUFFER_ALIGNMENT)
+    }
+
     pub fn spare_size(geometry: &Geometry) -> usize {
-        geometry.size().max(2 * geometry.cautious_read())
+        (geometry.periods() * Self::longest_buffer(geometry)).max(2 * geometry.cautious_read())
     }
 
     /// Gives the buffers a size that the C drivers could have. Those that are out are forgotten.
     pub fn become_cautious(&mut self) {
-        (self.oldest, self.filled) = (0, 0);
-        self.buffer_size = self.geometry.cautious_read();
+        (self.oldest, self.filled, self.received) = (0, 0, self.delivered);
+        (self.stride, self.is_cautious) = (self.geometry.cautious_read(), true);
     }
 
     /// Returns whether this is the oldest buffer, and has a size that the C drivers never send.
     pub fn is_bold(&self, token: u32) -> bool {
-        self.sequence.is_oldest(token) && self.buffer_size != self.geometry.cautious_read()
+        self.sequence.is_oldest(token)
+            && self.size_of(self.buffer(self.filled)) != self.geometry.cautious_read()
     }
 
     fn buffers(&self) -> usize {
-        (self.geometry.size() / self.buffer_size).max(2)
+        if self.is_cautious {
+            (self.geometry.size() / self.stride).max(2)
+        } else {
+            self.geometry.periods()
+        }
     }
 
     pub fn delivered(&self) -> u64 {
         self.delivered
     }
 
+    pub fn received(&self) -> u64 {
+        self.received
+    }
+
+    /// Returns how far the DSP can have recorded without giving another buffer back.
+    pub fn next_return(&self) -> u64 {
+        match self.sequence.queued {
+            0 => self.received,
+            _ => self.received + self.size_of(self.buffer(self.filled)) as u64,
+        }
+    }
+
     fn buffer(&self, age: usize) -> usize {
         (self.oldest + age) % self.buffers()
     }
 
+    fn size_of(&self, buffer: usize) -> usize {
+        self.contents.get(buffer).map_or(0, |range| range.len())
+    }
+
     fn place(&self, buffer: usize) -> Place {
-        Place::Spare(buffer * self.buffer_size..(buffer + 1) * self.buffer_size)
+        let start = buffer * self.stride;
+        Place::Spare(start..start + self.size_of(buffer))
     }
 
     /// Returns the token and place of the next empty buffer, and counts it as queued.
     pub fn next_buffer(&mut self) -> Option<(u32, Place)> {
         let busy = self.filled + self.sequence.queued as usize;
         let token = (busy < self.buffers()).then(|| self.sequence.upcoming())?;
+        if self.sequence.queued == 0 {
+            self.requested = self.received;
+        }
+        let period = self.geometry.period as u64;
+        let size = if self.is_cautious {
+            self.stride as u64
+        } else {
+            self.geometry
+                .in_dsp_frames(period - self.requested % period)
+        };
+        let buffer = self.buffer(busy);
+        *self.contents.get_mut(buffer)? = 0..size as u32;
+        self.requested += size;
         self.sequence.queued += 1;
-        Some((token, self.place(self.buffer(busy))))
+        Some((token, self.place(buffer)))
     }
 
     /// Counts a buffer as holding `size` bytes, and returns where it lies unless it is stale.
@@ -97,13 +147,17 @@ impl Capture {
         if !self.sequence.retire(token)? {
             return Ok(None);
         }
-        if size as usize > self.buffer_size || size as usize % self.geometry.frame != 0 {
+        let buffer = self.buffer(self.filled);
+        let place = self.place(buffer);
+        let contents = self.contents.get_mut(buffer).ok_or(Unexpected)?;
+        if size > contents.end || size as usize % self.geometry.frame != 0 {
             return Err(Unexpected);
         }
-        let buffer = self.buffer(self.filled);
-        *self.contents.get_mut(buffer).ok_or(Unexpected)? = 0..size;
+        self.requested -= u64::from(contents.end - size);
+        self.received += u64::from(size);
+        contents.end = size;
         self.filled += 1;
-        Ok(Some(self.place(buffer)))
+        Ok(Some(place))
     }
 
     /// Returns the next piece that fits in the ring once the application has `read` so much.
@@ -119,11 +173,12 @@ impl Capture {
         let (size, offset) = (self.geometry.size(), self.geometry.offset(self.delivered));
         // A buffer of more than a period may fill the ring. That is no overrun while the DSP has
         // another.
-        let is_early = self.buffer_size > self.geometry.period && self.sequence.queued > 0;
+        let is_early =
+            self.is_cautious && self.stride > self.geometry.period && self.sequence.queued > 0;
         let usable = size - usize::from(is_early) * self.geometry.frame;
         let room = (usable as u64).saturating_sub(self.delivered.saturating_sub(read)) as usize;
         let length = left.len().min(room).min(size - offset);
-        let start = self.oldest * self.buffer_size + left.start as usize;
+        let start = self.oldest * self.stride + left.start as usize;
         left.start += length as u32;
         self.delivered += length as u64;
         (length > 0).then_some(Delivery {

@@ -33,6 +33,7 @@ pub struct Geometry {
     periods: usize,
     size: NonZero<usize>,
     granule: NonZero<usize>,
+    dsp_frame: NonZero<usize>,
 }
 
 impl Geometry {
@@ -49,7 +50,26 @@ impl Geometry {
             periods,
             size: NonZero::new(ring)?,
             granule: NonZero::new(granule)?,
+            dsp_frame: NonZero::new(frame)?,
         })
+    }
+
+    /// Has the DSP move so many frames at a time, or a period if that is less.
+    pub fn with_dsp_frame(mut self, frames: usize) -> Self {
+        let bytes = frames.saturating_mul(self.frame).min(self.period);
+        self.dsp_frame = NonZero::new(bytes).unwrap_or(self.dsp_frame);
+        self
+    }
+
+    /// Returns the bytes that the DSP moves at a time.
+    pub fn dsp_frame(&self) -> usize {
+        self.dsp_frame.get()
+    }
+
+    /// Rounds up to whole DSP frames.
+    #[inline]
+    pub fn in_dsp_frames(&self, bytes: u64) -> u64 {
+        bytes.next_multiple_of(self.dsp_frame() as u64)
     }
 
     pub fn frame(&self) -> usize {

@@ -119,6 +119,12 @@ impl Playback {
         self.consumed
     }
 
+    /// Returns where the buffer ends that the DSP is reading, if it has one.
+    pub fn next_return(&self) -> Option<u64> {
+        let buffer = self.queue.get(self.sequence.oldest as usize % MAX_QUEUED)?;
+        (self.sequence.queued > 0).then(|| self.consumed + u64::from(buffer.length))
+    }
+
     fn place(&self, token: u32, position: u64, buffer: Queued) -> Place {
         let (offset, granule) = (self.geometry.offset(position), self.geometry.granule());
         let length = match self.is_cautious {

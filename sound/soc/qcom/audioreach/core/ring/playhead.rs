@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Where audio has come to between two reports of the DSP, by the host's clock.
+//!
+//! Times are in microseconds.
+
+use core::ops::Range;
+
+const MICROSECONDS: u64 = 1_000_000;
+
+/// A clock that stands still while its stream does. It begins halted.
+pub struct Stopwatch {
+    /// The length of all halts before the last.
+    lost: u64,
+    last_halt: Range<u64>,
+}
+
+impl Default for Stopwatch {
+    fn default() -> Self {
+        Self {
+            lost: 0,
+            last_halt: 0..u64::MAX,
+        }
+    }
+}
+
+impl Stopwatch {
+    pub fn run(&mut self, now: u64) {
+        self.last_halt.end = self.last_halt.end.min(now);
+    }
+
+    pub fn halt(&mut self, now: u64) {
+        if self.last_halt.end != u64::MAX {
+            self.lost += self.last_halt.end.saturating_sub(self.last_halt.start);
+            self.last_halt = now..u64::MAX;
+        }
+    }
+
+    /// Returns what the watch showed at `time`, which may lie before the last halt.
+    #[inline]
+    pub fn shows(&self, time: u64) -> u64 {
+        let halted = time.min(self.last_halt.end);
+        let halted = halted.saturating_sub(self.last_halt.start);
+        time.saturating_sub(self.lost + halted)
+    }
+}
+
+/// Returns the bytes that pass in `time`.
+#[inline]
+pub fn bytes_in(time: u64, bytes_per_second: u64) -> u64 {
+    time.saturating_mul(bytes_per_second) / MICROSECONDS
+}
+
+/// A position that moves at the stream's rate from where the DSP last reported it.
+pub struct Playhead {
+    /// The last report.
+    reported: u64,
+    position: u64,
+    since: u64,
+}
+
+impl Playhead {
+    /// Begins at `position`, with the DSP's reports standing at `reported`.
+    pub fn new(reported: u64, position: u64, now: u64) -> Self {
+        Self {
+            reported,
+            position,
+            since: now,
+        }
+    }
+
+    /// Takes note of what the DSP has reported, and of when its last report arrived.
+    #[inline]
+    pub fn follow(&mut self, reported: u64, arrival: u64) {
+        if reported != self.reported {
+            *self = Self::new(reported, reported, arrival);
+        }
+    }
+
+    /// Returns the position, which waits at `limit` for as long as that stays.
+    #[inline]
+    pub fn read(&mut self, now: u64, bytes_per_second: u64, limit: u64) -> u64 {
+        let moved = bytes_in(now.saturating_sub(self.since), bytes_per_second);
+        let position = self.position.saturating_add(moved);
+        if position > limit {
+            (self.position, self.since) = (limit, now);
+        }
+        position.min(limit)
+    }
+}
+
+/// Relates the DSP's clock to the host's, by the timestamps of a position buffer.
+///
+/// A timestamp is never from the future, and is replaced within a DSP frame. Each reading that
+/// breaks one of those rules corrects the offset between the clocks.
+#[derive(Default)]
+pub struct DspClock {
+    offset: Option<u32>,
+}
+
+impl DspClock {
+    /// Returns how long ago the DSP wrote a timestamp, of which the low word is enough.
+    pub fn age(&mut self, timestamp: u32, now: u64, frame: u32) -> u32 {
+        let difference = (now as u32).wrapping_sub(timestamp);
+        let age = difference.wrapping_sub(self.offset.unwrap_or(difference)) as i32;
+        let age = u32::try_from(age).unwrap_or(0).min(frame);
+        self.offset = Some(difference.wrapping_sub(age));
+        age
+    }
+}

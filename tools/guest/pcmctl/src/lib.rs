@@ -1,0 +1,6 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What other programs of the guest share with `pcmctl`.
+
+pub mod controls;
+pub mod syscall;

@@ -1,0 +1,258 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! When periods are reported, and what the delay and the timestamps say, on the lockstep clock.
+
+use harness::{
+    steps::*, topology, Audio, Case, Need, Route, Vm, HEADPHONES, MICROPHONE, RB3, REFERENCE,
+    SPEAKER,
+};
+
+use crate::{
+    compress::media::soft_noise,
+    full_boards::{PULL, PUSH},
+};
+
+const MILLISECOND: i64 = 1000;
+
+fn noise() -> Audio {
+    soft_noise(1, 3 * 48_000)
+}
+
+fn boot(label: &str, board: &str) -> Vm<'static> {
+    let mut vm = Vm::labelled(label, board);
+    vm.in_real_time().raw("noise", &noise()).input(&noise());
+    vm
+}
+
+fn boot_full() -> Vm<'static> {
+    let mut vm = boot("full", RB3);
+    vm.option("--topology", "full");
+    vm
+}
+
+/// One device of each kind in the RB3 Gen2's full topology.
+const ENDPOINTS: [(&str, Route); 4] = [
+    ("write", Route::playback(0, SPEAKER)),
+    ("read", Route::capture(1, MICROPHONE)),
+    ("pull", Route::playback(PULL, SPEAKER)),
+    ("push", Route::capture(PUSH, MICROPHONE)),
+];
+
+/// Opens a stream, and gets it ready to start.
+fn ready(route: Route<'static>, rate: u32, period: usize, periods: usize) -> Pcm {
+    let stream = if route.capture {
+        route.recording("raw")
+    } else {
+        route.playing("noise")
+    };
+    pcm()
+        .schedule("fifo")
+        .open(stream.rate(rate).period(period).periods(periods).manual())
+        .time_by(route.port)
+        .when(!route.capture, Pcm::fill)
+}
+
+#[track_caller]
+fn assert_within(case: &Case, label: &str, bound: i64) {
+    let (least, greatest) = case.extremes(label);
+    assert!(-bound <= least && greatest <= bound, "{least} to {greatest}");
+}
+
+/// The delay is set against the port's count of frames: before the start, running and paused.
+fn add_delay(vm: &mut Vm, name: &str, route: Route<'static>, rate: u32, period: usize) {
+    let steps = ready(route, rate, period, 4)
+        .delay_errors("prepared", 1)
+        .start()
+        .delay_errors("running", 70)
+        .when(!route.capture, |steps| {
+            let paused = steps.pause().sleep_ms(30).delay_errors("paused", 1);
+            paused.release().delay_errors("released", 30)
+        });
+    vm.case(&format!("delay-{name}-{rate}-{period}"), steps, move |case| {
+        let moments = ["prepared", "running", "paused", "released"];
+        for label in &moments[..if route.capture { 2 } else { 4 }] {
+            assert_within(case, label, 2 * MILLISECOND);
+        }
+    });
+    if rate != 48_000 {
+        vm.needing(&[Need::Resampler]);
+    }
+}
+
+/// A period cannot be reported before its end, so the earliest shows where the ends are.
+fn add_periods(vm: &mut Vm, name: &str, route: Route<'static>, rate: u32, period: usize) {
+    // Enough periods for their ends to fall on every part of a DSP frame.
+    let steps = ready(route, rate, period, 8).lateness("late", 12);
+    vm.case(&format!("periods-{name}-{rate}-{period}"), steps, |case| {
+        let (least, greatest) = case.extremes("late");
+        assert!(greatest - least <= MILLISECOND, "{least} to {greatest}");
+    });
+    if rate != 48_000 {
+        vm.needing(&[Need::Resampler]);
+    }
+}
+
+#[test]
+fn the_delay_is_true_at_any_moment() {
+    let mut vm = boot_full();
+    for (name, route) in ENDPOINTS {
+        add_delay(&mut vm, name, route, 48_000, 6000);
+        add_delay(&mut vm, name, route, 44_100, 1024);
+    }
+    let [(_, write), ..] = ENDPOINTS;
+    let steps = ready(write, 48_000, 6000, 4)
+        .start()
+        .sleep_ms(20)
+        .switch_off(write)
+        .sleep_ms(60)
+        .switch_on(write)
+        .delay_errors("rerouted", 20);
+    // The count of the port lacks what was in flight as the route went.
+    vm.case("delay-after-a-wait-for-a-route", steps, |case| {
+        assert_within(case, "rerouted", 5 * MILLISECOND)
+    });
+
+    for (name, route) in ENDPOINTS {
+        let steps = ready(route, 48_000, 1024, 4).start().sleep_ms(50);
+        let is_shared = [PULL, PUSH].contains(&route.device);
+        let steps = steps.link_times("link", if is_shared { 50 } else { 1 });
+        vm.case(&format!("link-times-{name}"), steps, move |case| {
+            assert_eq!(case.value("link.offered"), is_shared.to_string());
+            if is_shared {
+                assert_within(case, "link.errors", 2 * MILLISECOND);
+                // The position alone would be up to a whole DSP frame old.
+                let (least, greatest) = case.extremes("link.offsets");
+                assert!(greatest - least < MILLISECOND / 4, "{least} to {greatest}");
+            }
+        });
+    }
+    vm.run();
+}
+
+#[test]
+fn a_period_is_reported_within_a_dsp_frame() {
+    let mut vm = boot_full();
+    for (name, route) in ENDPOINTS {
+        for period in [64, 256, 1024, 1040] {
+            add_periods(&mut vm, name, route, 48_000, period);
+        }
+        add_periods(&mut vm, name, route, 44_100, 512);
+    }
+    vm.run();
+}
+
+#[test]
+#[ignore = "long"]
+fn every_period_is_reported_within_a_dsp_frame() {
+    let mut vm = boot_full();
+    for (name, route) in ENDPOINTS {
+        for period in (64..=1200).step_by(32) {
+            add_periods(&mut vm, name, route, 48_000, period);
+        }
+        for rate in [8000, 22_050, 88_200, 192_000] {
+            add_periods(&mut vm, name, route, rate, 512);
+        }
+    }
+    vm.run();
+}
+
+#[test]
+#[ignore = "long"]
+fn the_delay_is_true_with_frames_of_any_length() {
+    let mut vm = boot("frames", REFERENCE);
+    vm.option("--topology", topology("frames"));
+    for device in 0..8 {
+        for port in [SPEAKER, HEADPHONES] {
+            let name = format!("{device}-{port}");
+            add_delay(&mut vm, &name, Route::playback(device, port), 48_000, 4096);
+        }
+    }
+    vm.run();
+}
+
+/// What real-time programs do, on one processor.
+fn add_programs(vm: &mut Vm, name: &str, playback: Route<'static>, capture: Route<'static>) {
+    let round = |steps: Pcm, _| steps.write(700).drain().prepare();
+    let steps = pcm()
+        .schedule("fifo")
+        .open(playback.playing("noise").period(480))
+        .each(0..10, round);
+    vm.case(&format!("prepare-after-drain-{name}"), steps, |case| {
+        let heard = case.sink(SPEAKER).without_silence();
+        heard.assert_same(&noise().slice(0..7000));
+    });
+
+    let steps = pcm()
+        .schedule("fifo")
+        .open(playback.playing("noise").period(480).manual())
+        .each(0..5, |steps, _| {
+            steps.write(700).start().wake_for(1920).write(1920).sleep_ms(60).prepare()
+        });
+    vm.case(&format!("prepare-after-xrun-{name}"), steps, |case| {
+        let heard = case.sink(SPEAKER).without_silence();
+        heard.assert_same(&noise().slice(0..5 * 2620));
+    });
+
+    // This is how PortAudio sets up full duplex.
+    for period in [256, 1024] {
+        let steps = ready(playback, 48_000, period, 2)
+            .open(capture.recording("raw").period(period).periods(2).manual())
+            .link(playback)
+            .start()
+            .in_turn(20)
+            .select(playback)
+            .drain();
+        vm.case(&format!("duplex-{name}-{period}"), steps, move |case| {
+            let heard = case.sink(SPEAKER).trimmed();
+            heard.assert_same(&noise().slice(0..22 * period));
+            case.recording("raw").assert_same(&noise().slice(0..20 * period));
+        });
+    }
+
+    for pause_ms in [0, 200, 700] {
+        let steps = pcm()
+            .open(playback.playing("noise").period(2400))
+            .stop_threshold(Threshold::Never)
+            .write(9600)
+            .sleep_ms(pause_ms)
+            .drain();
+        let name = format!("drain-after-{pause_ms}-ms-{name}");
+        vm.case(&name, steps, |case| {
+            // A ring whose program has not moved since the start plays round and round.
+            let heard = case.sink(SPEAKER).trimmed().slice(0..9600);
+            heard.assert_same(&noise().slice(0..9600));
+        });
+    }
+
+    // The smallest rings that are offered.
+    for (period, periods) in [(48, 3), (80, 2)] {
+        let steps = switch_on(playback)
+            .run("aplay -q -f dat -t raw -s 9600 --fatal-errors /in/data/noise")
+            .arg(format!("-Dhw:0,{}", playback.device))
+            .arg(format!("--period-size={period}"))
+            .arg(format!("--buffer-size={}", period * periods));
+        vm.case(&format!("aplay-{name}-{period}x{periods}"), steps, |case| {
+            let heard = case.sink(SPEAKER).trimmed();
+            heard.assert_same(&noise().slice(0..9600));
+        });
+    }
+}
+
+#[test]
+fn real_time_programs_on_a_shipped_topology() {
+    let mut vm = boot("shipped", RB3);
+    let [(_, write), (_, read), ..] = ENDPOINTS;
+    add_programs(&mut vm, "write", write, read);
+    add_delay(&mut vm, "write", write, 48_000, 6000);
+    add_delay(&mut vm, "read", read, 48_000, 6000);
+    vm.run();
+}
+
+#[test]
+fn real_time_programs_on_a_full_topology() {
+    let mut vm = boot_full();
+    let [(_, write), (_, read), (_, pull), (_, push)] = ENDPOINTS;
+    add_programs(&mut vm, "write", write, read);
+    add_programs(&mut vm, "pull", pull, push);
+    vm.run();
+}
