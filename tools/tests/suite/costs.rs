@@ -94,10 +94,17 @@ fn a_period_takes_one_wake_up_and_few_instructions() {
     vm.run();
 }
 
+/// What the audio timestamps of a stream stand for.
+#[derive(Clone, Copy, PartialEq)]
+enum Timestamps {
+    Position,
+    Link,
+}
+
 /// Checks what a timer-driven client read each time it woke, and returns the hardware positions.
-fn positions(case: &Case, capture: bool) -> Vec<usize> {
+fn positions(case: &Case, capture: bool, timestamps: Timestamps) -> Vec<usize> {
     let (output, buffer) = (case.output(), case.number("buffer"));
-    let (mut positions, mut last, mut beyond_ring) = (Vec::new(), (0, 0), None);
+    let (mut positions, mut last) = (Vec::new(), (0, 0));
     for line in output
         .lines()
         .filter_map(|line| line.strip_prefix("reading="))
@@ -106,19 +113,25 @@ fn positions(case: &Case, capture: bool) -> Vec<usize> {
         let [moved, available, delay, time, audio_time] = numbers[..] else {
             panic!("{line}");
         };
-        let (position, in_ring) = match capture {
-            true => (moved + available, available),
-            false => (moved + available - buffer, buffer - available),
+        let (position, at_link) = match capture {
+            true => (moved + available, moved + delay),
+            false => (moved + available - buffer, moved - delay),
         };
-        assert!(delay >= in_ring, "{line}");
-        assert_eq!(*beyond_ring.get_or_insert(delay - in_ring), delay - in_ring);
-        assert_eq!(audio_time, position * 1_000_000 / 48_000, "{line}");
-        // The timestamp is that of the position, so the two move together or not at all.
+        if timestamps == Timestamps::Link {
+            // What is in flight here, and a DSP frame.
+            assert!(at_link.abs_diff(position) <= 4 * 48, "{line}");
+            let later = (audio_time * 48 + 48) / 1000;
+            assert!((at_link..=at_link + 48).contains(&later), "{line}");
+        } else {
+            assert!(at_link.abs_diff(position) <= 4096, "{line}");
+            assert_eq!(audio_time, position * 1_000_000 / 48_000, "{line}");
+        }
+        // The two timestamps move together or not at all.
         assert!(
-            position == last.0 || position > last.0 && time > last.1,
+            audio_time == last.0 || audio_time > last.0 && time > last.1,
             "{line}"
         );
-        last = (position, time);
+        last = (audio_time, time);
         positions.push(position);
     }
     positions
@@ -136,7 +149,7 @@ fn the_host_can_sleep() {
     vm.case("pull", steps, |case| {
         assert_eq!(case.number("interrupts"), 0);
         case.sink(SPEAKER).trimmed().assert_same(&noise);
-        assert!(positions(case, false)
+        assert!(positions(case, false, Timestamps::Link)
             .iter()
             .any(|position| position % 4096 != 0));
     });
@@ -145,7 +158,7 @@ fn the_host_can_sleep() {
     vm.case("push", steps, |case| {
         assert_eq!(case.number("interrupts"), 0);
         case.recording("raw").assert_same(&input().slice(0..48_000));
-        assert!(positions(case, true)
+        assert!(positions(case, true, Timestamps::Link)
             .iter()
             .any(|position| position % 4096 != 0));
     });
@@ -156,7 +169,7 @@ fn the_host_can_sleep() {
     vm.case("write", steps, |case| {
         assert!(case.number("interrupts") > 0);
         case.sink(SPEAKER).trimmed().assert_same(&noise);
-        assert!(positions(case, false).last() > Some(&0));
+        assert!(positions(case, false, Timestamps::Position).last() > Some(&0));
     });
 
     let mut ffmpeg = Command::new("ffmpeg");

@@ -84,7 +84,38 @@ fn answers(case: &Case) -> BTreeMap<usize, String> {
         .collect()
 }
 
-fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
+fn noise() -> Audio {
+    Audio::noise(3, 4 * FRAMES)
+}
+
+fn assert_program_audio(case: &Case, program: &Program) {
+    for (index, stream) in program.streams.iter().enumerate() {
+        assert_audio(case, program, index, stream);
+    }
+    if let Some((port, frames)) = program.heard {
+        let heard = case.sink(port).trimmed();
+        heard.slice(0..frames).assert_same(&noise().slice(0..frames));
+    }
+    if program.recorded > 0 {
+        let run = case.recording("duplex").assert_run_of(&input());
+        assert_eq!(run.len(), program.recorded);
+    }
+}
+
+/// The lockstep clock never waits for the guest, so only there is every xrun the drivers' own.
+#[derive(Clone, Copy, Debug)]
+enum Machine {
+    Lockstep,
+    Elastic { processors: u8 },
+}
+
+const MACHINES: [Machine; 3] = [
+    Machine::Lockstep,
+    Machine::Elastic { processors: 2 },
+    Machine::Elastic { processors: 1 },
+];
+
+fn compare(board: &str, card: &str, machine: Machine, seeds: std::ops::Range<u64>) {
     let file = shipped_topology(card);
     let topology = Topology::read(&file);
     let is_plain = |device| {
@@ -96,25 +127,41 @@ fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
         .filter(|route| is_plain(route.device))
         .collect();
     let mut programs = BTreeMap::new();
+    let first = |capture| *routes.iter().find(|it| it.capture == capture).unwrap();
     for (seed, capture) in seeds.clone().zip([false, true]) {
-        let route = *routes
-            .iter()
-            .find(|route| route.capture == capture)
-            .unwrap();
-        programs.insert(
-            format!("rings-{seed}"),
-            Program::negotiating(seed, route, 120),
-        );
+        // No time passes in these that would matter.
+        if !matches!(machine, Machine::Lockstep) {
+            let program = Program::negotiating(seed, first(capture), 120);
+            programs.insert(format!("rings-{seed}"), program);
+        }
     }
     for seed in seeds {
         programs.insert(format!("streams-{seed}"), Program::streaming(seed, &routes));
+        if seed % 12 < 4 || matches!(machine, Machine::Lockstep) {
+            let duplex = Program::duplex(seed, first(false), first(true));
+            programs.insert(format!("duplex-{seed}"), duplex);
+            let underrun = Program::underrun(seed, first(false));
+            programs.insert(format!("underrun-{seed}"), underrun);
+        }
     }
 
     let granted = RefCell::new(BTreeMap::new());
     for stack in ["c", "rust"] {
-        let mut vm = Vm::labelled(stack, board);
+        let mut vm = match machine {
+            Machine::Lockstep => {
+                let mut vm = Vm::labelled(&format!("{stack}-lockstep"), board);
+                vm.in_real_time();
+                vm
+            }
+            Machine::Elastic { processors } => {
+                let mut vm = Vm::labelled(&format!("{stack}-{processors}"), board);
+                vm.option("--processors", processors.to_string());
+                vm
+            }
+        };
         vm.option("--stack", stack)
             .option("--topology", &file)
+            .raw("noise", &noise())
             .input(&input());
         for (name, program) in &programs {
             for stream in &program.streams {
@@ -126,7 +173,7 @@ fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
                 // Their switches cannot be trusted to read as they are.
                 let off = pcm().each(program.switches.iter().copied(), Pcm::switch_off);
                 // They stand still under dmix, and on a route that was not the last to be turned on.
-                let seconds = if program.streams.is_empty() { 120 } else { 3 };
+                let seconds = if name.starts_with("rings") { 120 } else { 3 };
 
                 let steps = within(seconds).ignoring_failure().then(off);
                 vm.case(name, steps, move |case| {
@@ -142,9 +189,7 @@ fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
                     let step = Script::from(&program.calls[*call]);
                     assert_eq!(ours[call], "ok", "{step}");
                 }
-                for (index, stream) in program.streams.iter().enumerate() {
-                    assert_audio(case, program, index, stream);
-                }
+                assert_program_audio(case, program);
             });
         }
         if stack == "c" {
@@ -156,36 +201,47 @@ fn compare(board: &str, card: &str, seeds: std::ops::Range<u64>) {
         vm.run();
     }
     let granted = granted.take();
-    for kind in ["rings", "streams"] {
+    for kind in ["rings", "streams", "duplex", "underrun"] {
         let of_kind = granted.iter().filter(|(name, _)| name.starts_with(kind));
         let counts = of_kind.map(|(name, answers)| (answers.len(), programs[*name].calls.len()));
         let (granted, all) = counts.fold((0, 0), |a, b| (a.0 + b.0, a.1 + b.1));
         assert!(
             3 * granted >= all,
-            "the C drivers granted {granted} of {all} calls"
+            "the C drivers granted {granted} of {all} calls of {kind}"
         );
     }
 }
 
 #[test]
 fn rb3gen2() {
-    compare(RB3, "QCS6490-RB3Gen2", 0..12);
+    compare(RB3, "QCS6490-RB3Gen2", MACHINES[1], 0..12);
 }
 
 #[test]
-#[ignore = "takes 2 minutes"]
+fn rb3gen2_in_lockstep() {
+    compare(RB3, "QCS6490-RB3Gen2", Machine::Lockstep, 12..16);
+}
+
+fn compare_on_each_machine(board: &str, card: &str, first_seed: u64, count: u64) {
+    for (machine, first) in MACHINES.into_iter().zip((first_seed..).step_by(count as usize)) {
+        compare(board, card, machine, first..first + count);
+    }
+}
+
+#[test]
+#[ignore = "takes 6 minutes"]
 fn sm8550_hdk() {
-    compare(HDK, "SM8550-HDK", 100..116);
+    compare_on_each_machine(HDK, "SM8550-HDK", 100, 12);
 }
 
 #[test]
-#[ignore = "takes 2 minutes"]
+#[ignore = "takes 6 minutes"]
 fn dragon_q6a() {
-    compare(RB3, "QCS6490-Radxa-Dragon-Q6A", 200..216);
+    compare_on_each_machine(RB3, "QCS6490-Radxa-Dragon-Q6A", 200, 12);
 }
 
 #[test]
 #[ignore = "long"]
 fn many_programs() {
-    compare(HDK, "SM8550-HDK", 1000..1150);
+    compare_on_each_machine(HDK, "SM8550-HDK", 1000, 60);
 }

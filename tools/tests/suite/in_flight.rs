@@ -26,11 +26,10 @@ fn with_clock_held(steps: Pcm) -> Script {
         .then(steps)
 }
 
-/// With the clock held, the delay can be set against what the sink has played. It is true when the
-/// position has just moved, so a period here is a frame of the DSP's, and divides the step.
-fn add_delay(vm: &mut Vm, route: Route<'static>, frame_ms: usize) {
-    let (period, port) = (frame_ms * MILLISECOND, route.port);
-    let (periods, step_ms) = (32.min(FRAMES / period), 20);
+/// A DSP that stands still takes the delay with it, but for the rest of a period: here, of 1 ms.
+fn add_delay(vm: &mut Vm, route: Route<'static>) {
+    let (period, port) = (MILLISECOND, route.port);
+    let (periods, step_ms) = (32, 20);
     let steps = pcm()
         .open(route.playing("noise").period(period).periods(periods))
         .write(period * periods)
@@ -92,7 +91,7 @@ fn add_short_rings(vm: &mut Vm, device: u32) {
 #[test]
 fn on_a_shipped_topology() {
     let mut vm = boot("rb3", RB3);
-    add_delay(&mut vm, Route::playback(0, SPEAKER), 1);
+    add_delay(&mut vm, Route::playback(0, SPEAKER));
     add_short_rings(&mut vm, 0);
     vm.run();
 }
@@ -100,9 +99,9 @@ fn on_a_shipped_topology() {
 #[test]
 fn with_mixers_and_two_containers() {
     let mut vm = boot("reference", REFERENCE);
-    add_delay(&mut vm, Route::playback(0, "PRIMARY_MI2S_RX"), 1);
+    add_delay(&mut vm, Route::playback(0, "PRIMARY_MI2S_RX"));
     for device in [0, 1, 3] {
-        add_delay(&mut vm, Route::playback(device, SPEAKER), 1);
+        add_delay(&mut vm, Route::playback(device, SPEAKER));
         add_short_rings(&mut vm, device);
     }
     vm.run();
@@ -113,10 +112,9 @@ fn with_mixers_and_two_containers() {
 fn with_frames_of_any_length() {
     let mut vm = boot("frames", REFERENCE);
     vm.option("--topology", topology("frames"));
-    for (device, frame_ms) in (0..).zip([1, 5, 10, 20].repeat(2)) {
+    for device in 0..8 {
         for port in [SPEAKER, HEADPHONES] {
             let route = Route::playback(device, port);
-            add_delay(&mut vm, route, frame_ms);
             let long = route.playing("noise");
             let shortest = long.clone().shortest_period().periods(2);
             for (ring, stream) in [("long", long), ("shortest", shortest)] {

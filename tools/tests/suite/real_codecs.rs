@@ -2,6 +2,8 @@
 
 //! Boards with their own device tree nodes and the kernel's codec drivers, on the rig's models.
 
+#[path = "real_codecs/bystanders.rs"]
+mod bystanders;
 #[path = "real_codecs/desktop.rs"]
 mod desktop;
 #[path = "real_codecs/devices.rs"]

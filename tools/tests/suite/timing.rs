@@ -82,10 +82,12 @@ fn add_delay(vm: &mut Vm, name: &str, route: Route<'static>, rate: u32, period: 
 /// A period cannot be reported before its end, so the earliest shows where the ends are.
 fn add_periods(vm: &mut Vm, name: &str, route: Route<'static>, rate: u32, period: usize) {
     // Enough periods for their ends to fall on every part of a DSP frame.
-    let steps = ready(route, rate, period, 8).lateness("late", 12);
-    vm.case(&format!("periods-{name}-{rate}-{period}"), steps, |case| {
+    let steps = ready(route, rate, period, 8).lateness("late", 16);
+    // The DSP moves 44 frames at a time at 44.1 kHz, and now and then twice in a millisecond.
+    let bound = MILLISECOND * (1 + i64::from(rate % 1000 != 0));
+    vm.case(&format!("periods-{name}-{rate}-{period}"), steps, move |case| {
         let (least, greatest) = case.extremes("late");
-        assert!(greatest - least <= MILLISECOND, "{least} to {greatest}");
+        assert!(greatest - least <= bound, "{least} to {greatest}");
     });
     if rate != 48_000 {
         vm.needing(&[Need::Resampler]);
@@ -254,5 +256,31 @@ fn real_time_programs_on_a_full_topology() {
     let [(_, write), (_, read), (_, pull), (_, push)] = ENDPOINTS;
     add_programs(&mut vm, "write", write, read);
     add_programs(&mut vm, "pull", pull, push);
+    vm.run();
+}
+
+#[test]
+fn linked_streams_leave_lockdep_on() {
+    let [(_, playback), (_, capture), ..] = ENDPOINTS;
+    let mut vm = Vm::new(RB3);
+    vm.option("--kernel", "debug")
+        .raw("noise", &noise())
+        .input(&noise());
+    let steps = pcm()
+        .open(playback.playing("noise").manual())
+        .fill()
+        .open(capture.recording("raw").manual())
+        .link(playback)
+        .start()
+        .in_turn(2)
+        .pause()
+        .release()
+        .drop()
+        .prepare()
+        .meanwhile(run("grep debug_locks /proc/lockdep_stats").output_to("lockdep"));
+    vm.case("duplex", steps, |case| {
+        assert!(case.text("lockdep").trim_end().ends_with(" 1"));
+        case.recording("raw").assert_same(&noise().slice(0..9600));
+    });
     vm.run();
 }

@@ -19,6 +19,8 @@ use crate::stream::{joined, Stream};
 
 const PORT_RATE: i64 = 48_000;
 const MICROSECONDS: i64 = 1_000_000;
+/// The DSP takes up to this many microseconds of playback at once, as it starts.
+const FILLING: i64 = 4000;
 
 /// Gives this thread a scheduling class. The programs that it starts stay ordinary.
 pub fn schedule(class: &str) -> Result<()> {
@@ -98,7 +100,9 @@ impl Stream {
         for periods in 1..=count {
             ensure!(self.pcm.wait(Some(5000))?, "the stream stands still");
             let end = periods * period * MICROSECONDS / rate;
-            lateness.push(started.elapsed().as_micros() as i64 - end);
+            if end > FILLING {
+                lateness.push(started.elapsed().as_micros() as i64 - end);
+            }
             self.move_frames(period)?;
         }
         println!("{label}={}", joined(lateness));

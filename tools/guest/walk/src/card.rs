@@ -260,27 +260,21 @@ impl Card {
         let switch = &walker.switches[random.usize(..walker.switches.len())];
         let is_routed = walker.routes().count() > 0;
         match random.u8(..100) {
-            0..50 if !is_routed => walker.set_switch(switch, true, controls),
+            0..40 if !is_routed => walker.set_switch(switch, true, controls),
             0..22 => walker.set_switch(switch, !switch.is_on(), controls),
-            22..50 if walker.is_muted() => walker.set_muted(false, controls),
-            22..25 => walker.set_muted(true, controls),
-            25..28 => {
+            22..40 if walker.is_muted() => walker.set_muted(false, controls),
+            22..24 => walker.set_muted(true, controls),
+            24..26 => {
                 let maps = controls.read_all("Channel Map");
                 ensure!(maps.context("reading the channel maps")? > 0);
                 Ok(())
             }
-            choice => self.call(walker, is_alone, |stream| {
-                let can_play_out =
-                    is_alone && walker.lane.is_some() && walker.was_heard.load(Relaxed);
-                match stream.onward() {
-                    Some(call) if choice < 78 => Some(call),
-                    None if choice < 36 && can_play_out => Some(Call::Drain),
-                    None if choice < 50 && can_play_out && stream.is_compressed => {
-                        Some(Call::NextTrack)
-                    }
-                    onward => random.choice(stream.detours()).copied().or(onward),
-                }
-            }),
+            _ => {
+                let is_heard = walker.lane.is_some() && walker.was_heard.load(Relaxed);
+                self.call(walker, is_alone, |stream| {
+                    stream.pick_a_call(random, is_alone && is_heard)
+                })
+            }
         }
     }
 }

@@ -112,12 +112,22 @@ fn walk(
     let bystander = &card.walkers[0];
     for walker in &card.walkers {
         walker.set_muted(false, controls)?;
+        for switch in &walker.switches {
+            walker.set_switch(switch, false, controls)?;
+        }
     }
     bystander.set_switch(&bystander.switches[0], true, controls)?;
     card.run(bystander)?;
     judge.judge(card, &check_pumps)?;
     for (number, word) in &plan.first_steps {
         card.named_step(*number, word, controls)?;
+        judge.judge(card, &check_pumps)?;
+    }
+    for walker in card.walkers.iter().skip(1).filter(|_| plan.rounds > 0) {
+        if let Some(switch) = random.choice(&walker.switches) {
+            walker.set_switch(switch, true, controls)?;
+        }
+        card.run(walker)?;
         judge.judge(card, &check_pumps)?;
     }
     let between_sleeps = plan.rounds / (plan.sleeps + 1) + 1;

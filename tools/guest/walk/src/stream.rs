@@ -7,6 +7,7 @@ use std::{
     path::Path,
 };
 
+use fastrand::Rng;
 use offload::device::{self, Codec, Device, Geometry, Trigger};
 
 use crate::{
@@ -103,6 +104,21 @@ impl Stream {
             (State::Prepared, _) => &[HwFree, HwFree, SetParams(1024), Prepare, Stop, Close],
             (State::Running, _) => &[Pause, Pause, Stop, Xrun, Close],
             (State::Paused | State::Xrun | State::Suspended(_), _) => &[Prepare, Stop, Close],
+        }
+    }
+
+    /// Picks a legal call, or none. Streams tend towards running, since only then are they heard.
+    pub fn pick_a_call(&self, random: &mut Rng, can_play_out: bool) -> Option<Call> {
+        match (self.onward(), random.u8(..100)) {
+            (Some(call), 0..70) => Some(call),
+            (None, 0..8) if can_play_out => Some(Call::Drain),
+            (None, 8..20) if can_play_out && self.is_compressed => Some(Call::NextTrack),
+            (None, 0..45) => None,
+            (onward, _) => match random.choice(self.detours()) {
+                // The way back from a close is the longest.
+                Some(Call::Close) if random.bool() => onward,
+                detour => detour.copied().or(onward),
+            },
         }
     }
 

@@ -13,6 +13,10 @@ const RATES: [u32; 10] = [
 ];
 const MILLISECONDS: [u32; 10] = [10, 20, 25, 50, 100, 125, 250, 500, 1000, 2000];
 
+const CLASSES: [&str; 4] = ["other", "fifo", "batch", "rr"];
+/// The C drivers round these to multiples of 480 frames, and of 1920 in capture.
+const ODD_PERIODS: [usize; 4] = [2048, 1024, 2000, 256];
+
 #[derive(Clone)]
 pub struct Stream<'a> {
     /// The route that the stream is due, of those that are on.
@@ -29,6 +33,10 @@ pub struct Program<'a> {
     pub steps: Pcm,
     /// The steps that are judged. Each prints its outcome under its index.
     pub calls: Vec<Pcm>,
+    /// A port, and how many frames of the file `noise` it begins with.
+    pub heard: Option<(&'a str, usize)>,
+    /// How many frames of the input the file `duplex` holds.
+    pub recorded: usize,
 }
 
 fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
@@ -62,6 +70,16 @@ fn ring_request(random: &mut Rng, rate: u32, frames: u32, count: u32) -> Pcm {
 }
 
 impl<'a> Program<'a> {
+    /// Seeds in a row take every scheduling class in turn.
+    fn scheduled(seed: u64) -> (Rng, Self) {
+        let steps = pcm().schedule(CLASSES[seed as usize % CLASSES.len()]);
+        let program = Self {
+            steps,
+            ..Self::default()
+        };
+        (Rng::with_seed(seed), program)
+    }
+
     fn add(&mut self, steps: Pcm) {
         self.steps = std::mem::take(&mut self.steps).then(steps);
     }
@@ -88,7 +106,7 @@ impl<'a> Program<'a> {
 
     /// Asks for many rings in turn, and moves no audio.
     pub fn negotiating(seed: u64, route: Route<'a>, count: usize) -> Self {
-        let (mut random, mut program) = (Rng::with_seed(seed), Self::default());
+        let (mut random, mut program) = Self::scheduled(seed);
         program.turn_on(route);
         program.call(pcm().set_params(route, 44_100, 2_000_000));
         program.call(pcm().set_params(route, 22_050, 250_000));
@@ -124,7 +142,7 @@ impl<'a> Program<'a> {
 
     /// Opens and sets up one or two streams, with other switches on beside theirs, and runs each.
     pub fn streaming(seed: u64, routes: &[Route<'a>]) -> Self {
-        let (mut random, mut program) = (Rng::with_seed(seed), Self::default());
+        let (mut random, mut program) = Self::scheduled(seed);
         let mut chosen = vec![pick(&mut random, routes), pick(&mut random, routes)];
         chosen.dedup_by_key(|route| route.device);
         for _ in 0..random.usize(..4) {
@@ -152,6 +170,51 @@ impl<'a> Program<'a> {
                 None => {}
             }
         }
+        program
+    }
+
+    /// Links playback and capture, and moves a period of each in turn.
+    pub fn duplex(seed: u64, playback: Route<'a>, capture: Route<'a>) -> Self {
+        let (mut random, mut program) = Self::scheduled(seed);
+        let period = ODD_PERIODS[(seed + seed / 4) as usize % ODD_PERIODS.len()];
+        let (periods, turns) = (pick(&mut random, &[2, 2, 3]), FRAMES / period + 4);
+        for (route, stream) in [
+            (playback, playback.playing("noise")),
+            (capture, capture.recording("duplex")),
+        ] {
+            program.turn_on(route);
+            program.call(pcm().open_device(stream.period(period).periods(periods).manual()));
+        }
+        program.call(pcm().link(playback));
+        program.call(pcm().prepare());
+        program.add(pcm().select(playback));
+        program.call(pcm().fill());
+        program.add(pcm().select(capture));
+        program.call(pcm().start());
+        (0..turns).for_each(|_| program.call(pcm().in_turn(1)));
+        program.call(pcm().drop());
+        program.heard = Some((playback.port, turns * period));
+        program.recorded = turns * period;
+        program
+    }
+
+    /// Lets a stream run dry, with or without an xrun, and then drains it and plays on.
+    pub fn underrun(seed: u64, route: Route<'a>) -> Self {
+        let (mut random, mut program) = Self::scheduled(seed);
+        let period = pick(&mut random, &ODD_PERIODS);
+        let stop = [Threshold::Never, Threshold::Ring][(seed + seed / 4) as usize % 2];
+        program.turn_on(route);
+        program.call(pcm().open_device(route.playing("noise").period(period)));
+        program.call(pcm().stop_threshold(stop));
+        program.call(pcm().write(FRAMES));
+        program.add(pcm().sleep_ms(random.u32(200..500)));
+        program.call(pcm().drain());
+        for _ in 0..3 {
+            program.call(pcm().prepare());
+            program.call(pcm().write(700));
+            program.call(pcm().drain());
+        }
+        program.heard = Some((route.port, FRAMES));
         program
     }
 

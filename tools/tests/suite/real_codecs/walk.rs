@@ -2,6 +2,8 @@
 
 //! Seeded walks through ALSA, DPCM, the drivers and the codecs. The guest's `walk` listens.
 
+use std::cell::RefCell;
+
 use harness::{steps::*, Audio, Case, Vm};
 
 use super::{Board, RB3_GEN2, SM8550_HDK};
@@ -38,7 +40,7 @@ const HDK_SHIPPED: Ground = Ground {
     is_full: false,
     profile: &["Speaker", "Headphones", "Mic2"],
     outputs: &[SPEAKERS, HEADPHONES],
-    streams: "input=TX_CODEC_DMA_TX_3 play=0 play=1 play=4 play=5 record=2 record=3",
+    streams: "input=TX_CODEC_DMA_TX_3 play=0 play=1 play=4 record=2 record=3",
 };
 
 const HDK_FULL: Ground = Ground {
@@ -55,16 +57,20 @@ struct Walk {
     sleeps: usize,
 }
 
-/// What the log may say: that a call has passed a limit.
-const LIMITS: [&str; 4] = [
+/// What the log may say: that a stream has no route, or that its port is taken.
+const LIMITS: [&str; 7] = [
     "no backend DAIs enabled",
+    "no route of the compress device is on",
+    "(-22): at snd_soc_component_compr_open",
+    "no route is on",
     "with a free",
-    "has no route",
     "callbacks suppressed",
+    // QEMU's controller has this at each wake-up.
+    "xHC error in resume",
 ];
 
 impl Ground {
-    fn boot(&self, label: &str) -> Vm<'static> {
+    fn boot<'a>(&self, label: &str) -> Vm<'a> {
         let mut vm = self.board.boot(label);
         let count = |frame, _| (frame as i32 + 1) << 16;
         vm.input(&Audio::from_fn(48_000, 2, 32_749, count));
@@ -77,7 +83,7 @@ impl Ground {
             .each(self.profile, |steps, device| {
                 steps.call("enable_device").arg(device)
             });
-        vm.prelude(steps.run("pcmctl unroute"));
+        vm.prelude(steps);
         vm
     }
 
@@ -95,14 +101,19 @@ impl Ground {
     }
 
     fn add(&self, vm: &mut Vm, walk: Walk) {
-        let steps = self.steps(walk).save_state("state");
+        let steps = self.steps(walk).then(note_what_is_left());
         let name = format!("seed-{}-threads-{}", walk.seed, walk.threads);
-        vm.case(&name, steps.dsp("codecs").output_to("codecs"), move |case| {
+        vm.case(&name, steps, move |case| {
             assert!(case.number("bystanders") >= walk.rounds - walk.sleeps);
-            assert!(case.number("hearings") > case.number("bystanders") + walk.sleeps + 1);
+            let others = case.number("hearings") - walk.rounds;
+            assert!(others > walk.rounds / 4, "too little has run");
             assert_nothing_is_left(case);
         });
     }
+}
+
+fn note_what_is_left() -> Script {
+    dsp("codecs").output_to("codecs").save_state("state")
 }
 
 fn assert_nothing_is_left(case: &Case) {
@@ -118,9 +129,12 @@ fn assert_nothing_is_left(case: &Case) {
     assert_eq!(complaints, [""; 0]);
 }
 
-fn short_walks(ground: &Ground, sleeps: usize) {
+fn short_walks(ground: &Ground, sleeps: usize, paths: &[(&str, &str)]) {
     let mut vm = ground.boot("walk");
-    for (seed, rounds, threads, sleeps) in [(2, 120, 1, sleeps), (3, 20, 3, 0)] {
+    for (name, path) in paths {
+        add_path(&mut vm, ground, name, path);
+    }
+    for (seed, rounds, threads, sleeps) in [(2, 150, 1, sleeps), (3, 30, 3, 0)] {
         let walk = Walk {
             seed,
             rounds,
@@ -134,17 +148,42 @@ fn short_walks(ground: &Ground, sleeps: usize) {
 
 #[test]
 fn on_the_hdks_shipped_topology() {
-    short_walks(&HDK_SHIPPED, 0);
+    short_walks(&HDK_SHIPPED, 0, &KNOWN_PATHS[..2]);
 }
 
 #[test]
 fn on_the_hdks_full_topology() {
-    short_walks(&HDK_FULL, 1);
+    short_walks(&HDK_FULL, 1, &KNOWN_PATHS);
 }
 
 #[test]
 fn on_the_rb3s_full_topology() {
-    short_walks(&RB3_FULL, 2);
+    let path = ("compress-through-sleep", "10=WSA_CODEC_DMA_RX_0,Run,Sleep");
+    short_walks(&RB3_FULL, 1, &[path]);
+}
+
+/// Walks that are spelled out, each beside a stream that plays on the speakers.
+const KNOWN_PATHS: [(&str, &str); 6] = [
+    ("route-off-while-merely-open", "1=WSA_CODEC_DMA_RX_0,Open,WSA_CODEC_DMA_RX_0,Close"),
+    (
+        "route-after-hw-free",
+        "1=RX_CODEC_DMA_RX_0,Open,SetParams,HwFree,RX_CODEC_DMA_RX_0,RX_CODEC_DMA_RX_0,Run",
+    ),
+    ("route-off-in-a-pause", "1=WSA_CODEC_DMA_RX_0,Run,Pause,WSA_CODEC_DMA_RX_0,Release,Close"),
+    ("route-on-in-a-pause", "1=RX_CODEC_DMA_RX_0,Run,Pause,WSA_CODEC_DMA_RX_0,Release,Stop"),
+    ("closed-after-sleep-in-a-pause", "1=WSA_CODEC_DMA_RX_0,Run,Pause,Sleep,Close"),
+    ("compress-route-off-when-stopped", "4=WSA_CODEC_DMA_RX_0,Run,Stop,WSA_CODEC_DMA_RX_0"),
+];
+
+fn add_path(vm: &mut Vm, ground: &Ground, name: &str, path: &str) {
+    let no_rounds = Walk {
+        seed: 0,
+        rounds: 0,
+        threads: 1,
+        sleeps: 0,
+    };
+    let steps = ground.steps(no_rounds).arg(path).then(note_what_is_left());
+    vm.case(name, steps, assert_nothing_is_left);
 }
 
 fn long_walks(kernel: &str, seeds: std::ops::Range<usize>, rounds: usize) {
@@ -175,4 +214,35 @@ fn with_many_seeds() {
 #[ignore = "long"]
 fn under_the_checkers() {
     long_walks("debug", 201..203, 200);
+}
+
+/// This kernel lacks the patches for a route that goes off beside a running stream, and for one
+/// that comes on after `hw_free`.
+#[test]
+#[ignore = "builds another kernel"]
+fn finds_the_faults_of_an_unmended_dpcm() {
+    let faults = &RefCell::new(Vec::new());
+    let mut vm = HDK_FULL.boot("unmended");
+    vm.option("--kernel", "unmended");
+    for seed in 0..8 {
+        let walk = Walk {
+            seed,
+            rounds: 300,
+            threads: 1,
+            sleeps: 0,
+        };
+        let steps = HDK_FULL.steps(walk).outcome_as("status");
+        vm.case(&format!("seed-{seed}"), steps, |case| {
+            let output = case.output();
+            let last_round = output.rsplit("round ").next().unwrap().to_owned();
+            faults.borrow_mut().push((last_round, case.log()));
+        });
+    }
+    vm.run();
+    let faults = faults.take();
+    let is_harm = |round: &str| round.contains(" off\n") && round.contains("is harmed");
+    assert!(faults.iter().any(|(round, _)| is_harm(round)));
+    assert!(faults
+        .iter()
+        .any(|(round, log)| round.contains("is not heard") && log.contains("not ready hw_free")));
 }

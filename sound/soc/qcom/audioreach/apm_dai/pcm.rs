@@ -220,15 +220,10 @@ impl Pcm {
         }
         self.started = true;
         self.graph.start()?;
-        self.set_time_running(true);
+        self.time.run(&self.graph, &self.endpoint.inbox);
         // The first reading has the link position count from now.
         self.link_position();
         Ok(())
-    }
-
-    fn set_time_running(&mut self, running: bool) {
-        self.time
-            .set_running(running, &self.graph, &self.endpoint.inbox);
     }
 
     fn frame_microseconds(&self) -> u32 {
@@ -280,7 +275,7 @@ impl Pcm {
     fn stop(&mut self) {
         self.graph.stop();
         self.started = false;
-        self.set_time_running(false);
+        self.time.halt(&self.graph, &self.endpoint.inbox);
         if let Some(transport) = self.transport() {
             transport.stopped();
         }
@@ -363,7 +358,7 @@ impl Pcm {
     fn pause(&mut self) -> Result {
         match (self.graph.pause()?, &mut self.transfer) {
             (Paused::Flowing, Some(transfer)) => transfer.transport.pause_refused(&mut self.graph),
-            _ => self.set_time_running(false),
+            _ => self.time.halt(&self.graph, &self.endpoint.inbox),
         }
         Ok(())
     }

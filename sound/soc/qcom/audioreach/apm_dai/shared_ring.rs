@@ -343,8 +343,12 @@ impl Transport for SharedRing {
         let age = self.timestamp.map_or(0, age);
         let moved = self.laps.position() + bytes_in(age.into(), buffers.bytes_per_second());
         let end = self.end.map_or(u64::MAX, |(end, _)| end);
-        let at_link = moved.saturating_sub(moment.in_flight).min(end);
-        self.at_link = self.at_link.max(at_link);
+        let at_link = if moment.is_halted {
+            self.laps.position()
+        } else {
+            moved.saturating_sub(moment.in_flight)
+        };
+        self.at_link = self.at_link.max(at_link.min(end));
         self.at_link
     }
 

@@ -4,7 +4,10 @@
 
 use crate::inbox::Inbox;
 use audioreach_apm::Graph;
-use audioreach_core::ring::Stopwatch;
+use audioreach_core::{
+    compress::Unrouted,
+    ring::Stopwatch, //
+};
 
 /// When a transport is asked where its audio is. Times are microseconds of the stream's own.
 #[derive(Clone, Copy)]
@@ -12,10 +15,16 @@ pub(crate) struct Moment {
     pub(crate) now: u64,
     /// When the DSP's last notice came.
     pub(crate) last_notice: u64,
+    /// Whether the stream is stopped or paused. What was in flight has then been played.
+    pub(crate) is_halted: bool,
     /// Whether the transport has seen every notice.
     pub(crate) is_up_to_date: bool,
     /// The bytes of playback that the DSP takes before it plays the first of them.
     pub(crate) in_flight: u64,
+}
+
+fn routed(time: u64, unrouted: Unrouted) -> u64 {
+    time.saturating_sub(unrouted.in_all)
 }
 
 /// Leaves out pauses, and the time that the graph waits for a route.
@@ -23,22 +32,23 @@ pub(crate) struct Moment {
 pub(crate) struct StreamTime(Stopwatch);
 
 impl StreamTime {
-    pub(crate) fn set_running(&mut self, running: bool, graph: &Graph, inbox: &Inbox) {
-        let unrouted = graph.time_without_a_route().in_all;
-        let now = inbox.now().saturating_sub(unrouted);
-        if running {
-            self.0.run(now);
-        } else {
-            self.0.halt(now);
-        }
+    pub(crate) fn run(&mut self, graph: &Graph, inbox: &Inbox) {
+        self.0.run(routed(inbox.now(), graph.time_without_a_route()));
+    }
+
+    /// The audio in flight plays on for a moment, and the time goes on with it.
+    pub(crate) fn halt(&mut self, graph: &Graph, inbox: &Inbox) {
+        let now = routed(inbox.now(), graph.time_without_a_route());
+        self.0.halt(now + u64::from(graph.in_flight_microseconds()));
     }
 
     #[inline]
     pub(crate) fn moment(&self, graph: &Graph, inbox: &Inbox, in_flight: u64) -> Moment {
-        let unrouted = graph.time_without_a_route().in_all;
-        let own = |time: u64| self.0.shows(time.saturating_sub(unrouted));
+        let (unrouted, is_halted) = (graph.time_without_a_route(), self.0.is_halted());
+        let own = |time| self.0.shows(routed(time, unrouted));
         Moment {
-            now: own(inbox.now()),
+            now: own(if is_halted { u64::MAX } else { inbox.now() }),
+            is_halted,
             last_notice: own(inbox.last_arrival()),
             is_up_to_date: inbox.is_quiet(),
             in_flight,

@@ -362,7 +362,7 @@ impl Transport for Writer {
             .get_or_insert_with(|| Playhead::new(taken, taken + moment.in_flight, moment.now));
         playhead.follow(taken, moment.last_notice);
         let limit = match self.ring.next_return() {
-            Some(end) if moment.is_up_to_date => end.max(taken),
+            Some(end) if moment.is_up_to_date && !moment.is_halted => end.max(taken),
             _ => sent + moment.in_flight,
         };
         let taken = playhead.read(moment.now, buffers.bytes_per_second(), limit);

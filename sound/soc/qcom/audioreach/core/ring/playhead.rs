@@ -29,11 +29,16 @@ impl Stopwatch {
         self.last_halt.end = self.last_halt.end.min(now);
     }
 
-    pub fn halt(&mut self, now: u64) {
-        if self.last_halt.end != u64::MAX {
+    /// Halts at `time`, which may be yet to come.
+    pub fn halt(&mut self, time: u64) {
+        if !self.is_halted() {
             self.lost += self.last_halt.end.saturating_sub(self.last_halt.start);
-            self.last_halt = now..u64::MAX;
+            self.last_halt = time..u64::MAX;
         }
+    }
+
+    pub fn is_halted(&self) -> bool {
+        self.last_halt.end == u64::MAX
     }
 
     /// Returns what the watch showed at `time`, which may lie before the last halt.

@@ -184,7 +184,7 @@ fn playback_ignores_an_earlier_run_and_notices_a_skipped_buffer() {
 fn capture_joins_short_buffers_and_never_overwrites_unread_audio() {
     for seed in 0..200 {
         let mut rng = Rng::with_seed(seed);
-        let geometry = geometry(&mut rng);
+        let geometry = geometry(&mut rng).with_dsp_frame(rng.usize(1..50));
         let mut capture = Capture::new(geometry, Sequence::default());
         if seed % 2 == 1 {
             capture.become_cautious();
@@ -222,6 +222,75 @@ fn capture_joins_short_buffers_and_never_overwrites_unread_audio() {
             }
         }
         assert!(read == recorded && read > 0, "seed {seed}");
+    }
+}
+
+#[test]
+fn each_capture_buffer_ends_with_the_dsp_frame_in_which_a_period_does() {
+    for seed in 0..200 {
+        let mut rng = Rng::with_seed(seed);
+        let geometry = geometry(&mut rng).with_dsp_frame(rng.usize(1..50));
+        let (period, dsp_frame) = (geometry.period(), geometry.dsp_frame());
+        let mut capture = Capture::new(geometry, Sequence::default());
+        let (mut queue, mut recorded) = (VecDeque::new(), 0);
+        for periods in 1..100 {
+            queue.extend(std::iter::from_fn(|| capture.next_buffer()));
+            let Some((token, Place::Spare(range))) = queue.pop_front() else {
+                panic!("seed {seed} starves the DSP");
+            };
+            assert_eq!(range.start % BUFFER_ALIGNMENT, 0);
+            assert!(range.end <= Capture::spare_size(&geometry));
+            let size = range.len() / dsp_frame * dsp_frame;
+            recorded += size;
+            assert_eq!(capture.next_return(), recorded as u64, "seed {seed}");
+            capture.returned(token, size as u32).unwrap();
+            while capture.deliver(u64::MAX).is_some() {}
+            let end = periods * period;
+            assert!((end..end + dsp_frame).contains(&recorded), "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn a_playhead_moves_with_time_and_waits_at_its_limit() {
+    let mut playhead = Playhead::new(0, 100, 1000);
+    assert_eq!(playhead.read(1500, 1_000_000, 2000), 600);
+    assert_eq!(playhead.read(9000, 1_000_000, 2000), 2000);
+    assert_eq!(playhead.read(9100, 1_000_000, 4000), 2100);
+    playhead.follow(0, 5);
+    assert_eq!(playhead.read(9200, 1_000_000, 4000), 2200);
+    playhead.follow(2000, 9150);
+    assert_eq!(playhead.read(9200, 1_000_000, 4000), 2050);
+}
+
+#[test]
+fn a_stopwatch_leaves_its_halts_out() {
+    let mut watch = Stopwatch::default();
+    watch.run(100);
+    watch.halt(150);
+    assert_eq!([120, 150, 900].map(|time| watch.shows(time)), [20, 50, 50]);
+    watch.run(1000);
+    assert_eq!([120, 900, 1010].map(|time| watch.shows(time)), [20, 50, 60]);
+    watch.halt(1100);
+    watch.run(1050);
+    assert_eq!(watch.shows(1200), 250, "a halt that never began");
+}
+
+#[test]
+fn the_dsps_clock_is_found_whatever_its_origin_and_after_a_leap() {
+    for seed in 0..100 {
+        let mut rng = Rng::with_seed(seed);
+        let mut clock = DspClock::default();
+        for leap in 0..3 {
+            let origin = rng.u32(..);
+            let errors = (0..400).map(|frame: u64| {
+                let (written, age) = (1000 * (400 * leap + frame), rng.u32(..1000));
+                let timestamp = origin.wrapping_add(written as u32);
+                let found = clock.age(timestamp, written + u64::from(age), 1000);
+                found.abs_diff(age)
+            });
+            assert!(errors.skip(300).max() < Some(60), "seed {seed}");
+        }
     }
 }
 
