@@ -15,7 +15,7 @@ use crate::{
 const MILLISECOND: i64 = 1000;
 
 fn noise() -> Audio {
-    soft_noise(1, 3 * 48_000)
+    soft_noise(1, 4 * 48_000)
 }
 
 fn boot(label: &str, board: &str) -> Vm<'static> {
@@ -160,7 +160,15 @@ fn every_period_is_reported_within_a_dsp_frame() {
 
 #[test]
 #[ignore = "long"]
-fn the_delay_is_true_with_frames_of_any_length() {
+fn the_delay_is_true_at_any_rate_and_with_frames_of_any_length() {
+    let mut vm = boot_full();
+    for (name, route) in ENDPOINTS {
+        for (rate, period) in [(8000, 512), (22_050, 1024), (96_000, 4096), (192_000, 2048)] {
+            add_delay(&mut vm, name, route, rate, period);
+        }
+    }
+    vm.run();
+
     let mut vm = boot("frames", REFERENCE);
     vm.option("--topology", topology("frames"));
     for device in 0..8 {

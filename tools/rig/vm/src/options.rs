@@ -18,7 +18,8 @@ Boots a board under QEMU with a mock DSP, and runs the command, or a shell, once
   --stack rust|c            whose AudioReach drivers to load
   --machine rust|c          whose machine driver; by default that of the stack
   --kernel NAME             release; debug, with KASAN, lockdep and CFI; faults; builtin;
-                            no-revocation, without the last patch; or stock, without any
+                            no-revocation, without the last patch; unmended, without two fixes
+                            of DPCM; or stock, without any
   --boot direct|uefi        through UEFI, the guest has DMI
   --package FILE            boot the kernel and modules of a package from `make deb` instead
   --board NAME              qcs6490-rb3gen2, qcs6490-dragon-q6a, qcs6490-rubikpi3, qcm6490-idp,
@@ -141,6 +142,7 @@ impl Options {
                         "faults",
                         "builtin",
                         "no-revocation",
+                        "unmended",
                         "stock",
                     ];
                     options.kernel = choose(parser, &kernels.map(|name| (name, name)))?

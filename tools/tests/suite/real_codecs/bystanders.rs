@@ -43,7 +43,7 @@ fn assert_clip_was_heard(case: &Case) {
 fn on_a_shipped_topology() {
     let mut vm = boot_hdk("shipped");
     vm.file("clip.wav", &clip().to_wav(16))
-        .functions("has_injected_a_fault() { dspctl log | grep -q ^fault; }");
+        .functions("has_injected_a_fault() { dspctl log | grep -q ^fault; }\n");
 
     let seek = |steps: Offload, _| steps.seek(0).fill().start().stop();
     let seeks = offload().open().load("clip.wav").params().each(0..60, seek);
@@ -65,7 +65,7 @@ fn on_a_shipped_topology() {
 
     // DPCM puts the start off while it closes the headphones, and by then it has said yes.
     let slow_switch = script()
-        .fault(Fault::Delay.on("close").ms(1500))
+        .fault(Fault::Delay.on("close").after(1).ms(1500))
         .then(pcm().switch_off(headphones(1)))
         .in_background();
     let steps = pcm()
@@ -107,17 +107,17 @@ fn on_a_shipped_topology() {
 #[test]
 fn with_more_streams_than_a_mixer_has_inputs() {
     let mut vm = boot_hdk("many");
-    vm.option("--topology", topology("scaled-10x"));
+    vm.option("--topology", topology("twelve-players"));
     let silent = |steps: Pcm, device| steps.open(speakers(device).playing("silence").manual());
 
     let steps = pcm()
-        .each(1..12, silent)
+        .each(3..13, silent)
         .open(speakers(0).playing("clip"))
-        .each(1..12, |steps, device| steps.select(speakers(device)).close())
+        .each(3..13, |steps, device| steps.select(speakers(device)).close())
         .select(speakers(0))
         .write_rest()
         .drain();
-    vm.case("the-last-of-twelve-plays", steps, |case| {
+    vm.case("the-last-of-eleven-plays", steps, |case| {
         assert_clip_was_heard(case);
         assert_eq!(case.complaints(), [""; 0]);
     });
@@ -127,10 +127,10 @@ fn with_more_streams_than_a_mixer_has_inputs() {
         .open(speakers(0).playing("clip").period(9600))
         .write_rest()
         .start()
-        .each(1..8, |steps, device| silent(steps, device).fill().start())
-        .then(silent(pcm(), 8).fill().start().outcome_as("ninth").close())
+        .each(3..10, |steps, device| silent(steps, device).fill().start())
+        .then(silent(pcm(), 10).fill().start().outcome_as("ninth").close())
         .dsp("clock go")
-        .each(1..8, |steps, device| steps.select(speakers(device)).close())
+        .each(3..10, |steps, device| steps.select(speakers(device)).close())
         .select(speakers(0))
         .drain();
     vm.case("the-ninth-start-fails-alone", steps, |case| {

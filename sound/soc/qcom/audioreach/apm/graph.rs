@@ -117,6 +117,14 @@ impl Graph {
         self.card.read(|readings| readings.source_format(self.id()))
     }
 
+    /// Returns the rate of the first graph that is set up and has a route to or from this one.
+    pub fn neighbours_rate(&self) -> Option<u32> {
+        self.card.read(|readings| {
+            let mut neighbours = readings.neighbours(self.id());
+            neighbours.find_map(|graph| Some(readings.format(graph)?.rate))
+        })
+    }
+
     /// Returns whether the graph is set up, so that it can start.
     pub fn is_configured(&self) -> bool {
         self.card.read(|readings| readings.is_set_up(self.id()))

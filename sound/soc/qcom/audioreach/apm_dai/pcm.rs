@@ -119,6 +119,8 @@ pub(crate) struct Pcm {
     /// The tokens of buffers, while there is no transport to have them.
     sequence: Sequence,
     time: StreamTime,
+    /// The bytes that a resampler holds, on the routes that the stream last started with.
+    resampling: u64,
 }
 
 impl Pcm {
@@ -201,6 +203,7 @@ impl Pcm {
             started_at: None,
             sequence: Sequence::default(),
             time: StreamTime::default(),
+            resampling: 0,
         };
         pcm.trace(c"open");
         Ok((pcm, hardware))
@@ -220,6 +223,12 @@ impl Pcm {
         }
         self.started = true;
         self.graph.start()?;
+        if let (Some(Transfer { buffers, .. }), Some(rate)) =
+            (&self.transfer, self.graph.neighbours_rate())
+        {
+            let time = ring::resampling_time([buffers.format.rate, rate]);
+            self.resampling = ring::bytes_in(time, buffers.bytes_per_second());
+        }
         self.time.run(&self.graph, &self.endpoint.inbox);
         // The first reading has the link position count from now.
         self.link_position();
@@ -387,7 +396,7 @@ impl Pcm {
     /// Sets the graph up. Parameters are not rolled back, so a failure leaves it closed.
     fn set_up_or_close(&mut self) -> Result {
         self.stop();
-        self.started_at = None;
+        (self.started_at, self.resampling) = (None, 0);
         self.set_up().inspect_err(|_| self.graph.close())
     }
 }
@@ -508,11 +517,16 @@ impl Stream for Pcm {
             .time
             .moment(&self.graph, &self.endpoint.inbox, self.in_flight());
         let Transfer { transport, buffers } = self.transfer.as_mut()?;
-        Some(transport.link_position(buffers, moment))
+        let position = transport.link_position(buffers, moment);
+        Some(match self.direction {
+            Direction::Playback => position.saturating_sub(self.resampling),
+            Direction::Capture => position + self.resampling,
+        })
     }
 
     fn link_time_accuracy(&self) -> Option<Delta> {
-        (self.mode == Mode::SharedRing).then(|| Delta::from_micros(self.frame_microseconds().into()))
+        (self.mode == Mode::SharedRing)
+            .then(|| Delta::from_micros(self.frame_microseconds().into()))
     }
 
     fn ring_limits(&self) -> RingLimits {

@@ -33,7 +33,8 @@ pub(crate) struct StreamTime(Stopwatch);
 
 impl StreamTime {
     pub(crate) fn run(&mut self, graph: &Graph, inbox: &Inbox) {
-        self.0.run(routed(inbox.now(), graph.time_without_a_route()));
+        self.0
+            .run(routed(inbox.now(), graph.time_without_a_route()));
     }
 
     /// The audio in flight plays on for a moment, and the time goes on with it.

@@ -56,6 +56,18 @@ pub fn bytes_in(time: u64, bytes_per_second: u64) -> u64 {
     time.saturating_mul(bytes_per_second) / MICROSECONDS
 }
 
+/// Returns how much audio a resampler holds back between two rates.
+///
+/// The firmware's holds 1.8 ms between 44.1 and 48 kHz, and 4 ms between 8 and 48 kHz.
+pub fn resampling_time(rates: [u32; 2]) -> u64 {
+    const FILTER_FRAMES: u64 = 22;
+    const BUFFERING: u64 = 1300;
+    if rates[0] == rates[1] {
+        return 0;
+    }
+    BUFFERING + FILTER_FRAMES * MICROSECONDS / u64::from(rates[0].min(rates[1]).max(1))
+}
+
 /// A position that moves at the stream's rate from where the DSP last reported it.
 pub struct Playhead {
     /// The last report.
