@@ -158,9 +158,10 @@ pub trait Stream: Send + Unpin + 'static {
     }
 
     /// Returns the bytes that have left the hardware, or reached it, by now. It may lie on either
-    /// side of the position, which has just been read.
+    /// side of the position.
     ///
-    /// If there is one, it gives the delay in place of [`Stream::lead`] and the latency.
+    /// A program that asks for the delay gets it from this, in place of [`Stream::lead`] and the
+    /// latency.
     fn link_position(&mut self) -> Option<u64> {
         None
     }
@@ -219,7 +220,6 @@ impl<T: Platform> Ops<T> {
             driver.ack = Some(Self::ack);
             driver.pointer = Some(Self::pointer);
             driver.delay = Some(Self::delay);
-            driver.set_signed_delay(1);
             driver.get_time_info = Some(Self::get_time_info);
             if T::CHANNEL_MAPS.is_some() {
                 driver.pcm_new = Some(channel_maps::Controls::<T>::pcm_new);
@@ -270,6 +270,7 @@ impl<T: Platform> Ops<T> {
                 (*runtime).private_data =
                     KBox::into_raw(Pin::into_inner_unchecked(substream)).cast();
                 (*runtime).transfer_sleep = Some(Self::sleep);
+                (*runtime).delay_now = Some(Self::delay_now);
                 // ASoC skips `close` when opening fails late.
                 (*runtime).private_free = Some(Self::release);
             }
@@ -282,6 +283,7 @@ impl<T: Platform> Ops<T> {
         unsafe {
             (*runtime).private_free = None;
             (*runtime).transfer_sleep = None;
+            (*runtime).delay_now = None;
             drop(KBox::<Substream<T::Stream>>::from_raw(
                 (*runtime).private_data.cast(),
             ));
@@ -349,6 +351,11 @@ impl<T: Platform> Ops<T> {
     unsafe extern "C" fn delay(_: RawComponent, raw: RawSubstream) -> bindings::snd_pcm_sframes_t {
         // SAFETY: The substream is open.
         unsafe { Self::substream(raw) }.delay()
+    }
+
+    unsafe extern "C" fn delay_now(raw: RawSubstream) -> bindings::snd_pcm_sframes_t {
+        // SAFETY: The substream is open.
+        unsafe { Self::substream(raw) }.delay_now()
     }
 
     unsafe extern "C" fn get_time_info(

@@ -78,8 +78,8 @@ struct State<S> {
 pub(super) struct Substream<S: Stream> {
     raw: RawSubstream,
     waker: Waker,
-    /// The frames that ALSA adds to those in the ring, as of the last position that it was told.
-    delay: Atomic<i32>,
+    /// The latency and [`Stream::lead`] in frames, as of the last position that ALSA was told.
+    delay: Atomic<u32>,
     #[pin]
     ring: Opaque<bindings::snd_dma_buffer>,
     /// Written while the substream is being opened, and then read by ALSA alone.
@@ -238,9 +238,7 @@ impl<S: Stream> Substream<S> {
         let (period, ring) = (period as u64 * frame, ring as u64 * frame);
         let mut state = self.state.lock();
         let latency = (u64::from(state.latency_us) * u64::from(rate) / 1_000_000) as u32;
-        self.delay.store(latency as i32, Relaxed);
-        // SAFETY: ALSA reads a position, and so writes the delay, only while the stream runs.
-        unsafe { (*runtime).delay = self.delay() };
+        self.delay.store(latency, Relaxed);
         state.progress = Progress {
             frame,
             rate,
@@ -271,12 +269,9 @@ impl<S: Stream> Substream<S> {
         }
         // SAFETY: The stream lock is held.
         let reports = trigger == Trigger::Pause && unsafe { self.may_report_pause(&mut state) };
-        self.update_delay(&mut state);
         drop(state);
-        // SAFETY: The stream lock is held, and protects the delay and the time of the last reading.
+        // SAFETY: The stream lock is held, and protects the time of the last reading.
         unsafe {
-            // ALSA does not ask for the delay in a pause.
-            (*self.runtime()).delay = self.delay();
             if reports {
                 // ALSA has just dated its last reading far back, and would infer a lost lap.
                 let last_reading = &raw mut (*self.runtime()).hw_ptr_jiffies;
@@ -441,29 +436,32 @@ impl<S: Stream> Substream<S> {
             self.waker.wake();
         }
         progress.reported += moved.min(longest_step);
+        let lead = stream.lead().checked_div(progress.frame).unwrap_or(0);
+        self.delay
+            .store(progress.latency.saturating_add(lead as u32), Relaxed);
         let offset = progress.reported.checked_rem(progress.ring);
         let frames = offset.and_then(|offset| offset.checked_div(progress.frame));
-        self.update_delay(&mut state);
         frames.map_or(XRUN, |frames| frames as bindings::snd_pcm_uframes_t)
     }
 
-    fn update_delay(&self, state: &mut State<S>) {
-        let (Some(stream), progress) = (&mut state.stream, &state.progress) else {
-            return;
-        };
-        let (bytes, latency) = match (stream.link_position(), self.direction()) {
-            (Some(link), Direction::Playback) => (progress.reported.wrapping_sub(link), 0),
-            (Some(link), Direction::Capture) => (link.wrapping_sub(progress.reported), 0),
-            (None, _) => (stream.lead(), progress.latency),
-        };
-        let frames = (bytes as i64).checked_div(progress.frame as i64);
-        let frames = frames.unwrap_or(0) as i32;
-        self.delay
-            .store(frames.saturating_add_unsigned(latency), Relaxed);
+    pub(super) fn delay(&self) -> bindings::snd_pcm_sframes_t {
+        u64::from(self.delay.load(Relaxed)).try_into().unwrap_or(0)
     }
 
-    pub(super) fn delay(&self) -> bindings::snd_pcm_sframes_t {
-        self.delay.load(Relaxed) as bindings::snd_pcm_sframes_t
+    /// Returns the frames from ALSA's hardware pointer to the hardware, which may be ahead of it.
+    pub(super) fn delay_now(&self) -> bindings::snd_pcm_sframes_t {
+        let State {
+            stream, progress, ..
+        } = &mut *self.state.lock();
+        let Some(link) = stream.as_mut().and_then(S::link_position) else {
+            return self.delay();
+        };
+        let bytes = match self.direction() {
+            Direction::Playback => progress.reported.wrapping_sub(link),
+            Direction::Capture => link.wrapping_sub(progress.reported),
+        };
+        let frames = (bytes as i64).checked_div(progress.frame as i64);
+        frames.unwrap_or(0) as bindings::snd_pcm_sframes_t
     }
 
     pub(super) fn link_time(&self) -> Option<LinkTime> {

@@ -10,7 +10,10 @@ use crate::{
         self,
         SharedRing, //
     },
-    timing::StreamTime,
+    timing::{
+        Moment,
+        StreamTime, //
+    },
     transport::{
         Application,
         Buffers,
@@ -171,8 +174,11 @@ impl Pcm {
                 channels: (1, MAX_CHANNELS as u32),
             },
             batch: mode != Mode::SharedRing,
-            // The link position has it.
-            latency_us: 0,
+            // That of playback follows the routes, and is part of the lead.
+            latency_us: match direction {
+                Direction::Playback => 0,
+                Direction::Capture => graph.latency_microseconds(),
+            },
             period_alignment: DataPort::ALIGNMENT,
             // A shorter read would come back empty, and a shorter ring be lapped unseen.
             min_period_us: graph.topology().frame_microseconds(dai_id),
@@ -249,7 +255,8 @@ impl Pcm {
     }
 
     fn serve(&mut self, application: Application) -> Result<Option<Delta>> {
-        if self.transport().is_some_and(|transport| transport.is_dry()) {
+        // Any other stream has an xrun when it runs dry.
+        if self.free_running && self.transport().is_some_and(|transport| transport.is_dry()) {
             // A reading keeps the time in which the DSP was dry out of the link position.
             self.link_position();
         }
@@ -512,16 +519,22 @@ impl Stream for Pcm {
         }
     }
 
+    fn lead(&self) -> u64 {
+        match (&self.transfer, self.mode) {
+            (Some(transfer), Mode::Write) => transfer.transport.lead() + self.in_flight(),
+            _ => self.in_flight(),
+        }
+    }
+
     fn link_position(&mut self) -> Option<u64> {
-        let moment = self
-            .time
-            .moment(&self.graph, &self.endpoint.inbox, self.in_flight());
+        let (graph, inbox) = (&self.graph, &self.endpoint.inbox);
+        let moment = Moment {
+            in_flight: self.in_flight(),
+            resampling: self.resampling,
+            ..self.time.moment(graph, inbox)
+        };
         let Transfer { transport, buffers } = self.transfer.as_mut()?;
-        let position = transport.link_position(buffers, moment);
-        Some(match self.direction {
-            Direction::Playback => position.saturating_sub(self.resampling),
-            Direction::Capture => position + self.resampling,
-        })
+        Some(transport.link_position(buffers, moment))
     }
 
     fn link_time_accuracy(&self) -> Option<Delta> {

@@ -123,14 +123,15 @@ impl Transport for Reader {
 
     fn link_position(&mut self, buffers: &Buffers, moment: Moment) -> u64 {
         let received = self.ring.received();
+        let recorded = received + moment.resampling;
         let playhead = self
             .playhead
-            .get_or_insert_with(|| Playhead::new(received, received, moment.now));
-        playhead.follow(received, moment.last_notice);
+            .get_or_insert_with(|| Playhead::new(recorded, received, moment.now));
+        playhead.follow(recorded, moment.last_notice);
         let limit = if moment.is_up_to_date {
-            self.ring.next_return()
+            self.ring.next_return() + moment.resampling
         } else {
-            received + buffers.geometry.size() as u64
+            recorded + buffers.geometry.size() as u64
         };
         playhead.read(moment.now, buffers.bytes_per_second(), limit)
     }

@@ -348,6 +348,11 @@ impl Transport for SharedRing {
         } else {
             moved.saturating_sub(moment.in_flight)
         };
+        let at_link = match self.direction {
+            Direction::Playback => at_link.saturating_sub(moment.resampling),
+            Direction::Capture if at_link == 0 => 0,
+            Direction::Capture => at_link + moment.resampling,
+        };
         self.at_link = self.at_link.max(at_link.min(end));
         self.at_link
     }

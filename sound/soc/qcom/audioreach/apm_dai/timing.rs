@@ -21,6 +21,8 @@ pub(crate) struct Moment {
     pub(crate) is_up_to_date: bool,
     /// The bytes of playback that the DSP takes before it plays the first of them.
     pub(crate) in_flight: u64,
+    /// The bytes that a resampler holds besides, in either direction and also in a pause.
+    pub(crate) resampling: u64,
 }
 
 fn routed(time: u64, unrouted: Unrouted) -> u64 {
@@ -43,8 +45,8 @@ impl StreamTime {
         self.0.halt(now + u64::from(graph.in_flight_microseconds()));
     }
 
-    #[inline]
-    pub(crate) fn moment(&self, graph: &Graph, inbox: &Inbox, in_flight: u64) -> Moment {
+    /// Returns the present moment, of a stream that has no audio on its way.
+    pub(crate) fn moment(&self, graph: &Graph, inbox: &Inbox) -> Moment {
         let (unrouted, is_halted) = (graph.time_without_a_route(), self.0.is_halted());
         let own = |time| self.0.shows(routed(time, unrouted));
         Moment {
@@ -52,7 +54,8 @@ impl StreamTime {
             is_halted,
             last_notice: own(inbox.last_arrival()),
             is_up_to_date: inbox.is_quiet(),
-            in_flight,
+            in_flight: 0,
+            resampling: 0,
         }
     }
 }

@@ -241,6 +241,11 @@ pub(crate) trait Transport: Send {
     /// Returns the bytes played or recorded.
     fn position(&mut self, buffers: &Buffers) -> u64;
 
+    /// See [`kernel::sound::soc::platform::Stream::lead`].
+    fn lead(&self) -> u64 {
+        0
+    }
+
     /// See [`kernel::sound::soc::platform::Stream::link_position`].
     fn link_position(&mut self, buffers: &Buffers, _: Moment) -> u64 {
         self.position(buffers)

@@ -258,11 +258,13 @@ impl Transport for Writer {
             return Ok(());
         }
         self.end_stream(endpoint)?;
-        let copies = self.position.saturating_sub(self.ring.consumed());
-        wait_until_heard(buffers.duration_of((copies + in_flight) as usize), || {
-            self.take_notices(endpoint, buffers)?;
-            Ok(self.ending == Ending::Rendered)
-        })
+        wait_until_heard(
+            buffers.duration_of((self.lead() + in_flight) as usize),
+            || {
+                self.take_notices(endpoint, buffers)?;
+                Ok(self.ending == Ending::Rendered)
+            },
+        )
     }
 
     /// A stop does not tell how far into a buffer the DSP was. The rest is lost, not repeated.
@@ -353,20 +355,25 @@ impl Transport for Writer {
         self.position
     }
 
+    fn lead(&self) -> u64 {
+        self.position.saturating_sub(self.ring.consumed())
+    }
+
     fn link_position(&mut self, buffers: &Buffers, moment: Moment) -> u64 {
         let (consumed, sent) = (self.ring.consumed(), self.ring.sent());
+        let on_its_way = moment.in_flight + moment.resampling;
         // A buffer comes back with the DSP frame that has its end, and the start of the next.
         let taken = self.origin + buffers.geometry.in_dsp_frames(consumed - self.origin);
         let playhead = self
             .playhead
-            .get_or_insert_with(|| Playhead::new(taken, taken + moment.in_flight, moment.now));
+            .get_or_insert_with(|| Playhead::new(taken, taken + on_its_way, moment.now));
         playhead.follow(taken, moment.last_notice);
         let limit = match self.ring.next_return() {
             Some(end) if moment.is_up_to_date && !moment.is_halted => end.max(taken),
-            _ => sent + moment.in_flight,
+            _ => sent + on_its_way,
         };
         let taken = playhead.read(moment.now, buffers.bytes_per_second(), limit);
-        taken.saturating_sub(moment.in_flight)
+        taken.saturating_sub(on_its_way)
     }
 
     fn is_dry(&self) -> bool {
