@@ -527,6 +527,9 @@ impl Stream for Pcm {
     }
 
     fn link_position(&mut self) -> Option<u64> {
+        if !self.started {
+            return Some(self.position());
+        }
         let (graph, inbox) = (&self.graph, &self.endpoint.inbox);
         let moment = Moment {
             in_flight: self.in_flight(),
