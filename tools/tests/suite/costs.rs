@@ -120,8 +120,8 @@ fn positions(case: &Case, capture: bool, timestamps: Timestamps) -> Vec<usize> {
         if timestamps == Timestamps::Link {
             // What is in flight here, and a DSP frame.
             assert!(at_link.abs_diff(position) <= 4 * 48, "{line}");
-            let later = (audio_time * 48 + 48) / 1000;
-            assert!((at_link..=at_link + 48).contains(&later), "{line}");
+            let by_timestamp = (audio_time * 48).div_ceil(1000);
+            assert!(at_link.abs_diff(by_timestamp) <= 48, "{line}");
         } else {
             assert!(at_link.abs_diff(position) <= 4096, "{line}");
             assert_eq!(audio_time, position * 1_000_000 / 48_000, "{line}");

@@ -41,6 +41,7 @@ pub struct Capture {
     received: u64,
     /// What will have come back once the queued buffers are full.
     requested: u64,
+    buffers: usize,
     /// The distance between two buffers.
     stride: usize,
     /// Whether every buffer is a stride long, as older firmware needs.
@@ -58,6 +59,7 @@ impl Capture {
             delivered: 0,
             received: 0,
             requested: 0,
+            buffers: geometry.periods(),
             stride: Self::longest_buffer(&geometry),
             is_cautious: false,
         }
@@ -76,20 +78,13 @@ impl Capture {
     pub fn become_cautious(&mut self) {
         (self.oldest, self.filled, self.received) = (0, 0, self.delivered);
         (self.stride, self.is_cautious) = (self.geometry.cautious_read(), true);
+        self.buffers = (self.geometry.size() / self.stride).max(2);
     }
 
     /// Returns whether this is the oldest buffer, and has a size that the C drivers never send.
     pub fn is_bold(&self, token: u32) -> bool {
         self.sequence.is_oldest(token)
             && self.size_of(self.buffer(self.filled)) != self.geometry.cautious_read()
-    }
-
-    fn buffers(&self) -> usize {
-        if self.is_cautious {
-            (self.geometry.size() / self.stride).max(2)
-        } else {
-            self.geometry.periods()
-        }
     }
 
     pub fn delivered(&self) -> u64 {
@@ -108,8 +103,10 @@ impl Capture {
         }
     }
 
+    /// `age` is at most the number of buffers.
     fn buffer(&self, age: usize) -> usize {
-        (self.oldest + age) % self.buffers()
+        let index = self.oldest + age;
+        index.checked_sub(self.buffers).unwrap_or(index)
     }
 
     fn size_of(&self, buffer: usize) -> usize {
@@ -124,7 +121,7 @@ impl Capture {
     /// Returns the token and place of the next empty buffer, and counts it as queued.
     pub fn next_buffer(&mut self) -> Option<(u32, Place)> {
         let busy = self.filled + self.sequence.queued as usize;
-        let token = (busy < self.buffers()).then(|| self.sequence.upcoming())?;
+        let token = (busy < self.buffers).then(|| self.sequence.upcoming())?;
         if self.sequence.queued == 0 {
             self.requested = self.received;
         }
