@@ -5,12 +5,15 @@
 //! Its position moves with time, so that any player or recorder can hold the stream running. It
 //! waits for an application that ALSA would stop, so that one which sleeps causes no xrun.
 
-use crate::transport::{
-    Application,
-    Buffers,
-    Endpoint,
-    Transport,
-    WhenLate, //
+use crate::{
+    timing::Moment,
+    transport::{
+        Application,
+        Buffers,
+        Endpoint,
+        Transport,
+        WhenLate, //
+    },
 };
 use audioreach_apm::Graph;
 use kernel::{
@@ -86,7 +89,11 @@ impl Transport for Hostless {
         )))
     }
 
-    fn position(&mut self, _: &Buffers) -> u64 {
+    fn position(&mut self, _: &Endpoint, _: &Buffers) -> u64 {
+        self.position
+    }
+
+    fn link_position(&mut self, _: &Buffers, _: Moment) -> u64 {
         self.position
     }
 }

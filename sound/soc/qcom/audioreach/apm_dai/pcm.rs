@@ -403,7 +403,7 @@ impl Pcm {
     /// Sets the graph up. Parameters are not rolled back, so a failure leaves it closed.
     fn set_up_or_close(&mut self) -> Result {
         self.stop();
-        (self.started_at, self.resampling) = (None, 0);
+        (self.started_at, self.time, self.resampling) = (None, StreamTime::default(), 0);
         self.set_up().inspect_err(|_| self.graph.close())
     }
 }
@@ -508,13 +508,18 @@ impl Stream for Pcm {
             },
             in_flight: self.in_flight(),
         };
-        self.serve(application)
-            .or_else(|error| self.recover(error, application))
+        let has_watermark = self.mode == Mode::SharedRing && !self.endpoint.inbox.is_quiet();
+        let outcome = self.serve(application);
+        if has_watermark {
+            // The DSP's timestamp is fresh, so a reading relates its clock to the host's.
+            self.link_position();
+        }
+        outcome.or_else(|error| self.recover(error, application))
     }
 
     fn position(&mut self) -> u64 {
         match &mut self.transfer {
-            Some(Transfer { transport, buffers }) => transport.position(buffers),
+            Some(Transfer { transport, buffers }) => transport.position(&self.endpoint, buffers),
             None => 0,
         }
     }

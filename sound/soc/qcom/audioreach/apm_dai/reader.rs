@@ -117,7 +117,7 @@ impl Transport for Reader {
         Ok(None)
     }
 
-    fn position(&mut self, _: &Buffers) -> u64 {
+    fn position(&mut self, _: &Endpoint, _: &Buffers) -> u64 {
         self.ring.delivered()
     }
 

@@ -134,9 +134,16 @@ impl SharedRing {
     /// Returns when to look at a stream that has no watermarks, should its application not move.
     ///
     /// That is when the audio runs out, be it in a drain or an underrun, and before a lap is lost.
-    fn next_look(&mut self, buffers: &Buffers, application: Application) -> Delta {
+    fn next_look(
+        &mut self,
+        endpoint: &Endpoint,
+        buffers: &Buffers,
+        application: Application,
+    ) -> Delta {
         let most_of_the_ring = buffers.geometry.size() as u64 / 4 * 3;
-        let left = application.position.checked_sub(self.position(buffers));
+        let left = application
+            .position
+            .checked_sub(self.position(endpoint, buffers));
         let left = left.filter(|left| self.direction == Direction::Playback && *left > 0);
         buffers.duration_of(left.unwrap_or(u64::MAX).min(most_of_the_ring) as usize)
     }
@@ -254,7 +261,7 @@ impl Transport for SharedRing {
         }
         wait_until_heard(buffers.duration_of(in_flight as usize), || {
             self.take_notices(endpoint)?;
-            self.position(buffers);
+            self.position(endpoint, buffers);
             Ok(self.laps.position() >= self.written + in_flight)
         })
     }
@@ -281,14 +288,14 @@ impl Transport for SharedRing {
         self.take_notices(endpoint)?;
         self.follow(buffers, application)?;
         if self.mirror(buffers).is_some() && application.when_late == WhenLate::Loops {
-            self.position(buffers);
+            self.position(endpoint, buffers);
             return Ok(Some(buffers.duration_of(buffers.geometry.period() / 2)));
         }
         if !application.draining {
             if !self.watermarks {
-                return Ok(Some(self.next_look(buffers, application)));
+                return Ok(Some(self.next_look(endpoint, buffers, application)));
             }
-            self.position(buffers);
+            self.position(endpoint, buffers);
             let dsp_frame = || buffers.duration_of(buffers.geometry.dsp_frame());
             return Ok(self.is_level().then(dsp_frame));
         }
@@ -313,7 +320,9 @@ impl Transport for SharedRing {
         }
     }
 
-    fn position(&mut self, buffers: &Buffers) -> u64 {
+    fn position(&mut self, endpoint: &Endpoint, buffers: &Buffers) -> u64 {
+        // A real-time program can get here before the work item. An error stays for that to find.
+        let _ = self.take_notices(endpoint);
         if let Some((offset, timestamp)) = self.published() {
             if self.watermarks {
                 self.laps.published(offset as usize);
@@ -350,7 +359,9 @@ impl Transport for SharedRing {
         };
         let at_link = match self.direction {
             Direction::Playback => at_link.saturating_sub(moment.resampling),
-            Direction::Capture if at_link == 0 => 0,
+            Direction::Capture if at_link == 0 => {
+                bytes_in(moment.now, buffers.bytes_per_second()).min(moment.resampling)
+            }
             Direction::Capture => at_link + moment.resampling,
         };
         self.at_link = self.at_link.max(at_link.min(end));

@@ -9,7 +9,7 @@ use audioreach_core::{
     ring::Stopwatch, //
 };
 
-/// When a transport is asked where its audio is. Times are microseconds of the stream's own.
+/// When a transport is asked where its audio is. Times are the microseconds that it has run for.
 #[derive(Clone, Copy)]
 pub(crate) struct Moment {
     pub(crate) now: u64,
@@ -39,10 +39,13 @@ impl StreamTime {
             .run(routed(inbox.now(), graph.time_without_a_route()));
     }
 
-    /// The audio in flight plays on for a moment, and the time goes on with it.
+    /// The audio in flight plays on, and the time with it. The DSP took the last of that audio
+    /// half a frame ago, on average.
     pub(crate) fn halt(&mut self, graph: &Graph, inbox: &Inbox) {
         let now = routed(inbox.now(), graph.time_without_a_route());
-        self.0.halt(now + u64::from(graph.in_flight_microseconds()));
+        let frame = graph.topology().frame_microseconds(graph.id());
+        let rest = graph.in_flight_microseconds().saturating_sub(frame / 2);
+        self.0.halt(now + u64::from(rest));
     }
 
     /// Returns the present moment, of a stream that has no audio on its way.

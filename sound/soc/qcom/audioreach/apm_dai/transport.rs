@@ -239,7 +239,7 @@ pub(crate) trait Transport: Send {
     ) -> Result<Option<Delta>>;
 
     /// Returns the bytes played or recorded.
-    fn position(&mut self, buffers: &Buffers) -> u64;
+    fn position(&mut self, endpoint: &Endpoint, buffers: &Buffers) -> u64;
 
     /// See [`kernel::sound::soc::platform::Stream::lead`].
     fn lead(&self) -> u64 {
@@ -247,9 +247,7 @@ pub(crate) trait Transport: Send {
     }
 
     /// See [`kernel::sound::soc::platform::Stream::link_position`].
-    fn link_position(&mut self, buffers: &Buffers, _: Moment) -> u64 {
-        self.position(buffers)
-    }
+    fn link_position(&mut self, buffers: &Buffers, moment: Moment) -> u64;
 
     /// Returns whether the DSP has nothing to read.
     fn is_dry(&self) -> bool {

@@ -3,7 +3,10 @@
 //! Playback through a write endpoint, a buffer at a time.
 
 use crate::{
-    inbox::Notice,
+    inbox::{
+        Inbox,
+        Notice, //
+    },
     timing::Moment,
     transport::{
         wait_until_heard,
@@ -72,14 +75,6 @@ enum Race {
     Ahead,
 }
 
-/// The DSP has taken all that was written. That is no underrun until it has played that too.
-#[derive(Clone, Copy)]
-struct Reprieve {
-    since: Instant<Monotonic>,
-    length: Delta,
-    written: u64,
-}
-
 pub(crate) struct Writer {
     ring: Playback,
     position: u64,
@@ -87,7 +82,9 @@ pub(crate) struct Writer {
     grace: Grace,
     race: Race,
     trial: Trial,
-    reprieve: Option<Reprieve>,
+    /// The DSP has taken all that was written. That is no underrun until this time of the inbox's,
+    /// when it has played that too.
+    reprieve: Option<u64>,
     /// Where the graph last started, and so where its DSP frames count from.
     origin: u64,
     /// What the DSP has taken.
@@ -198,27 +195,18 @@ impl Writer {
         Ok(self.ring.has_a_free_slot().then_some(soon))
     }
 
-    /// Returns the length of the reprieve while it lasts. It begins as the last buffer comes back.
+    /// Returns what is left of the reprieve, which begins as the last buffer comes back.
     #[cold]
-    fn in_reprieve(
-        &mut self,
-        endpoint: &Endpoint,
-        buffers: &Buffers,
-        application: Application,
-    ) -> Option<Delta> {
-        let reprieve = self.reprieve.get_or_insert_with(|| {
-            // The last DSP frame may be a partial one, which is not played.
-            let playable = application.in_flight as usize;
-            let playable = playable.saturating_sub(buffers.geometry.dsp_frame());
-            let waited = endpoint.inbox.now() - endpoint.inbox.last_arrival();
-            let length = buffers.duration_of(playable).as_micros_ceil();
-            Reprieve {
-                since: Instant::now(),
-                length: Delta::from_micros(length.saturating_sub_unsigned(waited).max(0)),
-                written: application.position,
-            }
-        });
-        (reprieve.since.elapsed() < reprieve.length).then_some(reprieve.length)
+    fn in_reprieve(&mut self, inbox: &Inbox, buffers: &Buffers, in_flight: u64) -> Option<Delta> {
+        // The last DSP frame may be a partial one, which is not played.
+        let playable = (in_flight as usize).saturating_sub(buffers.geometry.dsp_frame());
+        let length = buffers
+            .duration_of(playable)
+            .as_micros_ceil()
+            .unsigned_abs();
+        let end = self.reprieve.get_or_insert(inbox.last_arrival() + length);
+        let left = end.checked_sub(inbox.now())?;
+        Some(Delta::from_micros(left as i64))
     }
 
     #[cold]
@@ -324,7 +312,7 @@ impl Transport for Writer {
         } else if !matches!(self.grace, Grace::None) && self.in_grace(buffers) {
             true
         } else if when_late == WhenLate::Stops && self.ring.consumed() == written {
-            next_look = self.in_reprieve(endpoint, buffers, application);
+            next_look = self.in_reprieve(&endpoint.inbox, buffers, application.in_flight);
             next_look.is_some()
         } else {
             self.reprieve = None;
@@ -345,12 +333,10 @@ impl Transport for Writer {
         Ok(next_look.or(is_idle.then_some(IDLE_POLL)))
     }
 
-    fn position(&mut self, _: &Buffers) -> u64 {
+    fn position(&mut self, endpoint: &Endpoint, _: &Buffers) -> u64 {
         // The timer that ends a reprieve is coarser than the reprieve itself.
-        if let Some(reprieve) = &self.reprieve {
-            if reprieve.since.elapsed() >= reprieve.length {
-                self.position = self.position.max(reprieve.written);
-            }
+        if self.reprieve.is_some_and(|end| end < endpoint.inbox.now()) {
+            self.position = self.position.max(self.ring.consumed());
         }
         self.position
     }
