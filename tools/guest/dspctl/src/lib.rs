@@ -56,3 +56,14 @@ pub fn ask(command: &str) -> Result<String> {
     ensure!(verdict.ends_with(" ok"), "{text}");
     Ok(text)
 }
+
+/// Returns how many frames a port has moved since the boot.
+pub fn frames_at(port: &str) -> Result<i64> {
+    Ok(ask(&format!("frames {port}"))?.trim().parse()?)
+}
+
+/// Waits until a port has moved so many more frames.
+pub fn await_frames(port: &str, more: i64) -> Result<()> {
+    let target = frames_at(port)? + more;
+    until("frames", || Ok((frames_at(port)? >= target).then_some(())))
+}

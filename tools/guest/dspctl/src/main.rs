@@ -3,7 +3,7 @@
 //! Controls the mock DSP from inside the guest. The host knows most commands, and their usage.
 
 use anyhow::Result;
-use dspctl::{ask, find, until};
+use dspctl::{ask, await_frames, find, until};
 use std::env;
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
@@ -55,12 +55,7 @@ fn run(words: &[&str]) -> Result<()> {
     match *words {
         ["wait"] => until("the card", || Ok(card_is_back()?.then_some(())))?,
         ["wait-for-boot"] => wait_for_boot()?,
-        ["await", port, more] => {
-            let frames =
-                || Ok::<u64, anyhow::Error>(ask(&format!("frames {port}"))?.trim().parse()?);
-            let target = frames()? + more.parse::<u64>()?;
-            until("frames", || Ok((frames()? >= target).then_some(())))?;
-        }
+        ["await", port, more] => await_frames(port, more.parse()?)?,
         ["ports", topology] => {
             fs::write("/run/results/topology", fs::read(topology)?)?;
             ask("ports")?;

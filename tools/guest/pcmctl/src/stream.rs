@@ -16,7 +16,7 @@ use alsa::{
 };
 use anyhow::{bail, ensure, Context, Result};
 
-use crate::{first_word, negotiation, syscall::ioctl, timing};
+use crate::{first_word, negotiation, syscall::ioctl};
 
 /// How long a stream may stand still before a step gives up on it.
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -144,7 +144,7 @@ impl Stream {
                 let positions = self.positions(frames.parse()?, Duration::ZERO)?;
                 println!("{label}={}", joined(positions));
             }
-            "time-by" => self.timed_by = (rest.into(), timing::frames_at(rest)?),
+            "time-by" => self.timed_by = (rest.into(), dspctl::frames_at(rest)?),
             "delay-errors" | "lateness" | "link-times" => {
                 let ((label, count), (port, origin)) = (first_word(rest), &self.timed_by);
                 match verb {

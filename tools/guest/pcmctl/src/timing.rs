@@ -14,6 +14,7 @@ use alsa::{
     Direction,
 };
 use anyhow::{bail, ensure, Result};
+use dspctl::frames_at;
 
 use crate::stream::{joined, Stream};
 
@@ -37,11 +38,6 @@ pub fn schedule(class: &str) -> Result<()> {
     let status = unsafe { libc::sched_setscheduler(0, policy, &parameters) };
     ensure!(status == 0, io::Error::last_os_error());
     Ok(())
-}
-
-/// Returns how many frames a port has moved since the boot.
-pub fn frames_at(port: &str) -> Result<i64> {
-    Ok(dspctl::ask(&format!("frames {port}"))?.trim().parse()?)
 }
 
 fn microseconds(time: libc::timespec) -> i64 {

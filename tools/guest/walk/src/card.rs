@@ -18,6 +18,8 @@ use pcmctl::controls::Controls;
 use crate::stream::{Call, State, Stream};
 
 const UNITY: &str = "8192";
+/// Twice what the gapless module holds.
+const JOIN_FRAMES: i64 = 14_400;
 
 /// A hardware port, and the name of the output behind it unless it has the microphone.
 #[derive(Clone)]
@@ -170,6 +172,11 @@ impl Card {
             walker.may_have_waited.store(may_wait, Relaxed);
         }
         let Err(error) = stream.call(call) else {
+            drop(stream);
+            // The step lasts until the join has been heard.
+            if call == Call::NextTrack {
+                dspctl::await_frames(&self.walkers[0].switches[0].port.name, JOIN_FRAMES)?;
+            }
             return Ok(());
         };
         let is_excused = match (call, error.raw_os_error()) {
