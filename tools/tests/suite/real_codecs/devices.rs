@@ -217,6 +217,32 @@ fn add_bring_up(vm: &mut Vm) {
     });
 }
 
+/// The highest step of each volume is taken, and the next is refused.
+fn add_speaker_limits(vm: &mut Vm) {
+    const LIMITS: [(&str, usize); 6] = [
+        ("WSA_RX0 Digital Volume", 81),
+        ("WSA_RX1 Digital Volume", 81),
+        ("WSA_RX0_MIX Digital Volume", 81),
+        ("WSA_RX1_MIX Digital Volume", 81),
+        ("SpkrLeft PA Volume", 17),
+        ("SpkrRight PA Volume", 17),
+    ];
+    let steps = pcm().each(LIMITS, |steps, (control, max)| {
+        let steps = steps
+            .get(control.replace(' ', "_"), control)
+            .set(control, max);
+        steps.set(control, max + 1).outcome_as("over")
+    });
+    let steps = script().then(steps).run("dmesg").output_to("dmesg");
+    vm.case("speaker-limits", steps, |case| {
+        for (control, max) in LIMITS {
+            assert!(case.number(&control.replace(' ', "_")) <= max, "{control}");
+        }
+        assert_eq!(case.output().matches("over=EINVAL").count(), LIMITS.len());
+        assert!(!case.text("dmesg").contains("not protected"));
+    });
+}
+
 /// The C drivers prove the models, and set the order in which the codecs are switched.
 fn works_as_under_the_c_drivers(board: &Board) {
     let orders = [Orders::default(), Orders::default()];
@@ -230,6 +256,9 @@ fn works_as_under_the_c_drivers(board: &Board) {
     add_idle_situations(&mut vm, board, &orders[1]);
     add_outages(&mut vm, board);
     add_unbinding(&mut vm, board);
+    if board.has("Speakers") {
+        add_speaker_limits(&mut vm);
+    }
     vm.run();
 
     let [c, rust] = orders.map(RefCell::into_inner);

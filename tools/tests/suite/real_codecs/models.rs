@@ -6,22 +6,26 @@ use harness::{checkout, read, steps::*, Audio, Case, Route, SPEAKER};
 
 use super::{noise, Board, DRAGON_Q6A, RB3_GEN2};
 
-/// The properties of an older device tree, and amplifiers whose volumes the card does not know.
+/// The properties of an older device tree, and codecs whose volumes the card does not know.
 const OLD_AND_UNLIMITED: &str = r#"
     &left_spkr { sound-name-prefix = "Loud"; };
     &right_spkr { sound-name-prefix = "Louder"; };
+    &lpass_wsa_macro { sound-name-prefix = "Old"; };
     &sound {
         /delete-property/ model;
         /delete-property/ audio-routing;
         qcom,model = "QCS6490-RB3Gen2";
-        qcom,audio-routing = "Loud IN", "WSA_SPK1 OUT", "Louder IN", "WSA_SPK2 OUT";
+        qcom,audio-routing = "Loud IN", "Old WSA_SPK1 OUT", "Louder IN", "Old WSA_SPK2 OUT";
     };"#;
 
-const SPEAKERS_ON: [(&str, &str); 8] = [
-    ("WSA RX0 MUX", "AIF1_PB"),
-    ("WSA RX1 MUX", "AIF1_PB"),
-    ("WSA_RX0 INP0", "RX0"),
-    ("WSA_RX1 INP0", "RX1"),
+const SPEAKERS_ON: [(&str, &str); 11] = [
+    ("Old WSA RX0 MUX", "AIF1_PB"),
+    ("Old WSA RX1 MUX", "AIF1_PB"),
+    ("Old WSA_RX0 INP0", "RX0"),
+    ("Old WSA_RX1 INP0", "RX1"),
+    ("Old WSA_RX1 MIX INP", "ZERO"),
+    ("Old WSA_RX0 Digital Volume", "81"),
+    ("Old WSA_RX1 Digital Volume", "81"),
     ("Loud DAC Switch", "1"),
     ("Louder DAC Switch", "1"),
     ("Loud PA Volume", "17"),
@@ -64,13 +68,50 @@ fn judge_paths_gains_and_clocks() {
     vm.case("port-off", steps, |case| {
         assert_heard_on(case, [false, true])
     });
-    let steps = play(&[("WSA_RX1 INP0", "ZERO")]);
+    let steps = play(&[("Old WSA_RX1 INP0", "ZERO")]);
     vm.case("path-off", steps, |case| {
         assert_heard_on(case, [true, false])
     });
     let stream = pcm().open(Route::playback(0, SPEAKER).playing("noise"));
-    let steps = speakers_with(&[]).then(stream.set("WSA_RX0 Digital Mute", 1).write_rest().drain());
+    let steps = speakers_with(&[]).then(
+        stream
+            .set("Old WSA_RX0 Digital Mute", 1)
+            .write_rest()
+            .drain(),
+    );
     vm.case("muted", steps, |case| assert_heard_on(case, [false, true]));
+
+    let mixed = |volume| {
+        let changes = [
+            ("Old WSA_RX0 Digital Mute", "0"),
+            ("Old WSA_RX1 INP0", "ZERO"),
+            ("Old WSA_RX1 MIX INP", "RX1"),
+            ("Old WSA_RX1_MIX Digital Volume", volume),
+        ];
+        speakers_with(&changes).call("play_on 0")
+    };
+    vm.case("mix-path", mixed("81"), |case| {
+        assert_heard_on(case, [true, true])
+    });
+    let steps = dsp("allow speaker-gain").then(mixed("82"));
+    vm.case("mix-path-too-loud", log(steps), |case| {
+        let verdict = "speaker-gain: SpkrRight mix: -2 dB in the macro";
+        assert!(case.text("dsp.log").contains(verdict));
+    });
+
+    vm.case("unprotected", run("dmesg -r"), |case| {
+        let output = case.output();
+        let errors = output.lines().filter(|line| line.starts_with("<3>"));
+        let controls =
+            errors.filter_map(|line| line.split_once("not protected")?.1.split('"').nth(1));
+        let expected = [
+            "WSA_RX0 Digital Volume",
+            "WSA_RX1 Digital Volume",
+            "SpkrLeft PA Volume",
+            "SpkrRight PA Volume",
+        ];
+        assert_eq!(controls.collect::<Vec<_>>(), expected);
+    });
 
     let steps = dsp("allow speaker-gain").then(play(&[("Loud PA Volume", "18")]));
     vm.case("too-loud", log(steps), |case| {

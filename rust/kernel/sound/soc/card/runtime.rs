@@ -245,9 +245,10 @@ impl<'a> Setup<'a> {
         Ok(())
     }
 
-    /// Keeps the volume control `name` at or below `max`, if the card has it and it goes that high.
+    /// Keeps the volume control `name` at or below `max`, and turns it down if it is above.
     ///
-    /// Fails with [`EINVAL`] if the control is of another kind.
+    /// Fails with [`ENOENT`] if the card has no such control, and with [`EINVAL`] if it is of
+    /// another kind.
     #[inline]
     pub fn limit_volume(&mut self, name: &CStr, max: u16) -> Result {
         type Info = unsafe extern "C" fn(
@@ -263,7 +264,7 @@ impl<'a> Setup<'a> {
         let control =
             unsafe { bindings::snd_soc_card_get_kcontrol(self.card(), name.as_char_ptr()) };
         if control.is_null() {
-            return Ok(());
+            return Err(ENOENT);
         }
         // SAFETY: As above.
         let (info, private) = unsafe { ((*control).info, (*control).private_value) };

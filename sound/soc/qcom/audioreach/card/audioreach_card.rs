@@ -10,6 +10,7 @@ mod family;
 mod links;
 mod params;
 mod port;
+mod speakers;
 mod tdm;
 
 use back_end::BackEndLink;

@@ -73,14 +73,6 @@ const HEADSET: Jack<'static> = Jack {
     ],
 };
 
-/// -3 dB in the codec and 0 dB in the amplifiers. Anything louder can destroy the speakers.
-const SPEAKER_LIMITS: [(&CStr, u16); 4] = [
-    (c"WSA_RX0 Digital Volume", 81),
-    (c"WSA_RX1 Digital Volume", 81),
-    (c"SpkrLeft PA Volume", 17),
-    (c"SpkrRight PA Volume", 17),
-];
-
 pub(crate) struct BackEndLink {
     pub(crate) family: &'static Family,
     pub(crate) port: PortRole,
@@ -159,11 +151,7 @@ impl LinkOps for BackEndLink {
 
     fn init(&self, setup: &mut Setup<'_>) -> Result {
         if self.port == PortRole::Speakers {
-            for (name, max) in SPEAKER_LIMITS {
-                if let Err(error) = setup.limit_volume(name, max) {
-                    dev_warn!(setup.device(), "cannot limit {name}: {error:?}\n");
-                }
-            }
+            self.family.speaker_limits.apply(setup);
         }
         if self.hostless {
             self.set_up_clocks(setup)?;

@@ -37,6 +37,19 @@ const FIRST_PATH: u32 = 0x400;
 const PATH_CLOCK: u32 = 1 << 5;
 const PATH_MUTE: u32 = 1 << 4;
 const PATH_GAIN: u32 = 0x14;
+/// From the start of a WSA interpolator's main path.
+const MIX_PATH: u32 = 0x18;
+const MIX_GAIN: u32 = 0x20;
+
+/// What a WSA interpolator adds to its main path, behind the gain of that.
+pub struct MixPath {
+    /// The DMA channel.
+    pub input: u32,
+    pub is_clocked: bool,
+    pub is_muted: bool,
+    /// In decibels.
+    pub gain: i8,
+}
 
 /// What feeds a decimator.
 pub enum Source {
@@ -124,6 +137,19 @@ impl Macro {
         };
         let choice = self.registers.field(muxes + 8 * number, mask);
         choice.checked_sub(first_channel).filter(|it| *it < 2)
+    }
+
+    /// The mix path of a WSA interpolator, if its mux has chosen a DMA channel.
+    pub fn mix_path(&self, number: u32) -> Option<MixPath> {
+        let mask = if self.is_newer { 0xf } else { 0x7 };
+        let choice = self.registers.field(0x104 + 8 * number, mask);
+        let start = self.path(number);
+        Some(MixPath {
+            input: choice.checked_sub(1).filter(|channel| *channel < 2)?,
+            is_clocked: self.registers.has(start + MIX_PATH, PATH_CLOCK),
+            is_muted: self.registers.has(start + MIX_PATH, PATH_MUTE),
+            gain: self.registers.get(start + MIX_GAIN) as i8,
+        })
     }
 
     pub fn decimator_source(&self, number: u32) -> Option<Source> {

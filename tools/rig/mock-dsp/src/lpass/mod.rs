@@ -125,7 +125,8 @@ impl Lpass {
         for path in paths.iter().filter(|it| it.port == port && it.is_open()) {
             let played = pcm.samples.chunks_exact(pcm.format.channels());
             for (to, from) in heard.samples.chunks_exact_mut(2).zip(played) {
-                to[path.side] = from.get(path.channel).copied().unwrap_or(0);
+                let sample = from.get(path.channel).copied().unwrap_or(0);
+                to[path.side] = to[path.side].saturating_add(sample);
             }
             if let (Some(excess), 1..) = (&path.excess, pcm.frames()) {
                 report.violation(Kind::SpeakerGain, format!("{}: {excess}", path.end));

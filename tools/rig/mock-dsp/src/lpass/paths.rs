@@ -91,7 +91,7 @@ impl Hardware {
                 peripheral,
             };
             match (&peripheral.function, codec) {
-                (Function::Amplifier(amplifier), _) => paths.push(link.speaker(amplifier)),
+                (Function::Amplifier(amplifier), _) => paths.extend(link.speaker(amplifier)),
                 (Function::Headphones, Some(codec)) => {
                     paths.extend([0, 1].map(|side| link.headphone(codec, side)))
                 }
@@ -172,15 +172,32 @@ impl Link<'_> {
         ])
     }
 
-    fn speaker(&self, amplifier: &Amplifier) -> Path {
+    /// The main path to a speaker, and the mix path if that has an input.
+    fn speaker(&self, amplifier: &Amplifier) -> impl Iterator<Item = Path> {
         let side = u32::from(self.peripheral.port_mapping.first() == Some(&RIGHT_SPEAKER));
-        let (gain, volume) = (self.model.interpolator_gain(side), amplifier.volume());
-        let path = self.over_bus(side, self.peripheral.name.clone(), 1, 0);
-        Path {
+        let (name, volume) = (&self.peripheral.name, amplifier.volume());
+        let with_gain = |end: String, gain: i8| Path {
             excess: (gain > HIGHEST_GAIN || volume > HIGHEST_VOLUME)
                 .then(|| format!("{gain} dB in the macro, and step {volume} of the amplifier")),
-            ..path.then([("amplifier", amplifier.is_on())])
-        }
+            ..self
+                .over_bus(side, end, 1, 0)
+                .then([("amplifier", amplifier.is_on())])
+        };
+        let mix = self.model.mix_path(side).map(|mix| {
+            let mut path = with_gain(format!("{name} mix"), mix.gain);
+            path.channel = mix.input as usize;
+            for (stage, is_open) in &mut path.stages {
+                match *stage {
+                    "input" => *is_open = true,
+                    "filter" => *is_open &= mix.is_clocked,
+                    "unmuting" => *is_open = !mix.is_muted,
+                    _ => {}
+                }
+            }
+            path
+        });
+        let main = with_gain(name.clone(), self.model.interpolator_gain(side));
+        [main].into_iter().chain(mix)
     }
 
     fn headphone(&self, codec: &HeadsetCodec, side: u32) -> Path {
