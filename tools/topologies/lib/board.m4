@@ -6,8 +6,6 @@ divert(-1)
 include(`lib/audioreach.m4')divert(-1)
 include(`lib/graphs.m4')divert(-1)
 
-# The volumes look like those of the shipped files, so that saved mixer state fits them.
-define(`VOLUME_SETTINGS', `tlv "volume" access [ read_write tlv_read ]')
 define(`SPLITTER', `src, 0x07001011, 1, 8')
 
 define(`_APPEND', `ifdef(`$1', `define(`$1', defn(`$1')`, $2')', `define(`$1', `$2')')')
@@ -88,4 +86,3 @@ _EACH(`_FEED', _outputs)
 _EACH(`_TAP', _recorders)')
 
 divert(0)dnl
-SectionTLV."volume".scale { min 0 step 100 mute 0 }

@@ -5,6 +5,11 @@ divert(-1)
 
 define(`LOG_TOKENS', `log_code 0x19af log_tap 1 log_mode 0')
 
+# ALSA cuts a control's name at 43 bytes, and a volume's begins with that of its module. The usual
+# names are those of the shipped topologies, which lose the end of "Playback Volume". With
+# WHOLE_VOLUME_NAMES, the graphs that follow have a shorter module name, and keep it.
+define(`WHOLE_VOLUME_NAMES', `define(`VOLUME_MODULE', `vol`'_number')')
+
 # PLAYBACK_HEAD(PCM NUMBER, NAME, ENDPOINT KIND, OFFER) is a playback front end as far as its
 # volume module, which VOLUME_MODULE names.
 define(`VOLUME_MODULE', `vol_ctrl`'_number')

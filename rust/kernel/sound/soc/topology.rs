@@ -9,8 +9,10 @@
 
 mod control;
 pub mod file;
+mod scale;
 
 pub use control::Handler;
+pub use scale::LinearGain;
 
 use super::component::{
     Joining,

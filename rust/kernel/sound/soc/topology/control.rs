@@ -2,9 +2,15 @@
 
 //! The ALSA controls of a topology.
 
-use super::file::{
-    ControlKind,
-    TLV_HEADER_SIZE, //
+use super::{
+    file::{
+        ControlKind,
+        TLV_HEADER_SIZE, //
+    },
+    scale::{
+        self,
+        LinearGain, //
+    },
 };
 use crate::{
     bindings,
@@ -30,6 +36,13 @@ pub trait Handler: Send + Sync + 'static {
     /// If it belongs to a mixer widget, its paths then follow the first value, and DPCM starts and
     /// stops back ends to match.
     fn set_values(&self, values: [u32; 2]) -> Result<bool>;
+
+    /// Returns the gain that the values of a mixer control stand for, if it is a linear volume.
+    ///
+    /// The control then has that dB scale, in place of any that the file gives it.
+    fn linear_gain(&self) -> Option<LinearGain> {
+        None
+    }
 
     /// Puts the value of a bytes control at the start of `buffer`, and returns its length.
     fn bytes(&self, buffer: &mut [u8]) -> Result<usize>;
@@ -68,6 +81,17 @@ impl<H: Handler> Binding<H> {
                 template.info = Some(bindings::snd_soc_info_volsw);
                 template.get = Some(Self::get_values);
                 template.put = Some(Self::put_values);
+                if self.handler.linear_gain().is_some() {
+                    // ALSA takes no access flags at all for reading and writing.
+                    if template.access == 0 {
+                        template.access = bindings::SNDRV_CTL_ELEM_ACCESS_READWRITE;
+                    }
+                    template.access &= !(bindings::SNDRV_CTL_ELEM_ACCESS_TLV_WRITE
+                        | bindings::SNDRV_CTL_ELEM_ACCESS_TLV_COMMAND);
+                    template.access |= bindings::SNDRV_CTL_ELEM_ACCESS_TLV_READ
+                        | bindings::SNDRV_CTL_ELEM_ACCESS_TLV_CALLBACK;
+                    template.tlv.c = Some(Self::get_scale);
+                }
                 let mixer = template.private_value as *mut bindings::soc_mixer_control;
                 // SAFETY: That is what ASoC gives a mixer control, and nothing else uses it yet.
                 unsafe { (*mixer).dobj.private = this };
@@ -157,6 +181,24 @@ impl<H: Handler> Binding<H> {
                 };
             }
             Ok(changed.into())
+        })
+    }
+
+    unsafe extern "C" fn get_scale(
+        control: RawControl,
+        _operation: c_int,
+        room: c_uint,
+        tlv: *mut c_uint,
+    ) -> c_int {
+        from_result(|| {
+            if scale::caller_rescales_stored_values() {
+                return Err(ENXIO);
+            }
+            // SAFETY: This is a mixer control.
+            let (this, _, max) = unsafe { Self::of_mixer(control) }?;
+            let user = UserSlice::new(UserPtr::from_ptr(tlv.cast()), room as usize).writer();
+            let gain = this.handler.linear_gain().ok_or(ENXIO)?;
+            gain.write_tlv(max.try_into()?, user).map(|()| 0)
         })
     }
 

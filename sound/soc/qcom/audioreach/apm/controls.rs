@@ -3,12 +3,17 @@
 //! Route switches, volumes and module parameters as ALSA controls.
 
 use crate::card_graphs::CardGraphs;
-use audioreach_core::topology::Role;
+use audioreach_core::topology::{
+    Role,
+    UNITY_GAIN, //
+};
+use core::num::NonZeroU32;
 use kernel::{
     prelude::*,
     sound::soc::topology::{
         self,
-        file, //
+        file,
+        LinearGain, //
     },
     sync::Arc,
 };
@@ -28,6 +33,16 @@ impl topology::Handler for ControlHandler {
     fn set_values(&self, numbers: [u32; 2]) -> Result<bool> {
         self.card
             .try_call(|engine| engine.set_numbers(self.index, numbers))
+    }
+
+    fn linear_gain(&self) -> Option<LinearGain> {
+        let Role::Volume(_) = self.role else {
+            return None;
+        };
+        Some(LinearGain {
+            unity: NonZeroU32::new(UNITY_GAIN)?,
+            highest: NonZeroU32::new(u16::MAX.into())?,
+        })
     }
 
     fn bytes(&self, buffer: &mut [u8]) -> Result<usize> {
