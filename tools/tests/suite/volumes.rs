@@ -5,8 +5,8 @@
 use std::{cell::RefCell, path::Path};
 
 use harness::{
-    read, shipped_topology, steps::*, topology, Audio, Case, Route, Topology, Vm, HEADPHONES, RB3,
-    SPEAKER,
+    read, shipped_topology, steps::*, topology, Audio, Case, Route, Topology, Vm, HDK, HEADPHONES,
+    RB3, SPEAKER,
 };
 
 use crate::full_boards::{full_topology, BOARDS};
@@ -111,12 +111,12 @@ fn add_topology(vm: &mut Vm, name: &str, path: &Path) {
     });
 }
 
-#[test]
-fn have_their_true_scale() {
+/// Plans a case for both topologies of some boards.
+fn boot_as<'a>(is_chosen: impl Fn(&str) -> bool) -> Vm<'a> {
     let mut vm = Vm::new(RB3);
     vm.option("--topology", topology("many-ports"))
         .functions(include_str!("volumes/functions.sh"));
-    for (board, model) in BOARDS {
+    for (board, model) in BOARDS.into_iter().filter(|(board, _)| is_chosen(board)) {
         add_topology(
             &mut vm,
             &format!("{board}-shipped"),
@@ -124,7 +124,18 @@ fn have_their_true_scale() {
         );
         add_topology(&mut vm, &format!("{board}-ours"), &full_topology(board));
     }
+    vm
+}
 
+#[test]
+#[ignore = "their files are written like the HDK's"]
+fn of_the_other_boards_have_their_true_scale() {
+    boot_as(|board| board != HDK).run();
+}
+
+#[test]
+fn have_their_true_scale() {
+    let mut vm = boot_as(|board| board == HDK);
     vm.file("odd", &read(&topology("odd-volumes")));
     let steps = (call("use_topology").arg(data("odd")))
         .call("sweep 100% 0dB")

@@ -18,6 +18,8 @@ const OLD_AND_UNLIMITED: &str = r#"
         qcom,audio-routing = "Loud IN", "Old WSA_SPK1 OUT", "Louder IN", "Old WSA_SPK2 OUT";
     };"#;
 
+const MACRO_POWER: &str = "/sys/bus/platform/devices/3240000.codec/power/control";
+
 const SPEAKERS_ON: [(&str, &str); 11] = [
     ("Old WSA RX0 MUX", "AIF1_PB"),
     ("Old WSA RX1 MUX", "AIF1_PB"),
@@ -34,7 +36,9 @@ const SPEAKERS_ON: [(&str, &str); 11] = [
 
 fn speakers_with(changes: &[(&str, &str)]) -> Script {
     let settings = SPEAKERS_ON.iter().chain(changes);
-    switch_on(Route::playback(0, SPEAKER)).each(settings, |steps, (name, value)| {
+    // Asleep, the macro would miss a return to a default: its driver takes it to have been reset.
+    let awake = switch_on(Route::playback(0, SPEAKER)).store(MACRO_POWER, "on");
+    awake.each(settings, |steps, (name, value)| {
         steps
             .run("amixer -q cset")
             .arg(format!("name={name}"))
@@ -121,6 +125,7 @@ fn judge_paths_gains_and_clocks() {
 
     // The SoundWire driver resumes even if it is refused its clock.
     let steps = call("hasten_autosuspend")
+        .store(MACRO_POWER, "auto")
         .eventually("codecs_are_suspended")
         .dsp("allow unclocked")
         .fault(Fault::Refuse.on("request").always())
