@@ -16,6 +16,8 @@ mod outages;
 mod recording;
 #[path = "compress/routing.rs"]
 mod routing;
+#[path = "compress/silence.rs"]
+mod silence;
 #[path = "compress/states.rs"]
 mod states;
 
@@ -89,6 +91,7 @@ pub fn stamps(case: &Case) -> Vec<Stamp> {
 fn codecs() {
     let mut vm = Vm::new(REFERENCE);
     formats::add_cases(&mut vm);
+    silence::add_cases(&mut vm, "rendered nothing");
     vm.run();
 }
 
@@ -116,6 +119,7 @@ fn states_routes_and_recording() {
 fn shipped_topology() {
     let mut vm = Vm::new(HDK);
     formats::add_hdk_cases(&mut vm);
+    silence::add_cases(&mut vm, "too fast to have rendered");
     gapless::add_one_leg_cases(&mut vm);
     outages::add_unrouted_drain(&mut vm);
     add_random_requests(&mut vm, 3..4);

@@ -214,7 +214,7 @@ impl Stream for Offload {
     }
 
     fn service(&mut self) -> Status {
-        let mut patience = 0;
+        let (mut patience, mut silence_check) = (0, None);
         let progress = match &mut self.purpose {
             Purpose::Undecided => Progress::Working,
             Purpose::Player(player) => {
@@ -223,6 +223,7 @@ impl Stream for Offload {
                 }
                 let progress = player.service();
                 patience = player.patience_left();
+                silence_check = player.silence_check_due();
                 progress
             }
             Purpose::Recorder(recorder) => {
@@ -232,9 +233,10 @@ impl Stream for Offload {
                 recorder.service()
             }
         };
+        let after = |microseconds: u64| Delta::from_micros(microseconds.max(1) as i64);
         match progress {
-            Progress::Working => Status::Working(None),
-            Progress::Playing => Status::Working(Some(Delta::from_micros(patience.max(1) as i64))),
+            Progress::Working => Status::Working(silence_check.map(after)),
+            Progress::Playing => Status::Working(Some(after(patience))),
             Progress::Drained => Status::Drained,
             Progress::Failed => Status::Failed,
         }

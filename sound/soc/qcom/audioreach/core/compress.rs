@@ -8,12 +8,14 @@ mod media;
 mod pipeline;
 mod player;
 mod recorder;
+mod silence;
 mod slots;
 
 pub use format::*;
 pub use pipeline::*;
 pub use player::*;
 pub use recorder::*;
+pub use silence::Silence;
 pub use slots::{
     Layout,
     Span,

@@ -30,6 +30,7 @@ use audioreach_core::{
         Layout,
         Pipeline,
         Report,
+        Silence,
         Span,
         TrackFormat,
         Trim,
@@ -92,6 +93,8 @@ pub(super) struct DspPipeline {
     /// User space cannot be copied straight into DMA memory.
     bounce: KVec<u8>,
     created: Instant<Monotonic>,
+    /// The graph's time without a route by then, which was that of earlier streams.
+    unrouted_before: u64,
 }
 
 impl DspPipeline {
@@ -103,8 +106,10 @@ impl DspPipeline {
         layout: Layout,
     ) -> Result<Self> {
         let inbox = Inbox::new(opening.waker.clone())?;
+        let graph = apm.claim(opening.dai_id)?;
+        let unrouted_before = graph.time_without_a_route().in_all;
         Ok(Self {
-            graph: apm.claim(opening.dai_id)?,
+            graph,
             port: apm.data_port(inbox.clone())?,
             memory: apm.share(dev, layout.buffer_size(), Caching::Cached)?,
             inbox,
@@ -116,6 +121,7 @@ impl DspPipeline {
             extends_signs: false,
             bounce: KVec::from_elem(0, PAGE_SIZE, GFP_KERNEL)?,
             created: Instant::now(),
+            unrouted_before,
         })
     }
 
@@ -343,11 +349,39 @@ impl Pipeline for DspPipeline {
     }
 
     fn time_without_a_route(&self) -> Unrouted {
-        self.graph.time_without_a_route()
+        let mut unrouted = self.graph.time_without_a_route();
+        unrouted.in_all = unrouted.in_all.saturating_sub(self.unrouted_before);
+        unrouted
     }
 
     fn log(&self, fault: Fault) {
         let (graph, why) = (self.graph.id(), fault.describe());
         dev_err_ratelimited!(self.device, "compress stream of graph {}: {}\n", graph, why);
+    }
+
+    fn log_silence(&self, silence: Silence) {
+        const HINT: &str = "is the data in a container, or of another codec?";
+        let graph = self.graph.id();
+        match silence {
+            Silence::Unrendered { bytes } => dev_err_ratelimited!(
+                self.device,
+                "compress stream of graph {}: the DSP took {} bytes and rendered nothing: {}\n",
+                graph,
+                bytes,
+                HINT
+            ),
+            Silence::TooFast {
+                bytes,
+                microseconds,
+            } => dev_err_ratelimited!(
+                self.device,
+                "compress stream of graph {}: the DSP took {} bytes in {} ms, too fast to have \
+                 rendered them: {}\n",
+                graph,
+                bytes,
+                microseconds / 1000,
+                HINT
+            ),
+        }
     }
 }

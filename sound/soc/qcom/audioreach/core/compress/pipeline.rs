@@ -7,6 +7,7 @@ use super::{
         TrackFormat,
         Trim, //
     },
+    silence::Silence,
     slots::Span,
 };
 
@@ -42,6 +43,8 @@ pub trait Pipeline {
     fn time_without_a_route(&self) -> Unrouted;
     /// Tells why the stream has been given up.
     fn log(&self, fault: Fault);
+    /// Tells that the data does not become audio. The stream goes on.
+    fn log_silence(&self, _silence: Silence) {}
 }
 
 /// For how many microseconds a graph that is wanted to run has had no route.

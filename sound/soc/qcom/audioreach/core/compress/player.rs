@@ -23,6 +23,12 @@ use super::{
         Progress, //
         Report,
     },
+    silence::{
+        Intake,
+        Occasion,
+        Silence,
+        SilenceWatch, //
+    },
     slots::{
         Layout,
         Slots,
@@ -113,6 +119,7 @@ pub struct Player<P: Pipeline> {
     format: TrackFormat,
     trim: Trim,
     clock: FrameClock,
+    watch: SilenceWatch,
     /// When the DSP last had no audio.
     last_idle: u64,
     /// By [`Self::routed_time`].
@@ -132,6 +139,7 @@ impl<P: Pipeline> Player<P> {
             format,
             trim: Trim::default(),
             clock: FrameClock::default(),
+            watch: SilenceWatch::default(),
             last_idle: 0,
             last_sign_of_life: 0,
         };
@@ -221,11 +229,13 @@ impl<P: Pipeline> Player<P> {
             (PlayerState::Running(drain), Some(why)) => {
                 self.pipeline.set_paused(true)?;
                 self.read_clock();
+                self.look_for_silence(Occasion::Halting);
                 PlayerState::Paused(drain, why)
             }
             (PlayerState::Paused(drain, _), Some(why)) => PlayerState::Paused(drain, why),
             (PlayerState::Paused(drain, _), None) => {
                 self.pipeline.set_paused(false)?;
+                self.watch.note_resumed(self.routed_time());
                 PlayerState::Running(drain)
             }
             (state, _) => state,
@@ -247,6 +257,7 @@ impl<P: Pipeline> Player<P> {
     }
 
     pub fn stop(&mut self) {
+        self.look_for_silence(Occasion::Halting);
         self.close_graph();
         self.slots.clear();
         self.state = PlayerState::Stopped;
@@ -291,12 +302,14 @@ impl<P: Pipeline> Player<P> {
         };
         if expected {
             self.last_sign_of_life = self.routed_time();
+            self.watch.note_taken(self.last_sign_of_life);
         }
     }
 
     /// Sends what is due, and gives up on a DSP that would keep the program waiting for ever.
     pub fn service(&mut self) -> Progress {
         self.advance();
+        self.look_for_silence(Occasion::Playing);
         if self.progress() == Progress::Playing {
             self.stall().into_iter().for_each(|fault| self.fail(fault));
         }
@@ -388,6 +401,7 @@ impl<P: Pipeline> Player<P> {
             .is_some_and(|graph| graph.format.leads_into(format))
         {
             self.read_clock();
+            self.look_for_silence(Occasion::Drained);
             self.close_graph();
             self.pipeline.open(format)?;
             self.graph = Some(GraphRun {
@@ -413,6 +427,7 @@ impl<P: Pipeline> Player<P> {
         self.pipeline.close();
         self.graph = None;
         self.clock.next_graph();
+        self.watch = SilenceWatch::default();
     }
 
     fn advance(&mut self) {
@@ -431,6 +446,7 @@ impl<P: Pipeline> Player<P> {
             .set_busy(running && has_audio, self.routed_time());
         if self.state == PlayerState::Running(Some(Drain::Full)) && !has_audio {
             self.read_clock();
+            self.look_for_silence(Occasion::Drained);
             self.close_graph();
             self.state = PlayerState::Drained;
         }
@@ -452,6 +468,7 @@ impl<P: Pipeline> Player<P> {
         if let TrackPhase::Feeding(leg) = track.phase {
             while let Some((token, span)) = self.slots.take(track.id, track.complete) {
                 self.pipeline.queue(leg, token, span)?;
+                self.watch.sent += u64::from(span.length);
             }
             if track.complete && self.slots.unsent_track() != Some(track.id) {
                 self.pipeline.end_track(leg, track.id)?;
@@ -521,8 +538,44 @@ impl<P: Pipeline> Player<P> {
         let from_dsp = matches!(session_time, Some(Ok(_)));
         if from_dsp && self.clock.total() > before {
             self.last_sign_of_life = self.routed_time();
+            self.watch.settle();
         }
         from_dsp
+    }
+
+    /// Tells, once for a graph, if that takes data and renders nothing.
+    fn look_for_silence(&mut self, occasion: Occasion) {
+        let Some(graph) = self.graph.filter(|_| self.state.is_running()) else {
+            return;
+        };
+        let now = self.routed_time();
+        let bytes = (self.slots.consumed() - graph.consumed_before).min(self.watch.sent);
+        let intake = Intake {
+            format: graph.format,
+            bytes,
+            is_idle: self.slots.in_flight() == 0,
+            busy_time: self.clock.busy_time(now),
+        };
+        if !self.watch.expects_audio(&intake, occasion, now) {
+            return;
+        }
+        match self.pipeline.session_time() {
+            Some(Ok(0)) => self.pipeline.log_silence(Silence::Unrendered { bytes }),
+            // A DSP that does not answer is not asked again.
+            Some(_) => (),
+            None if intake.is_too_fast(occasion) => self.pipeline.log_silence(Silence::TooFast {
+                bytes,
+                microseconds: intake.busy_time,
+            }),
+            None => return,
+        }
+        self.watch.settle();
+    }
+
+    /// Returns in how many microseconds the stream has to be serviced to see whether it is silent.
+    pub fn silence_check_due(&self) -> Option<u64> {
+        let left = self.watch.grace_left(self.routed_time());
+        left.filter(|_| self.state.is_running() && self.wait_for_a_route().is_none())
     }
 
     /// Returns for how long audio has been waiting for a route, if it is.

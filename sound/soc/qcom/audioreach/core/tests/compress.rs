@@ -6,3 +6,4 @@ mod formats;
 mod model;
 mod playback;
 mod recording;
+mod silence;

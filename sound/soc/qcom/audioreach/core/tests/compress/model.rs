@@ -50,6 +50,7 @@ pub struct Model {
     /// The next command fails.
     pub refuse: bool,
     pub fault: Cell<Option<Fault>>,
+    pub silence: Cell<Option<Silence>>,
     /// Each track that was begun, with the bytes played of it.
     pub played: Vec<(TrackFormat, Trim, Vec<u8>)>,
     /// How many tracks began while another was still sounding.
@@ -228,5 +229,9 @@ impl Pipeline for Model {
 
     fn log(&self, fault: Fault) {
         self.fault.set(Some(fault));
+    }
+
+    fn log_silence(&self, silence: Silence) {
+        self.silence.set(Some(silence));
     }
 }
