@@ -21,7 +21,8 @@ pub use device::{
 use super::component::{
     self,
     Component,
-    Joining, //
+    Joining,
+    RemoveOrder, //
 };
 use crate::{
     bindings,
@@ -32,6 +33,10 @@ use crate::{
     },
     prelude::*,
     sound::pcm::Direction,
+    sync::atomic::{
+        Acquire,
+        Atomic, //
+    },
     sync::lock_class::new_built_in_mutex,
     sync::Mutex, //
 };
@@ -81,7 +86,19 @@ pub struct Devices {
     /// Oldest first.
     #[pin]
     plugged: Mutex<KVec<Device>>,
+    /// The card that the component has a port on. Holding the lock keeps the component there.
+    #[pin]
+    card: Mutex<Option<PortCard>>,
 }
+
+/// # Invariants
+///
+/// It points to a card that is being put together or has been, and whose links stay while this
+/// exists, once its ALSA card is registered.
+struct PortCard(*mut bindings::snd_soc_card);
+
+// SAFETY: A card is not tied to a thread.
+unsafe impl Send for PortCard {}
 
 impl Devices {
     /// Creates an empty list.
@@ -89,7 +106,38 @@ impl Devices {
     pub fn new() -> impl PinInit<Self> {
         pin_init!(Self {
             plugged <- new_built_in_mutex!(KVec::new(), c"soc-usb-devices"),
+            card <- new_built_in_mutex!(None, c"soc-usb-card"),
         })
+    }
+
+    /// Has DPCM open the back ends of routes that are on, but whose back ends refused to open.
+    ///
+    /// DPCM does that by itself only when a switch changes, and knows nothing of devices. This
+    /// calls the operations of the card's DAIs, so the caller must hold no lock that those take,
+    /// and must not be a callback of the card or of its port.
+    #[inline]
+    pub fn retry_routes(&self) {
+        let guard = self.card.lock();
+        let Some(PortCard(card)) = *guard else {
+            return;
+        };
+        // SAFETY: The card and its ALSA card are valid by the invariant of `PortCard`.
+        let (sound, registered) = unsafe {
+            let sound = (*card).snd_card;
+            (sound, Atomic::from_ptr(&raw mut (*sound).registered))
+        };
+        // Until then links are still being added, and no stream can be open.
+        if !registered.load(Acquire) {
+            return;
+        }
+        // A write to a switch waits for the codecs to resume, too.
+        // SAFETY: The ALSA card is valid.
+        if unsafe { wait_for_power(sound) }.is_ok() {
+            // SAFETY: The card's links stay, by the invariant. Beyond those, the update uses only
+            // open streams, under the mutex that closing them takes, and a card closes its streams
+            // before it is taken apart. It logs its own errors.
+            unsafe { bindings::snd_soc_dpcm_runtime_update(card) };
+        }
     }
 
     /// Returns the device that was plugged in last for an `age` of 0, the one before it for 1, and
@@ -109,6 +157,19 @@ impl Devices {
         let plugged = self.plugged.lock();
         plugged.iter().find(|d| d.is_card(card)).cloned()
     }
+}
+
+/// Waits until a card has resumed. Fails if it is disconnected first.
+///
+/// # Safety
+///
+/// `_card` must be valid.
+#[inline]
+unsafe fn wait_for_power(_card: *mut bindings::snd_card) -> Result {
+    #[cfg(CONFIG_PM)]
+    // SAFETY: By the function's requirement.
+    to_result(unsafe { bindings::snd_power_wait(_card) })?;
+    Ok(())
 }
 
 /// What a port points to: the offload driver's data, then ours.
@@ -164,6 +225,18 @@ impl<T: Backend, D> Port<T, D> {
             (*raw).connection_status_cb = Some(Self::connection);
             (*raw).update_offload_route_info = Some(Self::route);
             bindings::snd_soc_usb_add_port(raw);
+        }
+        // SAFETY: The component is a `T`, and has a card. The client mutex guards its lists.
+        let (backend, card, is_auxiliary) = unsafe {
+            let entry = &raw mut (*component).card_aux_list;
+            let backend = component::data::<T>(component);
+            (backend, (*component).card, (*entry).next != entry)
+        };
+        // A topology's links go with the components that leave last, and the others before the
+        // auxiliary components.
+        if !is_auxiliary && !matches!(T::REMOVE_ORDER, RemoveOrder::Last) {
+            // INVARIANT: `drop` takes it away, before the component and then the links go.
+            *backend.devices().card.lock() = Some(PortCard(card));
         }
         // INVARIANT: The port has been added, and the caller sees to the rest.
         Ok(Self {
@@ -255,6 +328,7 @@ impl<T: Backend, D> Drop for Port<T, D> {
             bindings::snd_soc_usb_free_port(self.raw);
             backend
         };
+        *backend.devices().card.lock() = None;
         drop(backend.devices().take());
     }
 }

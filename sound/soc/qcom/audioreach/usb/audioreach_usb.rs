@@ -276,8 +276,15 @@ impl platform::Driver for UsbDriver {
         let followed = shared.clone();
         let follower = new_worker!(workqueue::system_freezable(), move || {
             let unplugged = core::mem::take(&mut *followed.unplugged.lock());
-            followed.with_sessions(|sessions, devices| sessions.for_each(devices, Session::follow));
+            let has_spare_device = followed.with_sessions(|sessions, devices| {
+                sessions.for_each(devices, Session::follow);
+                sessions.could_begin_one(devices)
+            });
             drop(unplugged);
+            // An open stream may have a route here that was turned on when no device would do.
+            if has_spare_device {
+                followed.devices.retry_routes();
+            }
         })?;
 
         let mut dais = dai::List::default();

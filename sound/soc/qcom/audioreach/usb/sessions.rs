@@ -3,6 +3,7 @@
 //! The two directions, which may be on one device and then have to agree.
 
 use crate::session::{
+    candidates,
     Session,
     Surroundings, //
 };
@@ -44,6 +45,13 @@ impl Sessions {
                 action(session, around);
             }
         }
+    }
+
+    /// Returns whether a direction has a device, but no session.
+    pub(crate) fn could_begin_one(&self, devices: &Devices) -> bool {
+        let has_device = |direction| candidates(devices, direction).next().is_some();
+        self.playback.is_none() && has_device(Direction::Playback)
+            || self.capture.is_none() && has_device(Direction::Capture)
     }
 
     /// Returns the number of the card that the DSP plays to.
