@@ -16,10 +16,12 @@ mod outages;
 mod overlays;
 #[path = "usb/results.rs"]
 mod results;
+#[path = "usb/switching.rs"]
+mod switching;
 
 use std::process::Command;
 
-use harness::{output_of, steps::*, Audio, Case, Format, Need, Route, Vm, REFERENCE};
+use harness::{output_of, steps::*, Audio, Case, Format, Need, Route, Vm, RB3, REFERENCE};
 use results::{interfaces, streams};
 
 const PLAY: Route = Route::playback(0, "USB_RX");
@@ -27,12 +29,15 @@ const RECORD: Route = Route::capture(2, "USB_TX");
 const COMPRESS: Route = Route::playback(4, "USB_RX");
 const TONE_HZ: f64 = 1000.0;
 
-/// A boot of the reference board, whose cases have the USB helpers and end with `report`.
+/// A boot, by default of the reference board, whose cases have the USB helpers and end with `report`.
 struct UsbVm<'a>(Vm<'a>);
 
 impl<'a> UsbVm<'a> {
     fn new() -> Self {
-        let mut vm = Vm::new(REFERENCE);
+        Self::on(Vm::new(REFERENCE))
+    }
+
+    fn on(mut vm: Vm<'a>) -> Self {
         vm.functions(include_str!("usb/functions.sh"));
         vm.all_need(&[Need::Usb]);
         Self(vm)
@@ -121,6 +126,15 @@ fn devices_come_and_go() {
     vm.0.raw("noise", noise).raw("long", long);
     vm.0.raw("tone", &Audio::tone(TONE_HZ, 48_000, 2, 48_000 * 60));
     hotplug::add_cases(&mut vm, noise, long);
+    vm.0.run();
+}
+
+#[test]
+fn running_streams_follow_devices_and_routes() {
+    let input = &Audio::noise(1, 48_000 * 30);
+    let mut vm = UsbVm::on(Vm::new(RB3));
+    vm.0.option("--topology", "full").input(input);
+    switching::add_cases(&mut vm, input);
     vm.0.run();
 }
 

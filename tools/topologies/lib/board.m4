@@ -15,6 +15,16 @@ define(`_MEDIA', `MultiMedia`'eval($1 + 1)')
 # CARD(DRIVER, MODEL) says where `make boards' installs the file: as qcom/DRIVER/MODEL-tplg.bin.
 define(`CARD')
 
+# _EXIT(PCM NUMBER, MODULE) ends a playback front end. The drivers set both of its converters to the
+# output's format, so this one is idle until that changes. It then converts the audio that the first
+# has already made in the old format, which no output could take.
+define(`_EXIT', `
+MODULE(last_mfc, MFC)
+MODULE(splitter, SPLITTER)
+CHAIN($2, last_mfc, splitter)
+OUTPUT(_MEDIA($1), splitter)
+_APPEND(`_players', _MEDIA($1))')
+
 # PLAYS(PCM NUMBER...) and RECORDS(PCM NUMBER...) make ordinary PCMs, with numbers below 8.
 define(`PLAYS', `_EACH(`_PLAYS', $@)')
 define(`RECORDS', `_EACH(`_RECORDS', $@)')
@@ -23,10 +33,8 @@ define(`_RECORDS', `_RECORDER($1, `READ_ENDPOINT')')
 define(`_PLAYER', `
 PLAYBACK_HEAD($1, _MEDIA($1), $2, ANY_FORMAT)
 MODULE(mfc, MFC)
-MODULE(splitter, SPLITTER)
-CHAIN(VOLUME_MODULE, mfc, splitter)
-OUTPUT(_MEDIA($1), splitter)
-_APPEND(`_players', _MEDIA($1))')
+CHAIN(VOLUME_MODULE, mfc)
+_EXIT($1, mfc)')
 define(`_RECORDER', `
 CAPTURE($1, _MEDIA($1), $2, ANY_FORMAT)
 _APPEND(`_recorders', _MEDIA($1))')
@@ -34,7 +42,8 @@ _APPEND(`_recorders', _MEDIA($1))')
 # PLAYS_COMPRESSED(PCM NUMBER) makes a gapless compress device.
 define(`PLAYS_COMPRESSED', `
 COMPRESSED_PLAYBACK($1, _MEDIA($1))
-_APPEND(`_players', _MEDIA($1))')
+CONTAINER(1)
+_EXIT($1, renderer)')
 
 # EFFECT(NAME, KIND, [MACROS]) puts a module behind the mixer of the next output. MACROS, such as
 # CALIBRATION and PARAMETER, must be quoted.

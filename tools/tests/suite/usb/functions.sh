@@ -83,6 +83,16 @@ stop_playing() {
 	wait "$player" || true
 }
 
+note_bystander() { bystander=$!; }
+
+stop_bystander() {
+	player=$bystander
+	stop_playing
+}
+
+# is_started GRAPH
+is_started() { grep -q "^graph $1 started" /sys/kernel/debug/audioreach/graphs; }
+
 # Has a background process keep the playback PCM of card 1 open, and saves its id.
 hold_device() {
 	exec 3>/dev/snd/pcmC1D0p
