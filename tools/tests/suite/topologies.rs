@@ -98,18 +98,32 @@ fn describe() -> Script {
 /// Facts about the card and the DSP, by case.
 type Facts = BTreeMap<String, BTreeMap<String, String>>;
 
-/// Splits a description into one entry for each control, and one for the rest.
+/// Splits a description into an entry for each control and volume's scale, and one for the rest.
 fn card_facts(description: &str) -> BTreeMap<String, String> {
     let entries = description.split("iface=");
     // The C drivers have no channel maps.
     let entries = entries
         .filter(|it| !it.contains(" Channel Map'"))
         .enumerate();
-    let entries = entries.map(|(index, entry)| match entry.split_once('\n') {
-        Some((name, details)) if index > 0 => (format!("control {name}"), details.into()),
-        _ => ("devices".into(), entry.into()),
-    });
-    entries.collect()
+    let mut facts = BTreeMap::new();
+    for (index, entry) in entries {
+        let Some((name, mut details)) = entry.split_once('\n').filter(|_| index > 0) else {
+            facts.insert("devices".into(), entry.into());
+            continue;
+        };
+        if let Some((rest, scale)) = details
+            .split_once("  | ")
+            .filter(|_| name.contains(".vol_ctrl"))
+        {
+            facts.insert(
+                format!("dB scale of a volume module @ {name}"),
+                scale.into(),
+            );
+            details = rest;
+        }
+        facts.insert(format!("control {name}"), details.into());
+    }
+    facts
 }
 
 /// Tries every route of each topology under one stack. Without `switch`, it is already loaded.

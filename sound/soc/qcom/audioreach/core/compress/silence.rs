@@ -53,7 +53,7 @@ pub(super) struct Intake {
 /// Watches one graph, from its opening until it is known to play or has been reported.
 #[derive(Clone, Copy, Default)]
 pub(super) struct SilenceWatch {
-    /// The bytes that were sent. Those of PCM that the driver trims count as consumed, but not here.
+    /// The bytes that were sent, which leaves out the PCM that the driver trims.
     pub(super) sent: u64,
     /// When it first took data, or last went on after a pause. The time stands without a route.
     taking_since: Option<u64>,
