@@ -107,21 +107,18 @@ fn card_facts(description: &str) -> BTreeMap<String, String> {
         .enumerate();
     let mut facts = BTreeMap::new();
     for (index, entry) in entries {
-        let Some((name, mut details)) = entry.split_once('\n').filter(|_| index > 0) else {
+        let Some((name, details)) = entry.split_once('\n').filter(|_| index > 0) else {
             facts.insert("devices".into(), entry.into());
             continue;
         };
-        if let Some((rest, scale)) = details
-            .split_once("  | ")
-            .filter(|_| name.contains(".vol_ctrl"))
-        {
-            facts.insert(
-                format!("dB scale of a volume module @ {name}"),
-                scale.into(),
-            );
-            details = rest;
+        let mut details = details.to_owned();
+        if name.contains(".vol_ctrl") {
+            let scale = details.split_off(details.find("  | ").unwrap_or(details.len()));
+            facts.insert(format!("dB scale of a volume module @ {name}"), scale);
+            // That flag says whether there is a scale.
+            details = details.replace("access=rw---R", "access=rw----");
         }
-        facts.insert(format!("control {name}"), details.into());
+        facts.insert(format!("control {name}"), details);
     }
     facts
 }
