@@ -182,3 +182,43 @@ fn an_amplifier_comes_back_with_its_path() {
         .case("mux-set-anew", steps, assert_clip_was_heard);
     vm.run();
 }
+
+/// Each allocation fails in turn while device 1 is set up for both outputs.
+#[test]
+#[ignore = "takes 2 minutes"]
+fn a_failed_set_up_spares_a_stopped_stream() {
+    let mut vm = boot_hdk("failures");
+    vm.option("--topology", "full").option("--kernel", "debug");
+    for (route, output) in [(speakers(0), "Speakers"), (headphones(0), "Headphones")] {
+        let attempt = |steps: Pcm, nth: usize| {
+            let steps = steps.select(route).play_from("silence");
+            steps
+                .prepare()
+                .write(4800)
+                .kick()
+                .drop()
+                .switch_on(speakers(1))
+                .open(headphones(1).stream().bare())
+                .fail_allocation(nth)
+                .params()
+                .outcome_as(nth)
+                .fail_allocation(0)
+                .close()
+                .select(route)
+                .mark(nth)
+                .play_from("clip")
+                .prepare()
+                .write(4800)
+                .drain()
+        };
+        let steps = pcm().open(route).each(1..12, attempt);
+        vm.case(output, steps, move |case| {
+            assert!(case.log().contains("at __soc_pcm_hw_params"));
+            for nth in 1..12 {
+                let heard = case.phase(&nth.to_string()).sink(output).trimmed();
+                heard.assert_same(&clip().slice(0..4800));
+            }
+        });
+    }
+    vm.run();
+}

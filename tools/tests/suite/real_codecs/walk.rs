@@ -148,7 +148,12 @@ fn short_walks(ground: &Ground, sleeps: usize, paths: &[(&str, &str)]) {
 
 #[test]
 fn on_the_hdks_shipped_topology() {
-    short_walks(&HDK_SHIPPED, 0, &KNOWN_PATHS[..2]);
+    // Device 4 waits for the port of the headphones, which has no mixer.
+    let hand_over = (
+        "port-handed-over-at-hw-free",
+        "1=RX_CODEC_DMA_RX_0,Run 4=WSA_CODEC_DMA_RX_0,Open,WSA_CODEC_DMA_RX_0,Run,RX_CODEC_DMA_RX_0 1=Stop,HwFree",
+    );
+    short_walks(&HDK_SHIPPED, 0, &[KNOWN_PATHS[0], KNOWN_PATHS[1], hand_over]);
 }
 
 #[test]
@@ -182,8 +187,8 @@ fn add_path(vm: &mut Vm, ground: &Ground, name: &str, path: &str) {
         threads: 1,
         sleeps: 0,
     };
-    let steps = ground.steps(no_rounds).arg(path).then(note_what_is_left());
-    vm.case(name, steps, assert_nothing_is_left);
+    let steps = ground.steps(no_rounds).each(path.split(' '), Script::arg);
+    vm.case(name, steps.then(note_what_is_left()), assert_nothing_is_left);
 }
 
 fn long_walks(kernel: &str, seeds: std::ops::Range<usize>, rounds: usize) {

@@ -106,7 +106,10 @@ fn add_late_devices<'a>(vm: &mut UsbVm<'a>, noise: &'a Audio) {
             .arg(port)
             .arg(200)
             .call("stop_playing");
-        vm.case(&format!("late-device-{name}"), steps, |case| {
+        vm.case(&format!("late-device-{name}"), steps, move |case| {
+            if first_device.is_none() {
+                assert_eq!(case.complaints().len(), 1, "{}", case.log());
+            }
             let [stream] = streams(case);
             assert!(stream.audio.trimmed().assert_run_of(noise).len() >= 4800);
             case.sink(SPEAKER).trimmed().assert_run_of(noise);

@@ -374,7 +374,11 @@ impl Pcm {
     fn pause(&mut self) -> Result {
         match (self.graph.pause()?, &mut self.transfer) {
             (Paused::Flowing, Some(transfer)) => transfer.transport.pause_refused(&mut self.graph),
-            _ => self.time.halt(&self.graph, &self.endpoint.inbox),
+            _ => {
+                self.time.halt(&self.graph, &self.endpoint.inbox);
+                // A reading settles where the link position goes on from.
+                self.link_position();
+            }
         }
         Ok(())
     }

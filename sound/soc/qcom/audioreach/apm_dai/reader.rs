@@ -79,6 +79,9 @@ impl Transport for Reader {
         buffers: &Buffers,
         application: Application,
     ) -> Result<Option<Delta>> {
+        if endpoint.inbox.is_quiet() && self.ring.are_all_queued() {
+            return Ok(None);
+        }
         while let Some(notice) = endpoint.inbox.take()? {
             let Notice::Buffer { token, buffer } = notice else {
                 continue;

@@ -9,6 +9,9 @@ use audioreach_core::{
     ring::Stopwatch, //
 };
 
+/// About how long ago the DSP halted, when its reply says so.
+const REPLY_TIME: u32 = 500;
+
 /// When a transport is asked where its audio is. Times are the microseconds that it has run for.
 #[derive(Clone, Copy)]
 pub(crate) struct Moment {
@@ -39,12 +42,10 @@ impl StreamTime {
             .run(routed(inbox.now(), graph.time_without_a_route()));
     }
 
-    /// The audio in flight plays on, and the time with it. The DSP took the last of that audio
-    /// half a frame ago, on average.
+    /// The audio in flight plays on, and the time with it.
     pub(crate) fn halt(&mut self, graph: &Graph, inbox: &Inbox) {
         let now = routed(inbox.now(), graph.time_without_a_route());
-        let frame = graph.topology().frame_microseconds(graph.id());
-        let rest = graph.in_flight_microseconds().saturating_sub(frame / 2);
+        let rest = graph.in_flight_microseconds().saturating_sub(REPLY_TIME);
         self.0.halt(now + u64::from(rest));
     }
 

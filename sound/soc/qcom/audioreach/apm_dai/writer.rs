@@ -346,20 +346,26 @@ impl Transport for Writer {
     }
 
     fn link_position(&mut self, buffers: &Buffers, moment: Moment) -> u64 {
-        let (consumed, sent) = (self.ring.consumed(), self.ring.sent());
-        let on_its_way = moment.in_flight + moment.resampling;
+        let (origin, geometry) = (self.origin, buffers.geometry);
         // A buffer comes back with the DSP frame that has its end, and the start of the next.
-        let taken = self.origin + buffers.geometry.in_dsp_frames(consumed - self.origin);
+        let taken_with = |end: u64| origin + geometry.in_dsp_frames(end - origin);
+        let (taken, sent) = (taken_with(self.ring.consumed()), self.ring.sent());
+        let on_its_way = moment.in_flight + moment.resampling;
         let playhead = self
             .playhead
             .get_or_insert_with(|| Playhead::new(taken, taken + on_its_way, moment.now));
         playhead.follow(taken, moment.last_notice);
         let limit = match self.ring.next_return() {
-            Some(end) if moment.is_up_to_date && !moment.is_halted => end.max(taken),
+            Some(end) if moment.is_up_to_date && !moment.is_halted => taken_with(end),
             _ => sent + on_its_way,
         };
-        let taken = playhead.read(moment.now, buffers.bytes_per_second(), limit);
-        taken.saturating_sub(on_its_way)
+        let mut position = playhead.read(moment.now, buffers.bytes_per_second(), limit);
+        if moment.is_halted && position < limit {
+            // The DSP halts between two of its frames.
+            position -= position.saturating_sub(origin + moment.in_flight) % geometry.dsp_frame() as u64;
+            *playhead = Playhead::new(taken, position, moment.now);
+        }
+        position.saturating_sub(on_its_way)
     }
 
     fn is_dry(&self) -> bool {

@@ -211,6 +211,9 @@ impl Engine<'_> {
         if !self.is_shared(claim.graph) {
             self.set_setup(claim.graph, None);
         }
+        if self.state.wanted.patchbay.hand_over(self.topology) {
+            self.mend();
+        }
     }
 
     /// Closes a graph that has no other user, but keeps the ports of its routes.

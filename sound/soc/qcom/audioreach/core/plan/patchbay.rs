@@ -146,6 +146,17 @@ impl Patchbay {
         self.change_users(topology, graph, |users| users.running = false);
     }
 
+    /// Gives the ports of stopped graphs to running ones that wait, and says if there were any.
+    pub fn hand_over(&mut self, topology: &Topology) -> bool {
+        let count_waiting = |patchbay: &Self| {
+            let waiting = patchbay.waiting(topology);
+            waiting.filter(|(.., (is_running, _))| *is_running).count()
+        };
+        let before = count_waiting(self);
+        self.assign(topology);
+        count_waiting(self) < before
+    }
+
     /// Turns a switch on, or makes it the latest if it is on.
     pub fn switch_on(&mut self, topology: &Topology, switch: usize) {
         self.switchings += 1;

@@ -87,6 +87,11 @@ impl Capture {
             && self.size_of(self.buffer(self.filled)) != self.geometry.cautious_read()
     }
 
+    /// Returns whether the DSP has every buffer, so that there is nothing to deliver or to queue.
+    pub fn are_all_queued(&self) -> bool {
+        self.sequence.queued as usize == self.buffers
+    }
+
     pub fn delivered(&self) -> u64 {
         self.delivered
     }
@@ -103,10 +108,8 @@ impl Capture {
         }
     }
 
-    /// `age` is at most the number of buffers.
     fn buffer(&self, age: usize) -> usize {
-        let index = self.oldest + age;
-        index.checked_sub(self.buffers).unwrap_or(index)
+        (self.oldest + age) % self.buffers
     }
 
     fn size_of(&self, buffer: usize) -> usize {
