@@ -16,12 +16,12 @@ use crate::{
 /// # Invariants
 ///
 /// This owns a reference to a stateless link between the two, unless either has been removed.
-pub struct Link {
+pub struct SupplierLink {
     consumer: ARef<Device>,
     supplier: ARef<Device>,
 }
 
-impl Link {
+impl SupplierLink {
     /// Fails with [`EINVAL`] if the link would close a circle, or if there is no memory for it.
     pub fn new(consumer: &Device, supplier: &Device) -> Result<Self> {
         // SAFETY: Both devices are valid.
@@ -36,7 +36,7 @@ impl Link {
     }
 }
 
-impl Drop for Link {
+impl Drop for SupplierLink {
     fn drop(&mut self) {
         let (consumer, supplier) = (self.consumer.as_raw(), self.supplier.as_raw());
         // SAFETY: Both are valid. By the type invariant, a link that is there has our reference.
@@ -105,3 +105,6 @@ impl Drop for Hold {
         }
     }
 }
+
+#[doc(hidden)]
+pub use SupplierLink as Link;

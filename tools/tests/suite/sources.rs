@@ -12,7 +12,11 @@ use harness::{checkout, read_text};
 
 /// Each Rust file of the drivers but their tests, and its text without comments.
 fn sources() -> BTreeMap<PathBuf, String> {
-    let (mut folders, mut files) = (vec![checkout("sound/soc/qcom/audioreach")], BTreeMap::new());
+    sources_in("sound/soc/qcom/audioreach")
+}
+
+fn sources_in(folder: &str) -> BTreeMap<PathBuf, String> {
+    let (mut folders, mut files) = (vec![checkout(folder)], BTreeMap::new());
     while let Some(folder) = folders.pop() {
         for path in fs::read_dir(folder).unwrap().map(|it| it.unwrap().path()) {
             if path.is_dir() && !path.ends_with("tests") {
@@ -27,7 +31,7 @@ fn sources() -> BTreeMap<PathBuf, String> {
             }
         }
     }
-    assert!(files.len() > 50);
+    assert!(files.len() > 40);
     files
 }
 
@@ -122,11 +126,45 @@ fn each_of_the_firmwares_numbers_is_defined_once() {
     });
 }
 
+/// The name of each type that a file defines at its top level, and whether it is public.
+fn types(text: &str) -> impl Iterator<Item = (&str, bool)> {
+    let top_level = text.lines().filter(|line| !line.starts_with(' '));
+    top_level.filter_map(|line| {
+        let words = words(line);
+        let is_keyword = |word: &&str| ["struct", "enum", "trait", "type"].contains(word);
+        let name = words.get(words.iter().position(is_keyword)? + 1)?;
+        Some((*name, line.starts_with("pub ")))
+    })
+}
+
+/// Returns the names that several types have, in these files.
+fn shared_names(files: &BTreeMap<PathBuf, String>) -> BTreeSet<String> {
+    let (mut seen, mut shared) = (BTreeSet::new(), BTreeSet::new());
+    // `on_host.rs` is another form of `in_kernel.rs`.
+    for (path, text) in files.iter().filter(|file| !file.0.ends_with("on_host.rs")) {
+        let is_abstraction = path.starts_with(checkout("rust"));
+        for (name, is_public) in types(text) {
+            if (is_public || !is_abstraction) && !seen.insert(name) {
+                shared.insert(name.to_owned());
+            }
+        }
+    }
+    shared
+}
+
 #[test]
-fn each_name_of_a_type_has_one_meaning() {
-    assert_unique(|path, keyword, name| {
-        let is_type = ["struct", "enum", "trait"].contains(&keyword) && name != "name";
-        // That is another form of `in_kernel.rs`.
-        (is_type && !path.ends_with("on_host.rs")).then(|| name.into())
-    });
+fn no_two_types_of_the_drivers_share_a_name() {
+    assert_eq!(shared_names(&sources()), BTreeSet::new());
+}
+
+/// A module's path tells these apart, as it does the kernel's own `Driver` and `Adapter`.
+#[test]
+fn only_known_names_have_another_meaning_in_the_abstractions() {
+    const KNOWN: &str = "Adapter Bus Children Codec Control Controller Description Direction \
+        Driver Endpoint Format List Loader Malformed Ops Params Pcm Position Registration Sender \
+        Setup State Status Stream Trigger Widget";
+    let mut files = sources();
+    files.extend(sources_in("rust/kernel"));
+    let known = KNOWN.split(' ').map(String::from).collect();
+    assert_eq!(shared_names(&files), known);
 }

@@ -25,8 +25,8 @@ pub use jack::{
 };
 pub use link::{
     Bus,
+    DaiLink,
     Endpoint,
-    Link,
     LinkKind,
     LinkOps, //
 };
@@ -200,7 +200,7 @@ impl<'a, L: LinkOps> Description<'a, L> {
     }
 
     /// Adds a link.
-    pub fn add_link(&mut self, link: Link<L>) -> Result {
+    pub fn add_link(&mut self, link: DaiLink<L>) -> Result {
         let (raw, data) = link.into_raw()?;
         // INVARIANT: With room in one list, either both grow or neither does.
         self.card.link_data.reserve(1, GFP_KERNEL)?;
@@ -325,3 +325,6 @@ impl<T: Driver> Adapter<T> {
         unsafe { bindings::snd_soc_unregister_card((*pdev).dev.driver_data.cast()) };
     }
 }
+
+#[doc(hidden)]
+pub use DaiLink as Link;

@@ -68,12 +68,12 @@ pub trait Backend: Component {
     fn set_asleep(&self, asleep: bool);
 
     /// Says what plays to the PCM numbered `pcm` of `device`, for the controls on its own card.
-    fn route(&self, device: &Device, pcm: u32) -> Route;
+    fn route(&self, device: &Device, pcm: u32) -> OffloadRoute;
 }
 
 /// What plays to a PCM of a USB device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Route {
+pub enum OffloadRoute {
     /// The component does not use this PCM.
     Unused,
     /// The component's card does, from the PCM of that number if any is routed there.
@@ -308,9 +308,9 @@ impl<T: Backend, D> Port<T, D> {
             let device = backend.devices().find(card).ok_or(ENODEV)?;
             let wants_card = kind == bindings::snd_soc_usb_kctl::SND_SOC_USB_KCTL_CARD_ROUTE;
             let number = match backend.route(&device, pcm.try_into()?) {
-                Route::Offloaded(_) if wants_card => own_card,
-                Route::Offloaded(Some(pcm)) => pcm.try_into()?,
-                Route::Offloaded(None) | Route::Unused => -1,
+                OffloadRoute::Offloaded(_) if wants_card => own_card,
+                OffloadRoute::Offloaded(Some(pcm)) => pcm.try_into()?,
+                OffloadRoute::Offloaded(None) | OffloadRoute::Unused => -1,
             };
             // SAFETY: `value` has room for a control's value.
             unsafe { *value = number as c_long };
@@ -332,3 +332,6 @@ impl<T: Backend, D> Drop for Port<T, D> {
         drop(backend.devices().take());
     }
 }
+
+#[doc(hidden)]
+pub use OffloadRoute as Route;

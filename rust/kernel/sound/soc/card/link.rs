@@ -141,7 +141,7 @@ pub trait Bus {
 }
 
 /// A link between a CPU DAI and codec DAIs. Its id is that of the CPU DAI.
-pub struct Link<L> {
+pub struct DaiLink<L> {
     /// The name of the link and of its stream.
     pub name: CString,
     /// The part that it plays.
@@ -158,7 +158,7 @@ pub struct Link<L> {
 
 /// What a `snd_soc_dai_link` points to, all of it on the heap, and the link's state.
 pub(super) struct Data<L> {
-    link: Link<L>,
+    link: DaiLink<L>,
     _components: KVec<Opaque<bindings::snd_soc_dai_link_component>>,
     _stream: Option<KBox<bindings::snd_soc_pcm_stream>>,
     has_jack: Atomic<bool>,
@@ -166,7 +166,7 @@ pub(super) struct Data<L> {
     bus_prepared: [Opaque<bool>; 2],
 }
 
-impl<L: LinkOps> Link<L> {
+impl<L: LinkOps> DaiLink<L> {
     pub(super) fn into_raw(self) -> Result<(bindings::snd_soc_dai_link, Data<L>)> {
         if self.codecs.is_empty() != (self.kind == LinkKind::FrontEnd) {
             return Err(EINVAL);

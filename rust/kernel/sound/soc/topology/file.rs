@@ -99,7 +99,7 @@ pub struct Control<'a> {
 
 /// A path between two widgets.
 #[derive(Clone, Copy, Debug)]
-pub struct Route<'a> {
+pub struct DapmRoute<'a> {
     /// The widget that audio comes from.
     pub source: &'a str,
     /// The control of the sink that switches the path, or an empty string.
@@ -127,7 +127,7 @@ pub enum Element<'a> {
     /// A control.
     Control(Control<'a>),
     /// A route.
-    Route(Route<'a>),
+    Route(DapmRoute<'a>),
     /// A front end.
     Pcm(Pcm<'a>),
     /// The manifest.
@@ -411,9 +411,9 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn route(&mut self) -> Read<Route<'a>> {
+    fn route(&mut self) -> Read<DapmRoute<'a>> {
         let record = self.take(ROUTE_SIZE)?;
-        Ok(Route {
+        Ok(DapmRoute {
             sink: name(record, 0)?,
             control: name(record, NAME_SIZE)?,
             source: name(record, 2 * NAME_SIZE)?,
@@ -433,3 +433,6 @@ impl<'a> Reader<'a> {
         })
     }
 }
+
+#[doc(hidden)]
+pub use DapmRoute as Route;

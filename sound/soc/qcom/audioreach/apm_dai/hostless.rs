@@ -8,9 +8,9 @@
 use crate::{
     timing::Moment,
     transport::{
-        Application,
         Buffers,
         Endpoint,
+        Standing,
         Transport,
         WhenLate, //
     },
@@ -57,7 +57,7 @@ impl Transport for Hostless {
         &mut self,
         _: &Endpoint,
         buffers: &Buffers,
-        application: Application,
+        application: Standing,
     ) -> Result<Option<Delta>> {
         if application.draining {
             self.position = application.position;

@@ -15,9 +15,9 @@ use crate::{
         StreamTime, //
     },
     transport::{
-        Application,
         Buffers,
         Endpoint,
+        Standing,
         Transport,
         WhenLate,
         PATIENCE,
@@ -254,7 +254,7 @@ impl Pcm {
         transfer.buffers.bytes_per_second() * microseconds / 1_000_000
     }
 
-    fn serve(&mut self, application: Application) -> Result<Option<Delta>> {
+    fn serve(&mut self, application: Standing) -> Result<Option<Delta>> {
         // Any other stream has an xrun when it runs dry.
         if self.free_running && self.transport().is_some_and(|transport| transport.is_dry()) {
             // A reading keeps the time in which the DSP was dry out of the link position.
@@ -270,7 +270,7 @@ impl Pcm {
 
     /// Starts over if the transport asks for that, and reports any other error.
     #[cold]
-    fn recover(&mut self, error: Error, application: Application) -> Result<Option<Delta>> {
+    fn recover(&mut self, error: Error, application: Standing) -> Result<Option<Delta>> {
         let mut outcome = Err(error);
         if error == RESTART {
             self.stop();
@@ -502,7 +502,7 @@ impl Stream for Pcm {
             trace::stream_state(self.graph.id(), c"draining");
         }
         let started_at = *self.started_at.get_or_insert(application.position);
-        let application = Application {
+        let application = Standing {
             position: application.position,
             draining: application.draining,
             when_late: match self.free_running && !application.draining {

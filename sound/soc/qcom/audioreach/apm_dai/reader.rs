@@ -6,9 +6,9 @@ use crate::{
     inbox::Notice,
     timing::Moment,
     transport::{
-        Application,
         Buffers,
         Endpoint,
+        Standing,
         Transport,
         Trial,
         WhenLate,
@@ -77,7 +77,7 @@ impl Transport for Reader {
         &mut self,
         endpoint: &Endpoint,
         buffers: &Buffers,
-        application: Application,
+        application: Standing,
     ) -> Result<Option<Delta>> {
         if endpoint.inbox.is_quiet() && self.ring.are_all_queued() {
             return Ok(None);

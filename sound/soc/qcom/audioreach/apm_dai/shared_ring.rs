@@ -9,9 +9,9 @@ use crate::{
     timing::Moment,
     transport::{
         wait_until_heard,
-        Application,
         Buffers,
         Endpoint,
+        Standing,
         Transport,
         WhenLate,
         PATIENCE, //
@@ -138,7 +138,7 @@ impl SharedRing {
         &mut self,
         endpoint: &Endpoint,
         buffers: &Buffers,
-        application: Application,
+        application: Standing,
     ) -> Delta {
         let most_of_the_ring = buffers.geometry.size() as u64 / 4 * 3;
         let left = application
@@ -172,7 +172,7 @@ impl SharedRing {
     }
 
     /// Mirrors what has been written, or what is due next if the application does not tell.
-    fn follow(&mut self, buffers: &Buffers, application: Application) -> Result {
+    fn follow(&mut self, buffers: &Buffers, application: Standing) -> Result {
         let reached = self.laps.position();
         let (from, until) = match application.when_late {
             WhenLate::Loops => (reached, reached + 2 * buffers.geometry.period() as u64),
@@ -279,7 +279,7 @@ impl Transport for SharedRing {
         &mut self,
         endpoint: &Endpoint,
         buffers: &Buffers,
-        application: Application,
+        application: Standing,
     ) -> Result<Option<Delta>> {
         if self.lost_place {
             return Err(EPIPE);

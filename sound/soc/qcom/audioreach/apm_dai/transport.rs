@@ -83,9 +83,9 @@ pub(crate) enum WhenLate {
     Loops,
 }
 
-/// See [`kernel::sound::soc::platform::Application`].
+/// Where the application stands, and what the stream does on reaching it.
 #[derive(Clone, Copy)]
-pub(crate) struct Application {
+pub(crate) struct Standing {
     pub(crate) position: u64,
     pub(crate) draining: bool,
     pub(crate) when_late: WhenLate,
@@ -235,7 +235,7 @@ pub(crate) trait Transport: Send {
         &mut self,
         endpoint: &Endpoint,
         buffers: &Buffers,
-        application: Application,
+        application: Standing,
     ) -> Result<Option<Delta>>;
 
     /// Returns the bytes played or recorded.

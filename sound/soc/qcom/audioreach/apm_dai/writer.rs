@@ -10,9 +10,9 @@ use crate::{
     timing::Moment,
     transport::{
         wait_until_heard,
-        Application,
         Buffers,
         Endpoint,
+        Standing,
         Transport,
         Trial,
         WhenLate,
@@ -282,9 +282,9 @@ impl Transport for Writer {
         &mut self,
         endpoint: &Endpoint,
         buffers: &Buffers,
-        application: Application,
+        application: Standing,
     ) -> Result<Option<Delta>> {
-        let Application {
+        let Standing {
             position: written,
             draining,
             when_late,
@@ -362,7 +362,8 @@ impl Transport for Writer {
         let mut position = playhead.read(moment.now, buffers.bytes_per_second(), limit);
         if moment.is_halted && position < limit {
             // The DSP halts between two of its frames.
-            position -= position.saturating_sub(origin + moment.in_flight) % geometry.dsp_frame() as u64;
+            position -=
+                position.saturating_sub(origin + moment.in_flight) % geometry.dsp_frame() as u64;
             *playhead = Playhead::new(taken, position, moment.now);
         }
         position.saturating_sub(on_its_way)

@@ -16,13 +16,13 @@ use kernel::{
     },
     prelude::*,
     sound::soc::card::{
+        DaiLink,
         Endpoint,
-        Link,
         LinkKind, //
     }, //
 };
 
-pub(crate) fn read(node: &FwNode, family: &'static Family) -> Result<Link<BackEndLink>> {
+pub(crate) fn read(node: &FwNode, family: &'static Family) -> Result<DaiLink<BackEndLink>> {
     let name = node.property_read(c"link-name").optional().ok_or(EINVAL)?;
     let cpu_node = node.get_child_by_name(c"cpu").ok_or(EINVAL)?;
     let cpu = Endpoint::from_node(&cpu_node, 0)?;
@@ -30,7 +30,7 @@ pub(crate) fn read(node: &FwNode, family: &'static Family) -> Result<Link<BackEn
         Some(platform) => Some(platform.reference(c"sound-dai", NArgs::N(0), 0)?.node),
         None => None,
     };
-    let mut link = Link {
+    let mut link = DaiLink {
         name,
         kind: LinkKind::FrontEnd,
         cpu,

@@ -24,13 +24,13 @@ use kernel::{
 };
 
 /// Holds an `Arc<T>` while a service's driver has children.
-type Published = Mutex<Option<KBox<dyn Any + Send + Sync>>>;
+type PublishedService = Mutex<Option<KBox<dyn Any + Send + Sync>>>;
 
 /// What the bus keeps for the device of a service.
 #[doc(hidden)]
 pub struct Service {
     connection: Connection,
-    published: Arc<Published>,
+    published: Arc<PublishedService>,
 }
 
 impl Service {
@@ -99,7 +99,7 @@ macro_rules! module_gpr_driver {
     };
 }
 
-struct Publication(Arc<Published>);
+struct Publication(Arc<PublishedService>);
 
 impl Drop for Publication {
     fn drop(&mut self) {

@@ -23,7 +23,7 @@ use kernel::{
     clk::provider::Provider,
     dev_err_probe,
     device::{
-        power::Link,
+        power::SupplierLink,
         Core,
         Device, //
     },
@@ -51,14 +51,14 @@ struct Clocks {
 
 struct Registered {
     clocks: Clocks,
-    _links: KVec<Link>,
+    _links: KVec<SupplierLink>,
     _dependents: gpr::DependentsRegistration,
     _provider: Provider<Controller>,
 }
 
-type Registry = Mutex<KVec<Registered>>;
+type ClockRegistry = Mutex<KVec<Registered>>;
 
-static REGISTRY: StaticArc<Registry> = StaticArc::new();
+static REGISTRY: StaticArc<ClockRegistry> = StaticArc::new();
 
 /// Returns the clocks of `dev`'s node, which are registered the first time.
 fn clocks_for(dev: &Device<Core<'_>>, connection: &gpr::Connection) -> Result<Clocks> {
@@ -139,7 +139,7 @@ impl platform::Driver for Attachment {
 struct ClocksModule {
     #[pin]
     _driver: driver::Registration<platform::Adapter<Attachment>>,
-    _registry: StaticArcGuard<Registry>,
+    _registry: StaticArcGuard<ClockRegistry>,
 }
 
 impl InPlaceModule for ClocksModule {

@@ -13,7 +13,7 @@ use kernel::{
     device::{
         power::{
             Hold,
-            Link, //
+            SupplierLink, //
         },
         property::{
             FwNode,
@@ -96,7 +96,7 @@ impl Search {
 /// Preparing a macro's clock resumes the macro, under the lock of all clocks. If it is suspending
 /// just then, it waits for that lock itself. With a link it has been resumed before. The driver
 /// core makes such links too, but gives them up if the codecs' modules are late.
-pub(crate) fn link_to_their_macros(provider: &FwNode) -> Result<KVec<Link>> {
+pub(crate) fn link_to_their_macros(provider: &FwNode) -> Result<KVec<SupplierLink>> {
     let devices = Search::run(provider)?;
     let mut links = KVec::new();
     for supplier in &devices {
@@ -106,7 +106,7 @@ pub(crate) fn link_to_their_macros(provider: &FwNode) -> Result<KVec<Link>> {
                 .is_some_and(|it| takes_clock_from(dev, it))
         };
         for consumer in devices.iter().filter(takes_it) {
-            match Link::new(consumer, supplier) {
+            match SupplierLink::new(consumer, supplier) {
                 Ok(link) => links.push(link, GFP_KERNEL)?,
                 Err(_) => dev_warn!(consumer, "cannot link it to the device of its clock\n"),
             }

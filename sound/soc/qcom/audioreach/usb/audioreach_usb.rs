@@ -48,7 +48,7 @@ use kernel::{
             usb::{
                 self,
                 Devices,
-                Route, //
+                OffloadRoute, //
             },
         },
     },
@@ -169,7 +169,7 @@ impl usb::Backend for UsbBackEnd {
         });
     }
 
-    fn route(&self, device: &usb::Device, pcm: u32) -> Route {
+    fn route(&self, device: &usb::Device, pcm: u32) -> OffloadRoute {
         let is_chosen = match self.shared.playback_card.load(Relaxed) {
             NO_CARD => {
                 let mut speakers = session::candidates(&self.shared.devices, Direction::Playback);
@@ -179,8 +179,8 @@ impl usb::Backend for UsbBackEnd {
         };
         let stream = session::main_stream(device, Direction::Playback);
         match is_chosen && stream.is_some_and(|stream| stream.pcm_number() == pcm) {
-            true => Route::Offloaded(self.apm.routed_front_end(USB_RX)),
-            false => Route::Unused,
+            true => OffloadRoute::Offloaded(self.apm.routed_front_end(USB_RX)),
+            false => OffloadRoute::Unused,
         }
     }
 }

@@ -216,7 +216,7 @@ struct Builder<'a> {
     module_names: Index<'a>,
     /// The mixer, name and control index of each switch.
     switch_names: List<(&'a str, &'a str, usize)>,
-    paths: List<file::Route<'a>>,
+    paths: List<file::DapmRoute<'a>>,
     calibration_size: usize,
 }
 
