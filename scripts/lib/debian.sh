@@ -10,6 +10,18 @@ debian_sources() {
 	printf 'deb %s %s main non-free-firmware\n' "$mirror" "$suite" "$mirror" "$suite-backports"
 }
 
+# extract_for_guest DIR: unpacks the arm64 packages on standard input, and all that they need, into DIR.
+extract_for_guest() {
+	local mirror suite
+	read -r _ mirror suite _ < <(debian_sources)
+	mkdir -p "$1"
+	# Nothing is installed, so no file needs an owner and no foreign program runs.
+	TAR_OPTIONS=--no-same-owner mmdebstrap --mode=chrootless --variant=extract --architectures=arm64 \
+		--skip=check/qemu,check/chrootless,setup/mknod \
+		--aptopt='Acquire::Retries "3"' --aptopt='APT::Sandbox::User "root"' \
+		--include="$(paste -sd,)" "$suite" "$1" "$mirror"
+}
+
 # download_package PACKAGE DIR: unpacks PACKAGE into DIR, from the backports or else from the suite.
 # Callers test its status, so it cannot rely on `set -e`.
 download_package() {

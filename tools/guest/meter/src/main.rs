@@ -4,6 +4,7 @@
 
 mod duplex;
 mod pcm;
+mod portaudio;
 mod restart;
 mod window;
 
@@ -21,6 +22,8 @@ usage: meter periods DIRECTION FRAMES COUNT DEVICE...      move COUNT periods on
        meter loop CAPTURE PLAYBACK SLACK   play what is recorded, SLACK shortest periods late
        meter duplex CAPTURE PLAYBACK FRAMES PERIODS MS  the same in real-time priority, for so
                                            long, with a playback ring of PERIODS periods
+       meter portaudio CAPTURE PLAYBACK FRAMES low|high RAW RAW  play the first file and record
+                                           the second, in PortAudio's blocks and default latency
        meter watch MS                      count what others do for so long
        meter restart                       bring the DSP up, and time the way to a card
 DIRECTION is playback or capture.";
@@ -34,6 +37,16 @@ fn blocking(period: usize) -> Wish {
         periods: 8,
         wakeups: true,
     }
+}
+
+fn read_frames(path: &str) -> Result<Vec<Frame>> {
+    let frame = |bytes: &[u8]| Frame::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]);
+    Ok(fs::read(path)?.chunks_exact(4).map(frame).collect())
+}
+
+fn write_frames(path: &str, frames: Vec<Frame>) -> Result<()> {
+    let bytes: Vec<_> = frames.into_iter().flat_map(Frame::to_le_bytes).collect();
+    Ok(fs::write(path, bytes)?)
 }
 
 /// Fills the ring of a playback stream, and starts either kind.
@@ -104,11 +117,7 @@ fn timer(direction: Direction, device: &str, path: &str) -> Result<()> {
     };
     let mut frames = match direction {
         Direction::Capture => vec![0; pcm::RATE as usize],
-        Direction::Playback => {
-            let frame =
-                |bytes: &[u8]| Frame::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]);
-            fs::read(path)?.chunks_exact(4).map(frame).collect()
-        }
+        Direction::Playback => read_frames(path)?,
     };
     let pcm = Pcm::open(direction, device, wish)?;
     let mut moved = 0;
@@ -143,10 +152,7 @@ fn timer(direction: Direction, device: &str, path: &str) -> Result<()> {
     }
     match direction {
         Direction::Playback => pcm.drain(),
-        Direction::Capture => {
-            let bytes: Vec<_> = frames.into_iter().flat_map(Frame::to_le_bytes).collect();
-            Ok(fs::write(path, bytes)?)
-        }
+        Direction::Capture => write_frames(path, frames),
     }
 }
 
@@ -191,6 +197,11 @@ fn main() -> Result<()> {
             };
             duplex::become_real_time()?;
             duplex::pass_through([capture, playback], ring, usize::MAX, milliseconds.parse()?)
+        }
+        ["portaudio", capture, playback, block, latency, played, recorded] => {
+            let (block, latency, played) = (block.parse()?, latency.parse()?, read_frames(played)?);
+            let frames = portaudio::play_and_record([capture, playback], block, latency, played)?;
+            write_frames(recorded, frames)
         }
         ["watch", milliseconds] => {
             let time = Duration::from_millis(milliseconds.parse()?);
