@@ -99,6 +99,19 @@ impl Figures {
         values.sort_by(f64::total_cmp);
     }
 
+    /// Adds all that one boot has measured.
+    pub fn absorb(&self, stack: Stack, boot: Self) {
+        for row in boot.rows() {
+            for value in &row.samples[stack as usize].0 {
+                self.add(stack, &row.measure, *value);
+            }
+        }
+        let profile = std::mem::take(&mut boot.profiles.borrow_mut()[stack as usize]);
+        if !profile.parts.is_empty() {
+            self.keep_profile(stack, profile);
+        }
+    }
+
     pub fn keep_profile(&self, stack: Stack, profile: Profile) {
         self.profiles.borrow_mut()[stack as usize] = profile;
     }

@@ -5,38 +5,33 @@
 mod figures;
 mod plot;
 mod real_time;
+mod rounds;
 mod runs;
 mod sound_server;
 
-use figures::{Figures, Stack};
+use figures::Stack;
+use rounds::Boot;
 use std::path::Path;
 use std::process::ExitCode;
 use std::{env, fs, thread};
 
 const RESULTS: &str = "/cache/results/bench";
 
-fn bench(rounds: usize) {
-    let figures = Figures::default();
-    for round in 1..=rounds {
-        // Neither stack always follows the other.
-        let mut stacks = Stack::BOTH;
-        stacks.rotate_left(round % 2);
-        for boot in [
-            runs::under_the_profiler,
-            sound_server::on_both_topologies,
-            real_time::in_full_duplex,
-            runs::on_a_shipped_topology,
-        ] {
-            for stack in stacks {
-                eprintln!(
-                    "==> round {round} of {rounds}: the {} drivers",
-                    stack.name()
-                );
-                boot(&figures, stack);
-            }
-        }
+const BOOTS: [Boot; 5] = [
+    ("single streams", runs::under_the_profiler),
+    ("eight streams", runs::with_eight_streams),
+    ("PipeWire", sound_server::on_both_topologies),
+    ("full duplex", real_time::in_full_duplex),
+    ("the shipped topology", runs::on_a_shipped_topology),
+];
+
+/// Writes the tables, whatever fails. Returns whether the Rust drivers came through every boot.
+fn bench(rounds: usize) -> bool {
+    let (figures, failures) = rounds::measure(&BOOTS, rounds);
+    let (mut table, profiles) = (figures.table(), figures.profiles());
+    for failure in &failures {
+        table += &format!("\n{failure}\n");
     }
-    let (table, profiles) = (figures.table(), figures.profiles());
     println!("{profiles}\n{table}");
     let results = Path::new(RESULTS);
     for (name, text) in [
@@ -50,6 +45,7 @@ fn bench(rounds: usize) {
         "The tables and a plot are in {}",
         harness::on_host(results).display()
     );
+    failures.iter().all(|failure| failure.stack == Stack::C)
 }
 
 fn main() -> ExitCode {
@@ -62,7 +58,7 @@ fn main() -> ExitCode {
     // The harness names the folder of a boot after its thread.
     let thread = thread::Builder::new().name("bench".into());
     match thread.spawn(move || bench(rounds)).unwrap().join() {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(_) => ExitCode::FAILURE,
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) | Err(_) => ExitCode::FAILURE,
     }
 }

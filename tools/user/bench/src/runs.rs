@@ -142,54 +142,73 @@ pub fn on_a_shipped_topology(figures: &Figures, stack: Stack) {
     vm.run();
 }
 
+/// A boot of the bench's topology that counts the kernel's instructions.
+fn profiled<'a>(label: &str, stack: Stack) -> Vm<'a> {
+    let mut vm = boot(label, RB3, stack);
+    vm.option("--topology", topology("bench"));
+    // Processors that take turns would be counted while they wait for each other.
+    vm.option("--append", "maxcpus=1");
+    Windows::prepare(&mut vm);
+    vm
+}
+
+/// A script that routes these devices of the bench's topology, and runs `meter` on them.
+fn meter(arguments: &str, devices: &[u32]) -> String {
+    let file = Topology::read(&topology("bench"));
+    let routes = file
+        .routes()
+        .filter(|route| devices.contains(&route.device));
+    let routes: Vec<_> = routes.map(|route| format!("'{route}'")).collect();
+    let devices: Vec<_> = devices.iter().map(u32::to_string).collect();
+    format!(
+        "route {}; meter {arguments} {}",
+        routes.join(" "),
+        devices.join(" ")
+    )
+}
+
+/// These have a boot of their own, since a busy host can make the C drivers fail in it.
+pub fn with_eight_streams(figures: &Figures, stack: Stack) {
+    let (windows, single) = (Windows::default(), Cell::new(0.0));
+    let per_period = |case: &Case| windows.next(case, case.number("periods")).total();
+    let playback = format!("periods playback {PLAYBACK_PERIOD} {PERIODS}");
+    let mut vm = profiled("eight", stack);
+    vm.case("one", &meter(&playback, &[0]), |case| {
+        single.set(per_period(case))
+    });
+    vm.case(
+        "eight",
+        &meter(&playback, &[0, 1, 2, 3, 4, 5, 6, 7]),
+        |case| {
+            let each = per_period(case);
+            figures.add(stack, "Playback period, for each of 8 streams", each);
+            figures.add(
+                stack,
+                "Cost of each of 8 streams over that of one",
+                each / single.get(),
+            );
+        },
+    );
+    vm.run();
+}
+
 pub fn under_the_profiler(figures: &Figures, stack: Stack) {
     let add = |measure: &str, value: f64| figures.add(stack, measure, value);
-    let path = topology("bench");
-    let file = Topology::read(&path);
-    let meter = |arguments: &str, devices: &[u32]| {
-        let routes = file
-            .routes()
-            .filter(|route| devices.contains(&route.device));
-        let routes: Vec<_> = routes.map(|route| format!("'{route}'")).collect();
-        let devices: Vec<_> = devices.iter().map(u32::to_string).collect();
-        format!(
-            "route {}; meter {arguments} {}",
-            routes.join(" "),
-            devices.join(" ")
-        )
-    };
-    let (windows, single) = (Windows::default(), Cell::new(0.0));
+    let windows = Windows::default();
     let per_period = |case: &Case| windows.next(case, case.number("periods"));
     let playback = format!("playback {PLAYBACK_PERIOD} {PERIODS}");
     let capture = format!("capture {CAPTURE_PERIOD} {}", PERIODS / 4);
 
-    let mut vm = boot("profile", RB3, stack);
-    vm.option("--topology", &path);
-    // Processors that take turns would be counted while they wait for each other.
-    vm.option("--append", "maxcpus=1");
+    let mut vm = profiled("profile", stack);
     vm.raw("noise", &Audio::noise(1, 5 * 48_000));
-    Windows::prepare(&mut vm);
     vm.case(
         "playback",
         &meter(&format!("periods {playback}"), &[0]),
         |case| {
             let profile = per_period(case);
-            single.set(profile.total());
             add("Kernel instructions per playback period", profile.total());
             add("Of those, in the drivers", profile.parts["The drivers"]);
             figures.keep_profile(stack, profile);
-        },
-    );
-    vm.case(
-        "eight",
-        &meter(&format!("periods {playback}"), &[0, 1, 2, 3, 4, 5, 6, 7]),
-        |case| {
-            let each = per_period(case).total();
-            add("The same for each of 8 streams", each);
-            add(
-                "Cost of each of 8 streams over that of one",
-                each / single.get(),
-            );
         },
     );
     vm.case(
