@@ -156,10 +156,11 @@ fn add_clocks(vm: &mut Vm) {
             assert_eq!(resources(case, file), [""; 0], "{file}");
         }
     });
-    let steps = dsp("down")
-        .eventually("test ! -e /sys/bus/gpr/devices/gprsvc:service:2:2")
+    let steps = run("test -e /sys/devices/gprsvc:service:2:1")
+        .dsp("down")
+        .eventually("services_are_removed")
         .call("clocks 0")
-        .print("sleeps", call("fewest_sleeps clocks 1"))
+        .print("sleeps", call("count_sleeps clocks 1"))
         .call("clocks 1")
         .outcome_as("away")
         .dsp("up")

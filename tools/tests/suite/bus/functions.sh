@@ -21,6 +21,14 @@ has_no_services() {
 	[ -z "$(ls /sys/bus/gpr/devices)" ]
 }
 
+# A service leaves the bus's list before its driver is unbound, and /sys/devices only after that. So
+# by then the card has been taken apart, and its removal holds no lock.
+services_are_removed() {
+	for service in /sys/devices/gprsvc:*; do
+		[ ! -e "$service" ] || return
+	done
+}
+
 # Prints a number that changes if the channel is made anew.
 channel() {
 	stat -c %i /sys/bus/rpmsg/drivers/audioreach_gpr/*adsp_apps*/
@@ -38,14 +46,6 @@ count_sleeps() {
 	"$@" 2>/dev/null || true
 	read_sleeps
 	echo $((sleeps - before))
-}
-
-# Any one try may sleep on a lock that the removal of the card still holds.
-fewest_sleeps() {
-	for _ in 1 2 3 4 5; do
-		count_sleeps "$@"
-		sleep 0.1
-	done | sort -n | sed -n 1p
 }
 
 read_sleeps() {
