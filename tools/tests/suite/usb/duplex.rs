@@ -2,6 +2,8 @@
 
 //! Both directions at once, on one device or on two.
 
+use std::ops::Range;
+
 use harness::{steps::*, Audio, Case};
 
 use super::{streams, UsbVm, PLAY, RECORD};
@@ -18,6 +20,8 @@ pub const DEVICES: [(&str, &str); 9] = [
     ("uac1-adaptive-slow", "class=1,clock=adaptive,ppm=-200"),
     ("uac1-sync", "class=1,clock=sync"),
 ];
+
+const RECORDING_PERIODS: usize = 24;
 
 pub struct Signals {
     played: Audio,
@@ -38,6 +42,18 @@ impl Signals {
         vm
     }
 
+    /// Splits a recording into unbroken runs of what was spoken. Only silence may lie between them.
+    fn runs_of_speech(&self, recording: &Audio) -> Vec<Range<usize>> {
+        let (mut runs, mut rest) = (Vec::new(), recording.trimmed());
+        while rest.frames() > 0 {
+            let start = self.spoken.find(&rest.slice(0..4)).expect("not spoken");
+            let length = rest.common_frames(&self.spoken.slice(start..self.spoken.frames()));
+            runs.push(start..start + length);
+            rest = rest.slice(length..rest.frames()).trimmed();
+        }
+        runs
+    }
+
     #[track_caller]
     fn assert_recorded(&self, case: &Case, frames: usize) {
         let run = case.recording("recorded").assert_run_of(&self.spoken);
@@ -46,7 +62,7 @@ impl Signals {
 }
 
 fn recorder() -> Pcm {
-    pcm().open(RECORD.recording("recorded").periods(24)).start()
+    pcm().open(RECORD.recording("recorded").periods(RECORDING_PERIODS)).start()
 }
 
 fn player() -> Pcm {
@@ -196,8 +212,10 @@ pub fn add_cases<'a>(vm: &mut UsbVm<'a>, signals: &'a Signals) {
     let moved = moved
         .then(talk(6))
         .meanwhile(call("unplug 2"))
-        .then(talk(8));
-    let steps = call("only").then(moved.then(ending()));
+        .then(talk(8))
+        .then(ending());
+    // The recorder may have been a whole ring behind at the last move.
+    let steps = call("only").then(moved.select(RECORD).read(RECORDING_PERIODS * 4800));
     vm.case("a-call-follows-the-headset", steps, move |case| {
         let [_, second, last] = streams(case);
         second.audio.trimmed().assert_run_of(&signals.played);
@@ -205,9 +223,10 @@ pub fn add_cases<'a>(vm: &mut UsbVm<'a>, signals: &'a Signals) {
             last.audio.trimmed().assert_run_of(&signals.played).end,
             signals.played.frames()
         );
-        // A move may fall into one of the two pieces.
-        let recorded = case.recording("recorded");
-        let is_spoken = |piece| signals.spoken.find(&recorded.slice(piece)).is_some();
-        assert!(is_spoken(76_320..76_800) || is_spoken(71_520..72_000));
+        // Each device's microphone starts at the beginning of what is spoken.
+        let stays = signals.runs_of_speech(&case.recording("recorded"));
+        assert_eq!(stays.len(), 3, "{stays:?}");
+        let is_whole = |stay: &Range<usize>| stay.start < 480 && stay.len() >= 4800;
+        assert!(stays.iter().all(is_whole), "{stays:?}");
     });
 }
