@@ -56,6 +56,11 @@ fn names_the_layer_that_is_broken() {
             dsp("temperament prepare-first"),
             "do without: GRAPH_START without GRAPH_PREPARE",
         ),
+        (
+            "deaf-with-shortcuts",
+            call("deafen_the_usual_way"),
+            "needs audioreach_apm.cautious=1",
+        ),
         // It does not answer a shortcut, so there is no refusal to learn from.
         (
             "silently-older",
@@ -119,5 +124,18 @@ fn names_the_layer_that_is_broken() {
             assert!(from_report(case, "dmesg").contains("Linux version"));
         });
     }
+    vm.run();
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn a_silent_recording_is_not_called_ok() {
+    let mut vm = Vm::new(HDK);
+    vm.file("bring-up", &read(&checkout("scripts/bring-up")));
+    vm.case("silent", bring_up(), |case| {
+        let summary = from_report(case, "summary");
+        assert!(summary.contains("note   capture: only silence"), "{summary}");
+        assert!(!summary.contains("ok     capture"), "{summary}");
+    });
     vm.run();
 }

@@ -15,3 +15,16 @@ fake_offline_dsp() {
 	echo offline >$dsp/state
 	echo qcom/sm8550/adsp.mbn >$dsp/firmware
 }
+
+# Has arecord save zeros unless the drivers are cautious, as if a shortcut cut the microphone off.
+deafen_the_usual_way() {
+	mkdir -p /tmp/deaf
+	cat >/tmp/deaf/arecord <<-'END'
+		#!/bin/sh
+		/usr/bin/arecord "$@" || exit
+		for file; do :; done
+		grep -q '[1Y]' /sys/kernel/debug/audioreach/cautious || head -c 384000 /dev/zero >"$file"
+	END
+	chmod +x /tmp/deaf/arecord
+	PATH=/tmp/deaf:$PATH
+}

@@ -139,7 +139,7 @@ fn bring_up_tries_every_route_and_knows_the_cure() {
         // Five PCMs on four outputs, three on two inputs, and the echo reference.
         assert!(output.contains("routes: audio moves on 27\n"), "{output}");
         assert!(
-            output.contains("not played: device 10, device 11\n"),
+            output.contains("no codec was set and nothing was played: device 10, device 11\n"),
             "{output}"
         );
         assert_eq!(case.text("before"), case.text("after"));
