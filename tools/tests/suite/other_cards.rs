@@ -32,7 +32,7 @@ fn calls(case: &Case) -> Vec<String> {
     calls.map(|(_, call)| call.into()).collect()
 }
 
-/// Each test's verdict. Whether two seconds took two seconds depends on the host.
+/// Each test's verdict. No stream may fail, on either kernel.
 fn verdicts(case: &Case) -> Vec<String> {
     let output = case.output();
     assert_eq!(
@@ -40,18 +40,15 @@ fn verdicts(case: &Case) -> Vec<String> {
         2,
         "they did not finish"
     );
-    let (mut verdicts, mut lines) = (Vec::new(), output.lines().peekable());
-    while let Some(line) = lines.next() {
-        // A busy host makes a stream late, or cuts it short with an xrun.
-        let mistimed = lines.peek().is_some_and(|next| {
-            next.starts_with("# time mismatch") || next.starts_with("# expected")
-        });
+    let mut verdicts = Vec::new();
+    for line in output.lines() {
         let (passed, rest) = match (line.strip_prefix("ok "), line.strip_prefix("not ok ")) {
             (Some(rest), _) => (true, rest),
-            (_, Some(rest)) => (mistimed, rest),
+            (_, Some(rest)) => (false, rest),
             _ => continue,
         };
         let (_number, name) = rest.split_once(' ').unwrap();
+        assert!(passed || !name.starts_with("default.time"), "{line}");
         verdicts.push(format!("{name} {passed}"));
     }
     // The cards are tested side by side.
@@ -65,8 +62,12 @@ fn observe(kernel: &str) -> Observations {
     let seen = RefCell::new(Observations::new());
     let note = |name: &str, lines| _ = seen.borrow_mut().insert(name.into(), lines);
     let mut vm = boot(kernel);
-    // Without a DSP, there is no AudioReach card.
-    vm.option("--hold", "rig_bridge");
+    // pcm-test wants two seconds of audio to take two seconds, which only this clock can promise.
+    vm.in_real_time();
+    // The emulated microphone follows the host's clock, so the USB device is one that only plays.
+    vm.option("--usb", "none").option("--dspctl", "usb plug 1 kind=speaker");
+    // Without the driver of its bus, there is no AudioReach card.
+    vm.option("--hold", "apr");
     vm.option(
         "--add",
         path_from("scripts/internal/test-input", "selftests"),

@@ -5,7 +5,8 @@
 COMPRESS_DRIVER=/sys/bus/platform/drivers/rig-compress
 
 selftests_on_three_cards() {
-	modprobe snd_dummy pcm_substreams=1
+	# This model's rings suit pcm-test. The default one's hold a single long period, which is an xrun.
+	modprobe snd_dummy pcm_substreams=1 model=ca0106
 	modprobe snd_aloop pcm_substreams=1
 	modprobe snd_usb_audio
 	eventually grep -q USB-Audio /proc/asound/cards
