@@ -57,13 +57,13 @@ fn portaudio_runs_in_duplex(topology: &str, playback: u32, capture: u32) {
 }
 
 #[test]
-#[ignore = "takes minutes"]
+#[ignore = "takes a minute or more"]
 fn portaudio_on_a_shipped_topology() {
     portaudio_runs_in_duplex("shipped", 0, 1);
 }
 
 #[test]
-#[ignore = "takes minutes"]
+#[ignore = "takes a minute or more"]
 fn portaudio_in_pull_and_push_mode() {
     portaudio_runs_in_duplex("full", PULL, PUSH);
 }
@@ -147,13 +147,13 @@ fn players_are_exact(topology: &str) {
 }
 
 #[test]
-#[ignore = "takes minutes"]
+#[ignore = "takes a minute or more"]
 fn mpd_mpv_and_gstreamer_on_a_shipped_topology() {
     players_are_exact("shipped");
 }
 
 #[test]
-#[ignore = "takes minutes"]
+#[ignore = "takes a minute or more"]
 fn mpd_mpv_and_gstreamer_on_our_topology() {
     players_are_exact("full");
 }

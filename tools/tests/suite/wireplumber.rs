@@ -50,7 +50,7 @@ fn a_routed_compress_device_does_not_abort_the_daemon() {
 }
 
 #[test]
-#[ignore = "takes 10 minutes"]
+#[ignore = "takes 7 minutes"]
 fn every_profile_can_be_chosen_whatever_the_routes() {
     for (board, output) in [(HDK, SPEAKER), (RB3, SPEAKER), (Q6A, HEADPHONES)] {
         let mut vm = boot(board);
