@@ -10,7 +10,10 @@ use crate::{
         self,
         SharedRing, //
     },
-    timing::StreamTime,
+    timing::{
+        Moment,
+        StreamTime, //
+    },
     transport::{
         Application,
         Buffers,
@@ -119,6 +122,8 @@ pub(crate) struct Pcm {
     /// The tokens of buffers, while there is no transport to have them.
     sequence: Sequence,
     time: StreamTime,
+    /// The bytes that a resampler holds, on the routes that the stream last started with.
+    resampling: u64,
 }
 
 impl Pcm {
@@ -169,8 +174,11 @@ impl Pcm {
                 channels: (1, MAX_CHANNELS as u32),
             },
             batch: mode != Mode::SharedRing,
-            // The link position has it.
-            latency_us: 0,
+            // That of playback follows the routes, and is part of the lead.
+            latency_us: match direction {
+                Direction::Playback => 0,
+                Direction::Capture => graph.latency_microseconds(),
+            },
             period_alignment: DataPort::ALIGNMENT,
             // A shorter read would come back empty, and a shorter ring be lapped unseen.
             min_period_us: graph.topology().frame_microseconds(dai_id),
@@ -201,6 +209,7 @@ impl Pcm {
             started_at: None,
             sequence: Sequence::default(),
             time: StreamTime::default(),
+            resampling: 0,
         };
         pcm.trace(c"open");
         Ok((pcm, hardware))
@@ -220,15 +229,16 @@ impl Pcm {
         }
         self.started = true;
         self.graph.start()?;
-        self.set_time_running(true);
+        if let (Some(Transfer { buffers, .. }), Some(rate)) =
+            (&self.transfer, self.graph.neighbours_rate())
+        {
+            let time = ring::resampling_time([buffers.format.rate, rate]);
+            self.resampling = ring::bytes_in(time, buffers.bytes_per_second());
+        }
+        self.time.run(&self.graph, &self.endpoint.inbox);
         // The first reading has the link position count from now.
         self.link_position();
         Ok(())
-    }
-
-    fn set_time_running(&mut self, running: bool) {
-        self.time
-            .set_running(running, &self.graph, &self.endpoint.inbox);
     }
 
     fn frame_microseconds(&self) -> u32 {
@@ -245,7 +255,8 @@ impl Pcm {
     }
 
     fn serve(&mut self, application: Application) -> Result<Option<Delta>> {
-        if self.transport().is_some_and(|transport| transport.is_dry()) {
+        // Any other stream has an xrun when it runs dry.
+        if self.free_running && self.transport().is_some_and(|transport| transport.is_dry()) {
             // A reading keeps the time in which the DSP was dry out of the link position.
             self.link_position();
         }
@@ -280,7 +291,7 @@ impl Pcm {
     fn stop(&mut self) {
         self.graph.stop();
         self.started = false;
-        self.set_time_running(false);
+        self.time.halt(&self.graph, &self.endpoint.inbox);
         if let Some(transport) = self.transport() {
             transport.stopped();
         }
@@ -363,7 +374,7 @@ impl Pcm {
     fn pause(&mut self) -> Result {
         match (self.graph.pause()?, &mut self.transfer) {
             (Paused::Flowing, Some(transfer)) => transfer.transport.pause_refused(&mut self.graph),
-            _ => self.set_time_running(false),
+            _ => self.time.halt(&self.graph, &self.endpoint.inbox),
         }
         Ok(())
     }
@@ -392,7 +403,7 @@ impl Pcm {
     /// Sets the graph up. Parameters are not rolled back, so a failure leaves it closed.
     fn set_up_or_close(&mut self) -> Result {
         self.stop();
-        self.started_at = None;
+        (self.started_at, self.resampling) = (None, 0);
         self.set_up().inspect_err(|_| self.graph.close())
     }
 }
@@ -508,16 +519,30 @@ impl Stream for Pcm {
         }
     }
 
+    fn lead(&self) -> u64 {
+        match (&self.transfer, self.mode) {
+            (Some(transfer), Mode::Write) => transfer.transport.lead() + self.in_flight(),
+            _ => self.in_flight(),
+        }
+    }
+
     fn link_position(&mut self) -> Option<u64> {
-        let moment = self
-            .time
-            .moment(&self.graph, &self.endpoint.inbox, self.in_flight());
+        if !self.started {
+            return Some(self.position());
+        }
+        let (graph, inbox) = (&self.graph, &self.endpoint.inbox);
+        let moment = Moment {
+            in_flight: self.in_flight(),
+            resampling: self.resampling,
+            ..self.time.moment(graph, inbox)
+        };
         let Transfer { transport, buffers } = self.transfer.as_mut()?;
         Some(transport.link_position(buffers, moment))
     }
 
     fn link_time_accuracy(&self) -> Option<Delta> {
-        (self.mode == Mode::SharedRing).then(|| Delta::from_micros(self.frame_microseconds().into()))
+        (self.mode == Mode::SharedRing)
+            .then(|| Delta::from_micros(self.frame_microseconds().into()))
     }
 
     fn ring_limits(&self) -> RingLimits {
