@@ -16,7 +16,18 @@ use crate::full_boards::COMPRESSED;
 fn boot<'a>(label: &str, input: &Audio) -> Vm<'a> {
     let mut vm = Vm::labelled(label, RB3);
     vm.in_real_time().input(input);
+    vm.functions("stall_after_a_while() { sleep 0.3; echo \"$1\" | tee /sys/bus/pci/drivers/rig-bridge/*/stall; }");
     vm
+}
+
+/// Stops the whole guest for so long during the last of the steps, and prints that step's `status`.
+fn with_a_stall(milliseconds: u32, steps: Script) -> Script {
+    call("stall_after_a_while")
+        .arg(milliseconds)
+        .in_background()
+        .then(steps)
+        .outcome_as("status")
+        .run("wait")
 }
 
 /// Passes the microphone on to the speakers, through a ring of some periods.
@@ -61,19 +72,12 @@ fn a_busy_host_changes_nothing_and_a_stall_is_caught() {
                 sink.find(&sink.trimmed()),
             )));
         });
-        let stall = |milliseconds| {
-            call("stall_after_a_while")
-                .arg(milliseconds)
-                .in_background()
-                .then(duplex(3, 500))
-                .outcome_as("status")
-        };
-        vm.functions("stall_after_a_while() { sleep 0.3; echo \"$1\" | tee /sys/bus/pci/drivers/rig-bridge/*/stall; }");
+        let stall = |milliseconds| with_a_stall(milliseconds, duplex(3, 500));
         vm.case("no-stall", stall(0), |case| {
             assert_unbroken(case, &input, 500);
         });
         vm.case("stall", stall(5), |case| {
-            // The audio has a gap there, or ends with an xrun.
+            // The audio breaks off at the stall.
             let heard = case.sink(SPEAKER).trimmed();
             let start = input.find(&heard.slice(0..480)).expect("not the input");
             let unbroken = heard.common_frames(&input.slice(start..input.frames()));
@@ -97,6 +101,38 @@ fn a_busy_host_changes_nothing_and_a_stall_is_caught() {
         busy
     });
     assert_eq!(quiet, busy.unwrap());
+}
+
+/// A program that has lost audio must be told, also if it is the first to run after the stall.
+#[test]
+fn a_stall_that_loses_audio_is_an_xrun() {
+    let mut vm = boot("stalls", &Audio::noise(1, 96_000));
+    let plain = |route, program, file, period: usize| {
+        switch_on(route)
+            .run(program)
+            .args("-q --fatal-errors -t raw -f dat -s 24000")
+            .arg(format!("--period-size={period}"))
+            .arg(format!("--buffer-size={}", 3 * period))
+            .arg(file)
+    };
+    let (out, back) = (Route::playback(0, SPEAKER), Route::capture(1, MICROPHONE));
+    let mut programs = vec![("duplex".into(), duplex(3, 500), 5, "Broken pipe")];
+    for period in [48, 240] {
+        let aplay = plain(out, "aplay -D hw:0,0", "/dev/zero", period);
+        let arecord = plain(back, "arecord -D hw:0,1", "/dev/null", period);
+        programs.push((format!("aplay-{period}"), aplay, 100, "underrun"));
+        programs.push((format!("arecord-{period}"), arecord, 100, "overrun"));
+    }
+    for (name, steps, milliseconds, complaint) in programs {
+        vm.case(&format!("{name}-steady"), with_a_stall(0, steps.clone()), |case| {
+            assert_eq!(case.number("status"), 0)
+        });
+        vm.case(&format!("{name}-stalled"), with_a_stall(milliseconds, steps), move |case| {
+            assert_eq!(case.number("status"), 1, "it was not told");
+            assert!(case.output().contains(complaint));
+        });
+    }
+    vm.run();
 }
 
 fn holds_beside_other_streams(seconds: usize) {
