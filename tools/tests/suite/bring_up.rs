@@ -134,7 +134,10 @@ fn a_silent_recording_is_not_called_ok() {
     vm.file("bring-up", &read(&checkout("scripts/bring-up")));
     vm.case("silent", bring_up(), |case| {
         let summary = from_report(case, "summary");
-        assert!(summary.contains("note   capture: only silence"), "{summary}");
+        assert!(
+            summary.contains("note   capture: only silence"),
+            "{summary}"
+        );
         assert!(!summary.contains("ok     capture"), "{summary}");
     });
     vm.run();

@@ -65,7 +65,8 @@ fn observe(kernel: &str) -> Observations {
     // pcm-test wants two seconds of audio to take two seconds, which only this clock can promise.
     vm.in_real_time();
     // The emulated microphone follows the host's clock, so the USB device is one that only plays.
-    vm.option("--usb", "none").option("--dspctl", "usb plug 1 kind=speaker");
+    vm.option("--usb", "none")
+        .option("--dspctl", "usb plug 1 kind=speaker");
     // Without the driver of its bus, there is no AudioReach card.
     vm.option("--hold", "apr");
     vm.option(

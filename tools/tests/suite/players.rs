@@ -14,11 +14,14 @@ const TONE_HZ: f64 = 1000.0;
 /// Boots an RB3 Gen2 with the `shipped` or the `full` topology, on a clock that makes no program late.
 fn boot<'a>(topology: &str) -> Vm<'a> {
     let mut vm = Vm::labelled(topology, RB3);
-    vm.option("--unpack", path_from("scripts/internal/test-input", "players"))
-        .in_real_time()
+    vm.option(
+        "--unpack",
+        path_from("scripts/internal/test-input", "players"),
+    )
+    .in_real_time()
     .option("--usb", "none")
     .option("--timeout", "3600")
-        .functions(include_str!("players/functions.sh"));
+    .functions(include_str!("players/functions.sh"));
     if topology == "full" {
         vm.option("--topology", "full");
     }
@@ -90,13 +93,19 @@ fn add_mpd_volumes(vm: &mut Vm) {
         let claimed = |label: &str| case.value(label).parse::<f64>().unwrap();
         let heard = VOLUMES.map(|volume| decibels(&case.phase(&volume.to_string()), &tone));
         let [at_0, at_1, at_10, .., at_100] = heard;
-        assert!(at_0 == f64::NEG_INFINITY && at_1 < -40.0 && at_10 < -20.0, "{heard:?}");
+        assert!(
+            at_0 == f64::NEG_INFINITY && at_1 < -40.0 && at_10 < -20.0,
+            "{heard:?}"
+        );
         assert!(heard.is_sorted() && at_100 > -0.1, "{heard:?}");
         assert!(at_100 < claimed("top") + 0.1, "{heard:?}");
         // Below these, the rounding of 16-bit samples shows in the level.
         for (volume, heard) in VOLUMES.iter().zip(heard).skip(3) {
             let claimed = claimed(&format!("claimed-{volume}"));
-            assert!((heard - claimed).abs() < 0.1, "{heard} dB is called {claimed} dB");
+            assert!(
+                (heard - claimed).abs() < 0.1,
+                "{heard} dB is called {claimed} dB"
+            );
         }
     });
 }
@@ -108,7 +117,10 @@ fn decibels(case: &Case, tone: &Audio) -> f64 {
     assert!(sink.frames() >= tone.frames(), "{} frames", sink.frames());
     let level = |audio: &Audio| {
         let middle = audio.frames() / 2;
-        audio.slice(middle - 2400..middle + 2400).tone_in(0, TONE_HZ).0
+        audio
+            .slice(middle - 2400..middle + 2400)
+            .tone_in(0, TONE_HZ)
+            .0
     };
     20.0 * (level(&sink) / level(tone)).log10()
 }
@@ -116,18 +128,23 @@ fn decibels(case: &Case, tone: &Audio) -> f64 {
 fn players_are_exact(topology: &str) {
     // Neither track is a whole number of anyone's periods.
     let tracks = &[soft_noise(1, 70_001), soft_noise(2, 50_003)];
-    let (album, input) = (&tracks[0].followed_by(&tracks[1]), &soft_noise(3, 20 * 48_000));
+    let (album, input) = (
+        &tracks[0].followed_by(&tracks[1]),
+        &soft_noise(3, 20 * 48_000),
+    );
     let mut vm = boot(topology);
     vm.all_need(&[Need::Parameters]).input(input);
     encode(&mut vm, "first.flac", &tracks[0], "");
     encode(&mut vm, "second.flac", &tracks[1], "");
     vm.prelude(switch_on(Route::playback(0, SPEAKER)).switch_on(Route::capture(1, MICROPHONE)));
-    let plays = |expected: Audio| move |case: &Case| case.sink(SPEAKER).trimmed().assert_same(&expected);
+    let plays =
+        |expected: Audio| move |case: &Case| case.sink(SPEAKER).trimmed().assert_same(&expected);
 
     let steps = call("start_mpd none").call("mpd_play first.flac second.flac");
     vm.case("mpd-album", steps, plays(album.clone()));
 
-    let mpv = || run("mpv --no-config --load-scripts=no --quiet --ao=alsa --audio-device=alsa/hw:0,0");
+    let mpv =
+        || run("mpv --no-config --load-scripts=no --quiet --ao=alsa --audio-device=alsa/hw:0,0");
     let steps = mpv().args("/in/data/first.flac /in/data/second.flac");
     vm.case("mpv-album", steps, plays(album.clone()));
     let steps = mpv().args("--start=0.5 --hr-seek=yes /in/data/first.flac");

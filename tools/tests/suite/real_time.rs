@@ -124,13 +124,19 @@ fn a_stall_that_loses_audio_is_an_xrun() {
         programs.push((format!("arecord-{period}"), arecord, 100, "overrun"));
     }
     for (name, steps, milliseconds, complaint) in programs {
-        vm.case(&format!("{name}-steady"), with_a_stall(0, steps.clone()), |case| {
-            assert_eq!(case.number("status"), 0)
-        });
-        vm.case(&format!("{name}-stalled"), with_a_stall(milliseconds, steps), move |case| {
-            assert_eq!(case.number("status"), 1, "it was not told");
-            assert!(case.output().contains(complaint));
-        });
+        vm.case(
+            &format!("{name}-steady"),
+            with_a_stall(0, steps.clone()),
+            |case| assert_eq!(case.number("status"), 0),
+        );
+        vm.case(
+            &format!("{name}-stalled"),
+            with_a_stall(milliseconds, steps),
+            move |case| {
+                assert_eq!(case.number("status"), 1, "it was not told");
+                assert!(case.output().contains(complaint));
+            },
+        );
     }
     vm.run();
 }

@@ -31,7 +31,10 @@ fn on_a_desktop(steps: Script) -> Script {
 /// Checks that the daemon still answers, and has the card once and no compress device.
 fn assert_sound(case: &Case) {
     let (devices, nodes) = (case.text("devices"), case.text("nodes"));
-    let built_in: Vec<_> = devices.lines().filter(|name| !name.contains(".usb-")).collect();
+    let built_in: Vec<_> = devices
+        .lines()
+        .filter(|name| !name.contains(".usb-"))
+        .collect();
     assert_eq!(built_in, ["alsa_card.platform-sound"]);
     assert!(!nodes.contains("compr"), "{nodes}");
 }
@@ -57,13 +60,20 @@ fn every_profile_can_be_chosen_whatever_the_routes() {
         for (topology, verb) in [("full", "Full"), ("shipped", "HiFi")] {
             for routes in ["off", "on"] {
                 let steps = script()
-                    .when(topology == "shipped", |steps| steps.call("use_shipped_topology"))
-                    .when(routes == "on", |steps| steps.call("route_all_to").arg(output))
+                    .when(topology == "shipped", |steps| {
+                        steps.call("use_shipped_topology")
+                    })
+                    .when(routes == "on", |steps| {
+                        steps.call("route_all_to").arg(output)
+                    })
                     .then(on_a_desktop(call("visit_profiles").output_to("profiles")));
                 vm.case(&format!("{topology}-routes-{routes}"), steps, move |case| {
                     assert_sound(case);
                     let profiles = case.text("profiles");
-                    assert!(profiles.contains(verb) && profiles.contains("pro-audio"), "{profiles}");
+                    assert!(
+                        profiles.contains(verb) && profiles.contains("pro-audio"),
+                        "{profiles}"
+                    );
                 });
             }
         }

@@ -62,7 +62,9 @@ impl Signals {
 }
 
 fn recorder() -> Pcm {
-    pcm().open(RECORD.recording("recorded").periods(RECORDING_PERIODS)).start()
+    pcm()
+        .open(RECORD.recording("recorded").periods(RECORDING_PERIODS))
+        .start()
 }
 
 fn player() -> Pcm {
