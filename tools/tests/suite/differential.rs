@@ -94,7 +94,9 @@ fn assert_program_audio(case: &Case, program: &Program) {
     }
     if let Some((port, frames)) = program.heard {
         let heard = case.sink(port).trimmed();
-        heard.slice(0..frames).assert_same(&noise().slice(0..frames));
+        heard
+            .slice(0..frames)
+            .assert_same(&noise().slice(0..frames));
     }
     if program.recorded > 0 {
         let run = case.recording("duplex").assert_run_of(&input());
@@ -223,7 +225,10 @@ fn rb3gen2_in_lockstep() {
 }
 
 fn compare_on_each_machine(board: &str, card: &str, first_seed: u64, count: u64) {
-    for (machine, first) in MACHINES.into_iter().zip((first_seed..).step_by(count as usize)) {
+    for (machine, first) in MACHINES
+        .into_iter()
+        .zip((first_seed..).step_by(count as usize))
+    {
         compare(board, card, machine, first..first + count);
     }
 }

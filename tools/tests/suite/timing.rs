@@ -55,7 +55,10 @@ fn ready(route: Route<'static>, rate: u32, period: usize, periods: usize) -> Pcm
 #[track_caller]
 fn assert_within(case: &Case, label: &str, bound: i64) {
     let (least, greatest) = case.extremes(label);
-    assert!(-bound <= least && greatest <= bound, "{least} to {greatest}");
+    assert!(
+        -bound <= least && greatest <= bound,
+        "{least} to {greatest}"
+    );
 }
 
 /// The delay is set against the port's count of frames: before the start, running and paused.
@@ -65,15 +68,19 @@ fn add_delay(vm: &mut Vm, name: &str, route: Route<'static>, rate: u32, period: 
         .start()
         .delay_errors("running", 70)
         .when(!route.capture, |steps| {
-            let paused = steps.pause().sleep_ms(30).delay_errors("paused", 1);
+            let paused = steps.pause().sleep_ms(60).delay_errors("paused", 1);
             paused.release().delay_errors("released", 30)
         });
-    vm.case(&format!("delay-{name}-{rate}-{period}"), steps, move |case| {
-        let moments = ["prepared", "running", "paused", "released"];
-        for label in &moments[..if route.capture { 2 } else { 4 }] {
-            assert_within(case, label, 2 * MILLISECOND);
-        }
-    });
+    vm.case(
+        &format!("delay-{name}-{rate}-{period}"),
+        steps,
+        move |case| {
+            let moments = ["prepared", "running", "paused", "released"];
+            for label in &moments[..if route.capture { 2 } else { 4 }] {
+                assert_within(case, label, 2 * MILLISECOND);
+            }
+        },
+    );
     if rate != 48_000 {
         vm.needing(&[Need::Resampler]);
     }
@@ -85,10 +92,14 @@ fn add_periods(vm: &mut Vm, name: &str, route: Route<'static>, rate: u32, period
     let steps = ready(route, rate, period, 8).lateness("late", 16);
     // The DSP moves 44 frames at a time at 44.1 kHz, and now and then twice in a millisecond.
     let bound = MILLISECOND * (1 + i64::from(rate % 1000 != 0));
-    vm.case(&format!("periods-{name}-{rate}-{period}"), steps, move |case| {
-        let (least, greatest) = case.extremes("late");
-        assert!(greatest - least <= bound, "{least} to {greatest}");
-    });
+    vm.case(
+        &format!("periods-{name}-{rate}-{period}"),
+        steps,
+        move |case| {
+            let (least, greatest) = case.extremes("late");
+            assert!(greatest - least <= bound, "{least} to {greatest}");
+        },
+    );
     if rate != 48_000 {
         vm.needing(&[Need::Resampler]);
     }
@@ -196,7 +207,13 @@ fn add_programs(vm: &mut Vm, name: &str, playback: Route<'static>, capture: Rout
         .schedule("fifo")
         .open(playback.playing("noise").period(480).manual())
         .each(0..5, |steps, _| {
-            steps.write(700).start().wake_for(1920).write(1920).sleep_ms(60).prepare()
+            steps
+                .write(700)
+                .start()
+                .wake_for(1920)
+                .write(1920)
+                .sleep_ms(60)
+                .prepare()
         });
     vm.case(&format!("prepare-after-xrun-{name}"), steps, |case| {
         let heard = case.sink(SPEAKER).without_silence();
@@ -215,7 +232,8 @@ fn add_programs(vm: &mut Vm, name: &str, playback: Route<'static>, capture: Rout
         vm.case(&format!("duplex-{name}-{period}"), steps, move |case| {
             let heard = case.sink(SPEAKER).trimmed();
             heard.assert_same(&noise().slice(0..22 * period));
-            case.recording("raw").assert_same(&noise().slice(0..20 * period));
+            case.recording("raw")
+                .assert_same(&noise().slice(0..20 * period));
         });
     }
 

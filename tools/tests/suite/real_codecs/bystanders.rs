@@ -91,7 +91,11 @@ fn on_a_shipped_topology() {
 
     let reopen = |steps: Pcm, _| steps.open_device(speakers(0)).close();
     let steps = switch_on(speakers(0))
-        .then(pcm().open_device(speakers(0).stream().bare()).run("alsactl -f open.state store"))
+        .then(
+            pcm()
+                .open_device(speakers(0).stream().bare())
+                .run("alsactl -f open.state store"),
+        )
         .then(pcm().each(0..100, reopen))
         .in_background()
         .repeat(3, run("alsactl -f busy.state store"))
@@ -113,7 +117,9 @@ fn with_more_streams_than_a_mixer_has_inputs() {
     let steps = pcm()
         .each(3..13, silent)
         .open(speakers(0).playing("clip"))
-        .each(3..13, |steps, device| steps.select(speakers(device)).close())
+        .each(3..13, |steps, device| {
+            steps.select(speakers(device)).close()
+        })
         .select(speakers(0))
         .write_rest()
         .drain();
@@ -130,7 +136,9 @@ fn with_more_streams_than_a_mixer_has_inputs() {
         .each(3..10, |steps, device| silent(steps, device).fill().start())
         .then(silent(pcm(), 10).fill().start().outcome_as("ninth").close())
         .dsp("clock go")
-        .each(3..10, |steps, device| steps.select(speakers(device)).close())
+        .each(3..10, |steps, device| {
+            steps.select(speakers(device)).close()
+        })
         .select(speakers(0))
         .drain();
     vm.case("the-ninth-start-fails-alone", steps, |case| {

@@ -153,7 +153,11 @@ fn on_the_hdks_shipped_topology() {
         "port-handed-over-at-hw-free",
         "1=RX_CODEC_DMA_RX_0,Run 4=WSA_CODEC_DMA_RX_0,Open,WSA_CODEC_DMA_RX_0,Run,RX_CODEC_DMA_RX_0 1=Stop,HwFree",
     );
-    short_walks(&HDK_SHIPPED, 0, &[KNOWN_PATHS[0], KNOWN_PATHS[1], hand_over]);
+    short_walks(
+        &HDK_SHIPPED,
+        0,
+        &[KNOWN_PATHS[0], KNOWN_PATHS[1], hand_over],
+    );
 }
 
 #[test]
@@ -169,15 +173,30 @@ fn on_the_rb3s_full_topology() {
 
 /// Walks that are spelled out, each beside a stream that plays on the speakers.
 const KNOWN_PATHS: [(&str, &str); 6] = [
-    ("route-off-while-merely-open", "1=WSA_CODEC_DMA_RX_0,Open,WSA_CODEC_DMA_RX_0,Close"),
+    (
+        "route-off-while-merely-open",
+        "1=WSA_CODEC_DMA_RX_0,Open,WSA_CODEC_DMA_RX_0,Close",
+    ),
     (
         "route-after-hw-free",
         "1=RX_CODEC_DMA_RX_0,Open,SetParams,HwFree,RX_CODEC_DMA_RX_0,RX_CODEC_DMA_RX_0,Run",
     ),
-    ("route-off-in-a-pause", "1=WSA_CODEC_DMA_RX_0,Run,Pause,WSA_CODEC_DMA_RX_0,Release,Close"),
-    ("route-on-in-a-pause", "1=RX_CODEC_DMA_RX_0,Run,Pause,WSA_CODEC_DMA_RX_0,Release,Stop"),
-    ("closed-after-sleep-in-a-pause", "1=WSA_CODEC_DMA_RX_0,Run,Pause,Sleep,Close"),
-    ("compress-route-off-when-stopped", "4=WSA_CODEC_DMA_RX_0,Run,Stop,WSA_CODEC_DMA_RX_0"),
+    (
+        "route-off-in-a-pause",
+        "1=WSA_CODEC_DMA_RX_0,Run,Pause,WSA_CODEC_DMA_RX_0,Release,Close",
+    ),
+    (
+        "route-on-in-a-pause",
+        "1=RX_CODEC_DMA_RX_0,Run,Pause,WSA_CODEC_DMA_RX_0,Release,Stop",
+    ),
+    (
+        "closed-after-sleep-in-a-pause",
+        "1=WSA_CODEC_DMA_RX_0,Run,Pause,Sleep,Close",
+    ),
+    (
+        "compress-route-off-when-stopped",
+        "4=WSA_CODEC_DMA_RX_0,Run,Stop,WSA_CODEC_DMA_RX_0",
+    ),
 ];
 
 fn add_path(vm: &mut Vm, ground: &Ground, name: &str, path: &str) {
@@ -188,7 +207,11 @@ fn add_path(vm: &mut Vm, ground: &Ground, name: &str, path: &str) {
         sleeps: 0,
     };
     let steps = ground.steps(no_rounds).each(path.split(' '), Script::arg);
-    vm.case(name, steps.then(note_what_is_left()), assert_nothing_is_left);
+    vm.case(
+        name,
+        steps.then(note_what_is_left()),
+        assert_nothing_is_left,
+    );
 }
 
 fn long_walks(kernel: &str, seeds: std::ops::Range<usize>, rounds: usize) {

@@ -57,6 +57,8 @@ struct Progress {
     /// Where the next period ends that ALSA has not been told of.
     period_end: u64,
     running: bool,
+    /// Whether ALSA stops the stream before it has moved by a whole ring.
+    stops_within_a_lap: bool,
     failed: bool,
 }
 
@@ -369,6 +371,7 @@ impl<S: Stream> Substream<S> {
             let (application, threshold) =
                 unsafe { (self.application(progress), self.stop_threshold(progress)) };
             stream.set_free_running(threshold > progress.ring);
+            progress.stops_within_a_lap = threshold <= progress.ring && !application.draining;
             match stream.service(application) {
                 // The card is about to be disconnected, which is not to be taken for an xrun.
                 Ok(None) | Err(ENODEV) => (),
@@ -432,7 +435,11 @@ impl<S: Stream> Substream<S> {
         // ALSA would take a whole lap for no movement, so a lap is reported in two steps.
         let longest_step = progress.ring.saturating_sub(progress.frame);
         let moved = stream.position().saturating_sub(progress.reported);
-        if moved > longest_step {
+        if moved > longest_step && progress.stops_within_a_lap {
+            // The application could move between the two steps, and hide the xrun.
+            progress.failed = true;
+            return XRUN;
+        } else if moved > longest_step {
             self.waker.wake();
         }
         progress.reported += moved.min(longest_step);

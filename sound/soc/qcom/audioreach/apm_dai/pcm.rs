@@ -21,6 +21,7 @@ use crate::{
         Transport,
         WhenLate,
         PATIENCE,
+        RAN_OUT,
         RESTART, //
     },
     writer::Writer,
@@ -277,7 +278,7 @@ impl Pcm {
             outcome = self.start().and_then(|()| self.serve(application));
         }
         outcome.inspect_err(|error| {
-            if *error != ENODEV {
+            if ![ENODEV, RAN_OUT].contains(error) {
                 dev_err_ratelimited!(
                     self.device,
                     "the stream of graph {} broke off: {:?}\n",
@@ -546,7 +547,9 @@ impl Stream for Pcm {
             ..self.time.moment(graph, inbox)
         };
         let Transfer { transport, buffers } = self.transfer.as_mut()?;
-        Some(transport.link_position(buffers, moment))
+        let position = transport.link_position(buffers, moment);
+        let playing_out = ring::bytes_in(moment.playing_out, buffers.bytes_per_second());
+        Some(position.saturating_sub(playing_out))
     }
 
     fn link_time_accuracy(&self) -> Option<Delta> {

@@ -12,6 +12,7 @@ use crate::{
         Transport,
         Trial,
         WhenLate,
+        RAN_OUT,
         RESTART, //
     },
 };
@@ -100,6 +101,7 @@ impl Transport for Reader {
             }
         }
         let read = match application.when_late {
+            WhenLate::Stops if self.ring.has_run_out() => return Err(RAN_OUT),
             WhenLate::Stops => application.position,
             WhenLate::Overtakes | WhenLate::Loops => u64::MAX,
         };

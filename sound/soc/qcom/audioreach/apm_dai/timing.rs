@@ -18,8 +18,10 @@ pub(crate) struct Moment {
     pub(crate) now: u64,
     /// When the DSP's last notice came.
     pub(crate) last_notice: u64,
-    /// Whether the stream is stopped or paused. What was in flight has then been played.
+    /// Whether the stream is paused. `now` is then when all that was in flight has been played.
     pub(crate) is_halted: bool,
+    /// How long that is yet to take.
+    pub(crate) playing_out: u64,
     /// Whether the transport has seen every notice.
     pub(crate) is_up_to_date: bool,
     /// The bytes of playback that the DSP takes before it plays the first of them.
@@ -53,9 +55,12 @@ impl StreamTime {
     pub(crate) fn moment(&self, graph: &Graph, inbox: &Inbox) -> Moment {
         let (unrouted, is_halted) = (graph.time_without_a_route(), self.0.is_halted());
         let own = |time| self.0.shows(routed(time, unrouted));
+        let present = own(inbox.now());
+        let now = if is_halted { own(u64::MAX) } else { present };
         Moment {
-            now: own(if is_halted { u64::MAX } else { inbox.now() }),
+            now,
             is_halted,
+            playing_out: now.saturating_sub(present),
             last_notice: own(inbox.last_arrival()),
             is_up_to_date: inbox.is_quiet(),
             in_flight: 0,

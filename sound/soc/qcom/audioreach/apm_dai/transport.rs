@@ -55,6 +55,9 @@ pub(crate) fn wait_until_heard(due: Delta, mut is_heard: impl FnMut() -> Result<
 /// What [`Transport::service`] fails with to be stopped and started again, with nothing lost.
 pub(crate) const RESTART: Error = ERESTART;
 
+/// What [`Transport::service`] fails with if the DSP has run out of buffers, unseen by ALSA.
+pub(crate) const RAN_OUT: Error = ENODATA;
+
 /// Whether the DSP takes buffers that are none of the C drivers' periods.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Trial {

@@ -16,6 +16,7 @@ use crate::{
         Transport,
         Trial,
         WhenLate,
+        RAN_OUT,
         RESTART, //
     },
 };
@@ -82,8 +83,10 @@ pub(crate) struct Writer {
     grace: Grace,
     race: Race,
     trial: Trial,
-    /// The DSP has taken all that was written. That is no underrun until this time of the inbox's,
-    /// when it has played that too.
+    /// What the DSP had consumed when it was last started or released. It then fills its graph.
+    filling_from: u64,
+    /// Filling has taken all that was written. That is no underrun until this time of the inbox's,
+    /// when the DSP needs more.
     reprieve: Option<u64>,
     /// Where the graph last started, and so where its DSP frames count from.
     origin: u64,
@@ -100,6 +103,7 @@ impl Writer {
             grace: Grace::None,
             race: Race::Behind,
             trial: Trial::None,
+            filling_from: 0,
             reprieve: None,
             origin: 0,
             playhead: None,
@@ -198,6 +202,10 @@ impl Writer {
     /// Returns what is left of the reprieve, which begins as the last buffer comes back.
     #[cold]
     fn in_reprieve(&mut self, inbox: &Inbox, buffers: &Buffers, in_flight: u64) -> Option<Delta> {
+        let filled = self.ring.consumed() - self.filling_from;
+        if filled > in_flight + buffers.geometry.dsp_frame() as u64 {
+            return None;
+        }
         // The last DSP frame may be a partial one, which is not played.
         let playable = (in_flight as usize).saturating_sub(buffers.geometry.dsp_frame());
         let length = buffers
@@ -207,6 +215,22 @@ impl Writer {
         let end = self.reprieve.get_or_insert(inbox.last_arrival() + length);
         let left = end.checked_sub(inbox.now())?;
         Some(Delta::from_micros(left as i64))
+    }
+
+    /// Returns whether a DSP that has just been found dry has more audio only now. ALSA sees no
+    /// underrun then, since the application moved before the replies were handled.
+    #[cold]
+    fn is_refilled_late(
+        &mut self,
+        endpoint: &Endpoint,
+        buffers: &Buffers,
+        application: Standing,
+    ) -> bool {
+        application.when_late == WhenLate::Stops
+            && !application.draining
+            && matches!(self.grace, Grace::None)
+            && !self.ring.lacks_audio(application.position)
+            && (self.in_reprieve(&endpoint.inbox, buffers, application.in_flight)).is_none()
     }
 
     #[cold]
@@ -237,6 +261,11 @@ impl Transport for Writer {
         if !is_allowed(Shortcut::AnyPeriod) {
             self.ring.become_cautious();
         }
+        Ok(())
+    }
+
+    fn will_start(&mut self, _: &Buffers) -> Result {
+        self.filling_from = self.ring.consumed();
         Ok(())
     }
 
@@ -291,7 +320,12 @@ impl Transport for Writer {
             ..
         } = application;
         if !endpoint.inbox.is_quiet() {
+            let was_dry = self.is_dry();
             self.take_notices(endpoint, buffers)?;
+            if self.is_dry() && !was_dry && self.is_refilled_late(endpoint, buffers, application) {
+                self.position = self.ring.consumed();
+                return Err(RAN_OUT);
+            }
         }
         if when_late == WhenLate::Stops || !self.ring.lacks_audio(written) {
             self.race = Race::Behind;

@@ -92,6 +92,13 @@ impl Capture {
         self.sequence.queued as usize == self.buffers
     }
 
+    /// Returns whether the DSP has filled every buffer since audio was last delivered.
+    pub fn has_run_out(&self) -> bool {
+        let Geometry { period, .. } = self.geometry;
+        let in_hand = self.received - self.delivered;
+        self.sequence.queued == 0 && in_hand > (self.geometry.size() - period) as u64
+    }
+
     pub fn delivered(&self) -> u64 {
         self.delivered
     }
