@@ -115,7 +115,8 @@ fn the_delay_is_true_at_any_moment() {
     let [(_, write), ..] = ENDPOINTS;
     let steps = ready(write, 48_000, 6000, 4)
         .start()
-        .sleep_ms(20)
+        // Until a period has ended, of which nobody has asked the delay.
+        .sleep_ms(140)
         .switch_off(write)
         .sleep_ms(60)
         .switch_on(write)

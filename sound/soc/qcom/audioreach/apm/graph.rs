@@ -95,6 +95,12 @@ impl Graph {
         self.gauge().unrouted()
     }
 
+    /// Returns the microseconds of all those waits that have ended, and takes no lock.
+    #[inline]
+    pub fn earlier_time_without_a_route(&self) -> u64 {
+        self.card.published.unrouted_earlier(self.index)
+    }
+
     /// Returns whether a route joins the graph to another that is open. This never waits either.
     pub fn is_linked(&self) -> bool {
         self.gauge().flow.is_linked

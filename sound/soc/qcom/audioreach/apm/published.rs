@@ -53,6 +53,12 @@ impl Gauge {
     }
 }
 
+/// What a stream reads of its gauge in every period.
+struct Lockless {
+    in_flight: Atomic<u32>,
+    unrouted_earlier: Atomic<u64>,
+}
+
 struct Copies {
     /// For each of [`Topology::graphs`].
     gauges: KVVec<Gauge>,
@@ -63,8 +69,8 @@ struct Copies {
 /// Its lock is never held across a command.
 #[pin_data]
 pub(crate) struct Published {
-    /// [`Flow::in_flight_microseconds`] of each graph, which is read with every position.
-    in_flight: KVVec<Atomic<u32>>,
+    /// For each of [`Topology::graphs`].
+    lockless: KVVec<Lockless>,
     #[pin]
     copies: Mutex<Copies>,
 }
@@ -76,22 +82,27 @@ impl Published {
         for control in topology.controls.iter() {
             numbers.push([control.initial_value; 2], GFP_KERNEL)?;
         }
-        let mut in_flight = KVVec::with_capacity(gauges.len(), GFP_KERNEL)?;
-        while in_flight.len() < gauges.len() {
-            in_flight.push(Atomic::new(0), GFP_KERNEL)?;
+        let mut lockless = KVVec::with_capacity(gauges.len(), GFP_KERNEL)?;
+        while lockless.len() < gauges.len() {
+            let zeros = Lockless {
+                in_flight: Atomic::new(0),
+                unrouted_earlier: Atomic::new(0),
+            };
+            lockless.push(zeros, GFP_KERNEL)?;
         }
         Ok(pin_init!(Self {
-            in_flight,
+            lockless,
             copies <- new_mutex!(Copies { gauges, numbers }),
         }))
     }
 
     pub(crate) fn update(&self, readings: Readings<'_>) {
         let Copies { gauges, numbers } = &mut *self.copies.lock();
-        let graphs = gauges.iter_mut().zip(&self.in_flight);
-        for ((gauge, in_flight), flow) in graphs.zip(readings.flows()) {
-            in_flight.store(flow.in_flight_microseconds, Relaxed);
+        let graphs = gauges.iter_mut().zip(&self.lockless);
+        for ((gauge, copy), flow) in graphs.zip(readings.flows()) {
             gauge.update(flow);
+            copy.in_flight.store(flow.in_flight_microseconds, Relaxed);
+            copy.unrouted_earlier.store(gauge.unrouted_earlier, Relaxed);
         }
         for (control, copy) in numbers.iter_mut().enumerate() {
             *copy = readings.numbers(control).unwrap_or(*copy);
@@ -105,7 +116,14 @@ impl Published {
 
     #[inline]
     pub(crate) fn in_flight_microseconds(&self, index: usize) -> u32 {
-        self.in_flight.get(index).map_or(0, |it| it.load(Relaxed))
+        let copy = self.lockless.get(index);
+        copy.map_or(0, |copy| copy.in_flight.load(Relaxed))
+    }
+
+    #[inline]
+    pub(crate) fn unrouted_earlier(&self, index: usize) -> u64 {
+        let copy = self.lockless.get(index);
+        copy.map_or(0, |copy| copy.unrouted_earlier.load(Relaxed))
     }
 
     pub(crate) fn numbers(&self, control: usize) -> Option<[u32; 2]> {

@@ -513,11 +513,13 @@ impl Stream for Pcm {
             },
             in_flight: self.in_flight(),
         };
-        let has_watermark = self.mode == Mode::SharedRing && !self.endpoint.inbox.is_quiet();
+        let has_notices = !self.endpoint.inbox.is_quiet();
         let outcome = self.serve(application);
-        if has_watermark {
+        if has_notices && self.mode == Mode::SharedRing {
             // The DSP's timestamp is fresh, so a reading relates its clock to the host's.
             self.link_position();
+        } else if has_notices {
+            self.time.note_notices(&self.graph, &self.endpoint.inbox);
         }
         outcome.or_else(|error| self.recover(error, application))
     }

@@ -16,7 +16,7 @@ const REPLY_TIME: u32 = 500;
 #[derive(Clone, Copy)]
 pub(crate) struct Moment {
     pub(crate) now: u64,
-    /// When the DSP's last notice came.
+    /// When the last notice came that the transport has seen.
     pub(crate) last_notice: u64,
     /// Whether the stream is paused. `now` is then when all that was in flight has been played.
     pub(crate) is_halted: bool,
@@ -36,11 +36,15 @@ fn routed(time: u64, unrouted: Unrouted) -> u64 {
 
 /// Leaves out pauses, and the time that the graph waits for a route.
 #[derive(Default)]
-pub(crate) struct StreamTime(Stopwatch);
+pub(crate) struct StreamTime {
+    watch: Stopwatch,
+    /// When the last notice came that the transport has seen, less the waits for a route.
+    last_notice: u64,
+}
 
 impl StreamTime {
     pub(crate) fn run(&mut self, graph: &Graph, inbox: &Inbox) {
-        self.0
+        self.watch
             .run(routed(inbox.now(), graph.time_without_a_route()));
     }
 
@@ -48,20 +52,27 @@ impl StreamTime {
     pub(crate) fn halt(&mut self, graph: &Graph, inbox: &Inbox) {
         let now = routed(inbox.now(), graph.time_without_a_route());
         let rest = graph.in_flight_microseconds().saturating_sub(REPLY_TIME);
-        self.0.halt(now + u64::from(rest));
+        self.watch.halt(now + u64::from(rest));
+    }
+
+    /// Takes note that the transport has taken the notices so far.
+    #[inline]
+    pub(crate) fn note_notices(&mut self, graph: &Graph, inbox: &Inbox) {
+        let unrouted = graph.earlier_time_without_a_route();
+        self.last_notice = inbox.last_arrival().saturating_sub(unrouted);
     }
 
     /// Returns the present moment, of a stream that has no audio on its way.
     pub(crate) fn moment(&self, graph: &Graph, inbox: &Inbox) -> Moment {
-        let (unrouted, is_halted) = (graph.time_without_a_route(), self.0.is_halted());
-        let own = |time| self.0.shows(routed(time, unrouted));
+        let (unrouted, is_halted) = (graph.time_without_a_route(), self.watch.is_halted());
+        let own = |time| self.watch.shows(routed(time, unrouted));
         let present = own(inbox.now());
         let now = if is_halted { own(u64::MAX) } else { present };
         Moment {
             now,
             is_halted,
             playing_out: now.saturating_sub(present),
-            last_notice: own(inbox.last_arrival()),
+            last_notice: self.watch.shows(self.last_notice),
             is_up_to_date: inbox.is_quiet(),
             in_flight: 0,
             resampling: 0,

@@ -46,7 +46,7 @@ impl Stopwatch {
     pub fn shows(&self, time: u64) -> u64 {
         let halted = time.min(self.last_halt.end);
         let halted = halted.saturating_sub(self.last_halt.start);
-        time.saturating_sub(self.lost + halted)
+        time.saturating_sub(self.lost).saturating_sub(halted)
     }
 }
 
