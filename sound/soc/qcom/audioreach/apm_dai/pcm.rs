@@ -123,6 +123,8 @@ pub(crate) struct Pcm {
     /// The tokens of buffers, while there is no transport to have them.
     sequence: Sequence,
     time: StreamTime,
+    /// [`Self::in_flight`], as of the last service.
+    last_in_flight: u64,
     /// The bytes that a resampler holds, on the routes that the stream last started with.
     resampling: u64,
 }
@@ -210,6 +212,7 @@ impl Pcm {
             started_at: None,
             sequence: Sequence::default(),
             time: StreamTime::default(),
+            last_in_flight: 0,
             resampling: 0,
         };
         pcm.trace(c"open");
@@ -503,6 +506,7 @@ impl Stream for Pcm {
             trace::stream_state(self.graph.id(), c"draining");
         }
         let started_at = *self.started_at.get_or_insert(application.position);
+        self.last_in_flight = self.in_flight();
         let application = Standing {
             position: application.position,
             draining: application.draining,
@@ -511,15 +515,14 @@ impl Stream for Pcm {
                 true if application.position == started_at => WhenLate::Loops,
                 true => WhenLate::Overtakes,
             },
-            in_flight: self.in_flight(),
+            in_flight: self.last_in_flight,
         };
-        let has_notices = !self.endpoint.inbox.is_quiet();
+        let has_watermark = self.mode == Mode::SharedRing && !self.endpoint.inbox.is_quiet();
         let outcome = self.serve(application);
-        if has_notices && self.mode == Mode::SharedRing {
+        self.time.note_notices(&self.graph, &self.endpoint.inbox);
+        if has_watermark {
             // The DSP's timestamp is fresh, so a reading relates its clock to the host's.
             self.link_position();
-        } else if has_notices {
-            self.time.note_notices(&self.graph, &self.endpoint.inbox);
         }
         outcome.or_else(|error| self.recover(error, application))
     }
@@ -532,10 +535,9 @@ impl Stream for Pcm {
     }
 
     fn lead(&self) -> u64 {
-        match (&self.transfer, self.mode) {
-            (Some(transfer), Mode::Write) => transfer.transport.lead() + self.in_flight(),
-            _ => self.in_flight(),
-        }
+        // Only a stream that overtakes its application is ahead of what the DSP has taken.
+        let transfer = self.transfer.as_ref().filter(|_| self.free_running);
+        transfer.map_or(0, |transfer| transfer.transport.lead()) + self.last_in_flight
     }
 
     fn link_position(&mut self) -> Option<u64> {
