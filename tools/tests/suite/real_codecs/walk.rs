@@ -2,8 +2,6 @@
 
 //! Seeded walks through ALSA, DPCM, the drivers and the codecs. The guest's `walk` listens.
 
-use std::cell::RefCell;
-
 use harness::{steps::*, Audio, Case, Vm};
 
 use super::{Board, RB3_GEN2, SM8550_HDK};
@@ -21,18 +19,12 @@ struct Ground {
     streams: &'static str,
 }
 
-const RB3_SHIPPED: Ground = Ground {
+const RB3_FULL: Ground = Ground {
     board: &RB3_GEN2,
-    is_full: false,
+    is_full: true,
     profile: &["Speaker", "Mic1"],
     outputs: &[SPEAKERS],
-    streams: "input=VA_CODEC_DMA_TX_0 record=1 play=0",
-};
-
-const RB3_FULL: Ground = Ground {
-    is_full: true,
     streams: "input=VA_CODEC_DMA_TX_0 play=0 play=2 play=8 play=10 record=1 record=9 record=11",
-    ..RB3_SHIPPED
 };
 
 const HDK_SHIPPED: Ground = Ground {
@@ -47,6 +39,12 @@ const HDK_FULL: Ground = Ground {
     is_full: true,
     streams: "input=TX_CODEC_DMA_TX_3 play=0 play=1 play=4 play=8 play=10 record=2 record=9",
     ..HDK_SHIPPED
+};
+
+/// Every step is on one stream, which so gets deeper into its states.
+const HDK_ONE_PLAYER: Ground = Ground {
+    streams: "input=TX_CODEC_DMA_TX_3 record=2 play=1",
+    ..HDK_FULL
 };
 
 #[derive(Clone, Copy)]
@@ -215,8 +213,13 @@ fn add_path(vm: &mut Vm, ground: &Ground, name: &str, path: &str) {
 }
 
 fn long_walks(kernel: &str, seeds: std::ops::Range<usize>, rounds: usize) {
-    for ground in [HDK_SHIPPED, HDK_FULL, RB3_FULL, RB3_SHIPPED] {
-        let mut vm = ground.boot(if ground.is_full { "full" } else { "shipped" });
+    for (label, ground) in [
+        ("full", HDK_FULL),
+        ("full", RB3_FULL),
+        ("shipped", HDK_SHIPPED),
+        ("one-player", HDK_ONE_PLAYER),
+    ] {
+        let mut vm = ground.boot(label);
         vm.option("--kernel", kernel).option("--timeout", "7200");
         for seed in seeds.clone() {
             let (threads, rounds) = [(1, rounds), (3, rounds / 5)][seed / 2 % 2];
@@ -245,32 +248,33 @@ fn under_the_checkers() {
 }
 
 /// This kernel lacks the patches for a route that goes off beside a running stream, and for one
-/// that comes on after `hw_free`.
+/// that comes on after `hw_free`. The first fault would end a walk among several players early.
 #[test]
 #[ignore = "builds another kernel"]
 fn finds_the_faults_of_an_unmended_dpcm() {
-    let faults = &RefCell::new(Vec::new());
     let mut vm = HDK_FULL.boot("unmended");
     vm.option("--kernel", "unmended");
-    for seed in 0..8 {
+    let steps = |ground: &Ground, seed| {
         let walk = Walk {
             seed,
-            rounds: 300,
+            rounds: 600,
             threads: 1,
             sleeps: 0,
         };
-        let steps = HDK_FULL.steps(walk).outcome_as("status");
-        vm.case(&format!("seed-{seed}"), steps, |case| {
-            let output = case.output();
-            let last_round = output.rsplit("round ").next().unwrap().to_owned();
-            faults.borrow_mut().push((last_round, case.log()));
-        });
-    }
+        ground.steps(walk).outcome_as("status")
+    };
+    let last_round = |case: &Case| case.output().rsplit("round ").next().unwrap().to_owned();
+    vm.case("route-off", steps(&HDK_FULL, 6), move |case| {
+        let round = last_round(case);
+        assert!(
+            round.contains(" off\n") && round.contains("is harmed"),
+            "{round}"
+        );
+    });
+    vm.case("route-on", steps(&HDK_ONE_PLAYER, 1), move |case| {
+        let round = last_round(case);
+        assert!(round.contains("is not heard"), "{round}");
+        assert!(case.log().contains("not ready hw_free"));
+    });
     vm.run();
-    let faults = faults.take();
-    let is_harm = |round: &str| round.contains(" off\n") && round.contains("is harmed");
-    assert!(faults.iter().any(|(round, _)| is_harm(round)));
-    assert!(faults
-        .iter()
-        .any(|(round, log)| round.contains("is not heard") && log.contains("not ready hw_free")));
 }
