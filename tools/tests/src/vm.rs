@@ -118,7 +118,7 @@ impl<'a> Vm<'a> {
 
     /// Lets cases call the shell functions in this text. What those need has to be declared.
     pub fn functions(&mut self, text: &str) -> &mut Self {
-        self.functions += text;
+        self.functions += &format!("{text}\n");
         fs::write(self.data().join("functions.sh"), &self.functions).unwrap();
         self
     }

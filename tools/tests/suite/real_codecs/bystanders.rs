@@ -43,7 +43,7 @@ fn assert_clip_was_heard(case: &Case) {
 fn on_a_shipped_topology() {
     let mut vm = boot_hdk("shipped");
     vm.file("clip.wav", &clip().to_wav(16))
-        .functions("has_injected_a_fault() { dspctl log | grep -q ^fault; }\n");
+        .functions("has_injected_a_fault() { dspctl log | grep -q ^fault; }");
 
     let seek = |steps: Offload, _| steps.seek(0).fill().start().stop();
     let seeks = offload().open().load("clip.wav").params().each(0..60, seek);
