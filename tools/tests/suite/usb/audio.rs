@@ -30,6 +30,7 @@ pub fn add_cases<'a>(vm: &mut UsbVm<'a>, noise: &'a Audio, long: &'a Audio, deep
         .call("note_interrupts")
         .then(play)
         .print("interrupts", call("new_interrupts"))
+        .print("empty", call("empty_rings"))
         .print("events", call("dsp_events"))
         .then(pcm().unroute())
         .switch_on(Route::playback(1, "USB_RX"))
@@ -49,7 +50,7 @@ pub fn add_cases<'a>(vm: &mut UsbVm<'a>, noise: &'a Audio, long: &'a Audio, deep
         // The DSP got the events, and the guest neither carried the audio nor was woken for it.
         assert!(case.number("playing") > 0);
         assert!(case.number("events") >= stream.get("packets"));
-        assert!((1..50).contains(&case.number("interrupts")));
+        assert!((1..50 + case.number("empty")).contains(&case.number("interrupts")));
         let usb_audio = case.text("usb-audio");
         assert!(usb_audio.starts_with("closed") && !usb_audio.contains("Running"));
     });

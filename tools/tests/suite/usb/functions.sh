@@ -129,7 +129,17 @@ interrupts() {
 	awk '/xhci/ { for (i = 2; $i ~ /^[0-9]+$/; i++) n += $i } END { print n }' /proc/interrupts
 }
 
-note_interrupts() { noted_interrupts=$(interrupts); }
+note_interrupts() {
+	echo 1 >/sys/kernel/tracing/events/xhci-hcd/xhci_handle_event/enable
+	noted_interrupts=$(interrupts)
+}
+
+# QEMU tells the guest, and not the DSP, each time that a busy host has let a ring run empty.
+empty_rings() {
+	echo 0 >/sys/kernel/tracing/events/xhci-hcd/xhci_handle_event/enable
+	awk '/Ring (Under|Over)run/ { n++ } END { print n + 0 }' /sys/kernel/tracing/trace
+}
+
 new_interrupts() { echo $(($(interrupts) - noted_interrupts)); }
 
 # Prints how many events the DSP has had from the xHCI.
