@@ -87,6 +87,8 @@ const MAX_PERIOD_BYTES: usize = 64 << 10;
 const MAX_RING_BYTES: usize = 512 << 10;
 /// The most periods that the C drivers offer.
 const MAX_CAUTIOUS_PERIODS: u32 = 8;
+/// A few, in case the host is late for one.
+const CLOCK_READINGS: u8 = 4;
 
 /// How a stream's audio gets to or from its graph.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -123,6 +125,8 @@ pub(crate) struct Pcm {
     /// The tokens of buffers, while there is no transport to have them.
     sequence: Sequence,
     time: StreamTime,
+    /// How many more watermarks are to relate the DSP's clock to the host's.
+    clock_readings: u8,
     /// [`Self::in_flight`], as of the last service.
     last_in_flight: u64,
     /// The bytes that a resampler holds, on the routes that the stream last started with.
@@ -212,6 +216,7 @@ impl Pcm {
             started_at: None,
             sequence: Sequence::default(),
             time: StreamTime::default(),
+            clock_readings: 0,
             last_in_flight: 0,
             resampling: 0,
         };
@@ -240,6 +245,7 @@ impl Pcm {
             self.resampling = ring::bytes_in(time, buffers.bytes_per_second());
         }
         self.time.run(&self.graph, &self.endpoint.inbox);
+        self.clock_readings = CLOCK_READINGS;
         // The first reading has the link position count from now.
         self.link_position();
         Ok(())
@@ -520,7 +526,9 @@ impl Stream for Pcm {
         let has_watermark = self.mode == Mode::SharedRing && !self.endpoint.inbox.is_quiet();
         let outcome = self.serve(application);
         self.time.note_notices(&self.graph, &self.endpoint.inbox);
-        if has_watermark {
+        if has_watermark && self.clock_readings > 0 {
+            self.clock_readings -= 1;
+            self.position();
             // The DSP's timestamp is fresh, so a reading relates its clock to the host's.
             self.link_position();
         }

@@ -295,7 +295,6 @@ impl Transport for SharedRing {
             if !self.watermarks {
                 return Ok(Some(self.next_look(endpoint, buffers, application)));
             }
-            self.position(endpoint, buffers);
             let dsp_frame = || buffers.duration_of(buffers.geometry.dsp_frame());
             return Ok(self.is_level().then(dsp_frame));
         }
