@@ -38,7 +38,9 @@ fn routed(time: u64, unrouted: Unrouted) -> u64 {
 #[derive(Default)]
 pub(crate) struct StreamTime {
     watch: Stopwatch,
-    /// When the last notice came that the transport has seen, less the waits for a route.
+    /// When the last notice came that the transport has seen.
+    last_arrival: u64,
+    /// The same, less the waits for a route until then.
     last_notice: u64,
 }
 
@@ -58,8 +60,10 @@ impl StreamTime {
     /// Takes note that the transport has taken the notices so far.
     #[inline]
     pub(crate) fn note_notices(&mut self, graph: &Graph, inbox: &Inbox) {
-        let unrouted = graph.earlier_time_without_a_route();
-        self.last_notice = inbox.last_arrival().saturating_sub(unrouted);
+        let arrival = inbox.last_arrival();
+        if core::mem::replace(&mut self.last_arrival, arrival) != arrival {
+            self.last_notice = arrival.saturating_sub(graph.earlier_time_without_a_route());
+        }
     }
 
     /// Returns the present moment, of a stream that has no audio on its way.
