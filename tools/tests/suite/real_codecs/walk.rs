@@ -81,7 +81,9 @@ impl Ground {
             .each(self.profile, |steps, device| {
                 steps.call("enable_device").arg(device)
             });
-        vm.prelude(steps);
+        // On the headset codec's model the first recording after a boot is silent, under both stacks.
+        let record = |steps: Script| steps.call("record_from 2 /dev/null");
+        vm.prelude(steps.when(self.board.has_jack(), record));
         vm
     }
 
@@ -161,6 +163,11 @@ fn on_the_hdks_shipped_topology() {
 #[test]
 fn on_the_hdks_full_topology() {
     short_walks(&HDK_FULL, 1, &KNOWN_PATHS);
+}
+
+#[test]
+fn with_every_step_on_one_player() {
+    short_walks(&HDK_ONE_PLAYER, 0, &[]);
 }
 
 #[test]
