@@ -12,7 +12,9 @@ use harness::{checkout, read_text};
 
 /// Each Rust file of the drivers but their tests, and its text without comments.
 fn sources() -> BTreeMap<PathBuf, String> {
-    sources_in("sound/soc/qcom/audioreach")
+    let files = sources_in("sound/soc/qcom/audioreach");
+    assert!(files.len() > 50);
+    files
 }
 
 fn sources_in(folder: &str) -> BTreeMap<PathBuf, String> {
@@ -31,7 +33,6 @@ fn sources_in(folder: &str) -> BTreeMap<PathBuf, String> {
             }
         }
     }
-    assert!(files.len() > 40);
     files
 }
 

@@ -93,8 +93,8 @@ pub struct Devices {
 
 /// # Invariants
 ///
-/// It points to a card that is being put together or has been, and whose links stay while this
-/// exists, once its ALSA card is registered.
+/// The pointer is to a card that is being put together or has been. Once its ALSA card is
+/// registered, its links stay for as long as this exists.
 struct PortCard(*mut bindings::snd_soc_card);
 
 // SAFETY: A card is not tied to a thread.

@@ -74,10 +74,10 @@ impl LinearGain {
 
 /// Returns whether the calling program is `alsactl`, which must not see a scale that has changed.
 ///
-/// It stores a volume in decibels too, and restores those if the scale is no longer the same. Under
+/// `alsactl` stores a volume in decibels too, and restores by those if the scale has changed. Under
 /// a file's scale of 1 dB a step, it has stored unity as thousands of decibels and silence as 0 dB.
-/// Those would come back as the highest gain and as unity, and no TLV can tell the second from a
-/// request for 0 dB. Without a scale, it stores and restores the values themselves.
+/// Unity would come back as the highest gain, and silence as unity, which no TLV can tell from a
+/// request for 0 dB. Without a scale, `alsactl` stores and restores the values themselves.
 #[inline]
 pub(super) fn caller_rescales_stored_values() -> bool {
     let task = crate::current!().as_ptr();

@@ -27,7 +27,7 @@ const LONGEST_TAGS: u64 = 4 << 20;
 pub enum Silence {
     /// Its renderer has had none of these bytes.
     Unrendered { bytes: u64 },
-    /// It has no renderer, and has used these bytes up faster than they could play.
+    /// A graph with no renderer has used these bytes up faster than they could play.
     TooFast { bytes: u64, microseconds: u64 },
 }
 
