@@ -137,11 +137,12 @@ fn positions(case: &Case, capture: bool, timestamps: Timestamps) -> Vec<usize> {
     positions
 }
 
+/// On any other clock, a busy host can part the position of a reading from its delay.
 #[test]
-fn the_host_can_sleep() {
+fn the_host_can_sleep_between_the_ticks_of_a_timer() {
     let noise = Audio::noise(1, 4 * 48_000);
     let mut vm = Vm::new(REFERENCE);
-    vm.raw("noise", &noise).input(&input());
+    vm.in_real_time().raw("noise", &noise).input(&input());
 
     let pull = Route::playback(3, SPEAKER);
 
@@ -171,7 +172,12 @@ fn the_host_can_sleep() {
         case.sink(SPEAKER).trimmed().assert_same(&noise);
         assert!(positions(case, false, Timestamps::Position).last() > Some(&0));
     });
+    vm.run();
+}
 
+#[test]
+fn the_host_can_sleep_through_a_song() {
+    let mut vm = Vm::new(REFERENCE);
     let mut ffmpeg = Command::new("ffmpeg");
     let options = "-nostdin -loglevel error -f lavfi -i anoisesrc=d=21:r=48000 -ac 2 -b:a 320k";
     output_of(
