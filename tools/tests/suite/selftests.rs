@@ -6,26 +6,19 @@ use std::{cell::RefCell, collections::BTreeSet};
 
 use harness::{path_from, steps::*, Case, Route, Vm, HDK, MICROPHONE, RB3, REFERENCE, SPEAKER};
 
-/// Returns the tests that passed, and fails on any that failed without an excuse.
+/// Returns the tests that passed, and fails on any that failed but for a control's name.
 fn passed(case: &Case) -> Vec<String> {
     let output = case.output();
     assert!(output.contains("# Totals:"), "it did not finish");
-    let (mut passed, mut lines) = (Vec::new(), output.lines().peekable());
-    while let Some(line) = lines.next() {
-        // pcm-test also wants two seconds to take two seconds, which a busy host cannot promise.
-        let next = lines.peek().copied().unwrap_or_default();
-        let took = next.strip_prefix("# time mismatch: expected 2000ms got ");
-        let only_late = took.is_some_and(|ms| ms.parse().is_ok_and(|ms: u32| ms > 2000));
-        let about_a_name = line.contains(" name.");
-        assert!(
-            !line.starts_with("not ok") || only_late || about_a_name,
-            "{line}"
-        );
-        if only_late || line.starts_with("ok") && !line.contains("# SKIP") {
-            passed.push(line.to_owned());
-        }
+    for line in output.lines().filter(|line| line.starts_with("not ok")) {
+        assert!(line.contains(" name."), "{line}");
     }
-    passed
+    let has_passed = |line: &&str| line.starts_with("ok") && !line.contains("# SKIP");
+    output
+        .lines()
+        .filter(has_passed)
+        .map(String::from)
+        .collect()
 }
 
 /// The controls whose names mixer-test objects to.
@@ -66,6 +59,8 @@ fn run(board: &str, routes: &[Route]) {
     let (ours, theirs) = Default::default();
     mixer_test(board, "c", &theirs).run();
     let mut vm = mixer_test(board, "rust", &ours);
+    // pcm-test wants two seconds of audio to take two seconds, which only this clock can promise.
+    vm.in_real_time();
 
     let steps = script()
         .each(routes.iter().copied(), Script::switch_on)
