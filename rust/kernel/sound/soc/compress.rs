@@ -284,13 +284,6 @@ impl<T: Compress> Ops<T> {
             if !slot.is_null() {
                 return Err(EBUSY);
             }
-            // SAFETY: The stream is being opened, and its component is registered.
-            if unsafe { lacks_route(raw) } {
-                // SAFETY: The component is registered.
-                let dev = unsafe { component::device(component) };
-                crate::dev_err_ratelimited!(dev, "no route of the compress device is on\n");
-                return Err(EINVAL);
-            }
             // SAFETY: The target is set below to an `Open`, which disables the waker when it is
             // dropped. So does the path on which there is none.
             let waker = unsafe {
@@ -506,23 +499,6 @@ impl<T: Compress> Ops<T> {
         descriptor.formats = codec.formats;
         descriptor.min_buffer = *T::Stream::GEOMETRIES.fragment_sizes.start();
         0
-    }
-}
-
-/// Returns whether the stream is a DPCM front end without a back end.
-///
-/// # Safety
-///
-/// `raw` must be in the middle of being opened by the caller, so that the DPCM lock is held.
-#[inline]
-unsafe fn lacks_route(raw: RawStream) -> bool {
-    // SAFETY: The stream's private data is its link, whose lists the DPCM lock guards.
-    unsafe {
-        let link = (*raw).private_data.cast::<bindings::snd_soc_pcm_runtime>();
-        let side =
-            usize::from(Direction::from_raw((*raw).direction as c_int) == Direction::Capture);
-        let back_ends = &raw mut (*link).dpcm[side].be_clients;
-        (*(*link).dai_link).dynamic() != 0 && (*back_ends).next == back_ends
     }
 }
 

@@ -289,6 +289,11 @@ fn add_closes(vm: &mut Vm, noise: &Audio) {
         .on_device(TO_SPEAKER.device)
         .then(playing(opened_twice));
     vm.case("no_route_and_a_second_open", steps, move |case| {
+        let complaints = case.complaints();
+        assert!(
+            matches!(&complaints[..], [line] if line.contains("no backend DAIs enabled")),
+            "{complaints:?}"
+        );
         case.sink(SPEAKER).without_silence().assert_same(&whole);
     });
 }

@@ -56,10 +56,8 @@ struct Walk {
 }
 
 /// What the log may say: that a stream has no route, or that its port is taken.
-const LIMITS: [&str; 7] = [
+const LIMITS: [&str; 5] = [
     "no backend DAIs enabled",
-    "no route of the compress device is on",
-    "(-22): at snd_soc_component_compr_open",
     "no route is on",
     "with a free",
     "callbacks suppressed",
