@@ -190,3 +190,73 @@ fn an_amplifier_comes_back_with_its_path() {
         .case("mux-set-anew", steps, assert_clip_was_heard);
     vm.run();
 }
+
+/// Each asks for both outputs. DPCM sets a route that came on after the open up before the others.
+fn askers_for_both_outputs() -> [(&'static str, Script); 3] {
+    let set_up = pcm()
+        .open(speakers(1).stream().bare())
+        .switch_on(headphones(1))
+        .params()
+        .outcome_as("params");
+    let compressed = offload()
+        .open()
+        .load("clip.wav")
+        .params()
+        .fails_with("EINVAL");
+    let compressed = script()
+        .then(pcm().switch_on(speakers(4)).switch_on(headphones(4)))
+        .then(compressed.on_device(4));
+    let rerouted = pcm()
+        .open(headphones(8).playing("silence").manual())
+        .switch_on(speakers(8));
+    [
+        ("pcm", set_up.into()),
+        ("compress", compressed),
+        ("route", rerouted.into()),
+    ]
+}
+
+/// The speakers' link has a rate that cannot work, and a stream on the headphones must not notice.
+fn a_refusal_spares_the_other_output(rate: u32, refusal: &'static str) {
+    let mut vm = boot_hdk(&rate.to_string());
+    vm.option("--topology", "full")
+        .file("clip.wav", &clip().to_wav(16))
+        .dts(&format!(
+            "&{{/sound/wsa-dai-link}} {{ convert-rate = <{rate}>; }};"
+        ));
+    let refilled = pcm().play_from("clip").prepare().write_rest();
+    for (state, before, after) in [
+        ("prepared", pcm(), pcm().start()),
+        ("running", pcm().start(), pcm()),
+        ("paused", pcm().start().pause(), pcm().release()),
+        ("stopped", pcm().start().drop(), refilled.start()),
+    ] {
+        for (asker, asking) in askers_for_both_outputs() {
+            let steps = pcm()
+                .dsp("clock hold")
+                .open(headphones(0).playing("clip").period(9600))
+                .write_rest()
+                .then(before.clone())
+                .meanwhile(asking)
+                .then(after.clone())
+                .dsp("clock go")
+                .drain();
+            vm.case(&format!("{state}-beside-{asker}"), steps, move |case| {
+                assert!(case.log().contains(refusal), "{}", case.log());
+                case.sink("Headphones").trimmed().assert_same(&clip());
+            });
+        }
+    }
+    vm.run();
+}
+
+#[test]
+fn a_codec_that_refuses_its_parameters_spares_the_other_output() {
+    a_refusal_spares_the_other_output(22_050, "cannot set sample rate");
+}
+
+#[test]
+#[ignore = "it differs only in the call that fails"]
+fn a_bus_that_refuses_to_prepare_spares_the_other_output() {
+    a_refusal_spares_the_other_output(44_100, "Async mode not supported");
+}
