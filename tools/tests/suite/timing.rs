@@ -13,6 +13,7 @@ use crate::{
 };
 
 const MILLISECOND: i64 = 1000;
+const TONE_HZ: f64 = 1000.0;
 
 fn noise() -> Audio {
     soft_noise(1, 4 * 48_000)
@@ -253,17 +254,66 @@ fn add_programs(vm: &mut Vm, name: &str, playback: Route<'static>, capture: Rout
         });
     }
 
-    // The smallest rings that are offered.
-    for (period, periods) in [(48, 3), (80, 2)] {
-        let steps = switch_on(playback)
-            .run("aplay -q -f dat -t raw -s 9600 --fatal-errors /in/data/noise")
-            .arg(format!("-Dhw:0,{}", playback.device))
-            .arg(format!("--period-size={period}"))
-            .arg(format!("--buffer-size={}", period * periods));
-        vm.case(&format!("aplay-{name}-{period}x{periods}"), steps, |case| {
-            let heard = case.sink(SPEAKER).trimmed();
-            heard.assert_same(&noise().slice(0..9600));
+    // The program is the first to run after its ring has run out, and has to be told at once.
+    for (route, way) in [(playback, "write"), (capture, "read")] {
+        let late = ready(route, 48_000, 480, 4).start().spin_ms(100);
+        let late = if route.capture {
+            late.read(4800)
+        } else {
+            late.write(4800)
+        };
+        let steps = script().then(late.outcome_as("late")).within_seconds(2);
+        vm.case(&format!("late-{way}-{name}"), steps, |case| {
+            assert_eq!(case.value("late"), "EPIPE");
         });
+    }
+
+    for ring in [(48, 3), (80, 2)] {
+        add_small_ring(vm, name, playback, 48_000, ring);
+    }
+}
+
+/// Plain aplay gets the ring that is nearest to so many periods of so many frames, and keeps it full.
+fn add_small_ring(vm: &mut Vm, name: &str, route: Route, rate: u32, (period, periods): (u32, u32)) {
+    let frames = rate as usize / 5;
+    let played = match rate {
+        48_000 => noise().slice(0..frames),
+        _ => Audio::tone(TONE_HZ, rate, 2, frames),
+    };
+    let file = format!("at-{rate}");
+    vm.raw(&file, &played);
+    let steps = switch_on(route)
+        .run("aplay -q -c 2 -f S16_LE -t raw --fatal-errors")
+        .arg(format!("-Dhw:0,{}", route.device))
+        .arg(format!("--rate={rate}"))
+        .arg(format!("--samples={frames}"))
+        .arg(format!("--period-size={period}"))
+        .arg(format!("--buffer-size={}", period * periods))
+        .arg(data(file));
+    let name = format!("aplay-{name}-{rate}-{period}x{periods}");
+    vm.case(&name, steps, move |case| {
+        let heard = case.sink(SPEAKER).trimmed();
+        if rate == 48_000 {
+            return heard.assert_same(&played);
+        }
+        // A frame that is lost or repeated shifts the tone, which then no longer adds up.
+        let (_, share) = heard.slice(48..9552).tone_in(0, TONE_HZ);
+        assert!(share > 0.999, "the tone has {share} of the energy");
+    });
+    if rate != 48_000 {
+        vm.needing(&[Need::Resampler]);
+    }
+}
+
+/// A resampler takes its share of a ring as the stream starts.
+fn add_small_resampled_rings(vm: &mut Vm, rates: &[u32], rings: impl Fn(u32) -> Vec<(u32, u32)>) {
+    let [write, _, pull, _] = ENDPOINTS;
+    for (name, route) in [write, pull] {
+        for &rate in rates {
+            for ring in rings(rate) {
+                add_small_ring(vm, name, route, rate, ring);
+            }
+        }
     }
 }
 
@@ -283,6 +333,22 @@ fn real_time_programs_on_a_full_topology() {
     let [(_, write), (_, read), (_, pull), (_, push)] = ENDPOINTS;
     add_programs(&mut vm, "write", write, read);
     add_programs(&mut vm, "pull", pull, push);
+    add_small_resampled_rings(&mut vm, &[8000, 16_000, 44_100, 96_000], |_| vec![(1, 2)]);
+    vm.run();
+}
+
+#[test]
+#[ignore = "long"]
+fn the_smallest_rings_play_at_every_rate() {
+    let rates = [
+        8000, 11_025, 16_000, 22_050, 32_000, 44_100, 64_000, 88_200, 96_000, 176_400, 192_000,
+    ];
+    let mut vm = boot_full();
+    add_small_resampled_rings(&mut vm, &rates, |rate| {
+        let of_a_length = |(periods, tenths_of_ms)| (rate * tenths_of_ms / 10_000, periods);
+        let rings = [(2, 5), (4, 10), (3, 15), (2, 20), (2, 25), (2, 30), (3, 25)];
+        rings.map(of_a_length).into()
+    });
     vm.run();
 }
 

@@ -176,6 +176,11 @@ pub trait Stream: Send + Unpin + 'static {
         RingLimits::default()
     }
 
+    /// Returns the microseconds that a rate adds to [`RingLimits::min_ring_us`], if that is set.
+    fn extra_ring_us(_rate: u32) -> u32 {
+        0
+    }
+
     /// Returns whether the application may move back, as far as the position.
     fn can_rewind(&self) -> bool {
         false

@@ -59,6 +59,7 @@ Others.
   lock-late COMMAND       lock a control, and run the command in the middle of that call
   schedule other|batch|fifo|rr
   sleep MILLISECONDS | sh COMMAND
+  spin MILLISECONDS       keep the processor, from the kernel's threads too in a real-time class
   fail-allocation N       have the debug or faults kernel fail its Nth allocation for this process
   countdown               print how many allocations are left until then
   try LABEL STEP          print LABEL=ok or the error's name, and carry on";
@@ -123,6 +124,7 @@ impl Session {
             "fail-allocation" => fs::write(FAIL_NTH, rest)?,
             "countdown" => print!("countdown={}", fs::read_to_string(FAIL_NTH)?),
             "sleep" => thread::sleep(Duration::from_millis(rest.parse()?)),
+            "spin" => timing::spin(Duration::from_millis(rest.parse()?)),
             "sh" => shell(rest)?,
             "set-params" => negotiation::set_params(rest)?,
             "oss" => oss::play_mapped(rest)?,

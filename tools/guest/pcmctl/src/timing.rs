@@ -5,7 +5,7 @@
 //! That means something only on the lockstep clock.
 
 use std::{
-    io, thread,
+    hint, io, thread,
     time::{Duration, Instant},
 };
 
@@ -38,6 +38,13 @@ pub fn schedule(class: &str) -> Result<()> {
     let status = unsafe { libc::sched_setscheduler(0, policy, &parameters) };
     ensure!(status == 0, io::Error::last_os_error());
     Ok(())
+}
+
+pub fn spin(time: Duration) {
+    let began = Instant::now();
+    while began.elapsed() < time {
+        hint::spin_loop();
+    }
 }
 
 fn microseconds(time: libc::timespec) -> i64 {

@@ -238,6 +238,11 @@ impl Pcm {
         self.step(format!("sleep {milliseconds}"))
     }
 
+    /// Lets time pass without giving the processor up.
+    pub fn spin_ms(self, milliseconds: u32) -> Self {
+        self.step(format!("spin {milliseconds}"))
+    }
+
     /// Calls `snd_pcm_set_params()` on a `plughw` PCM of its own.
     pub fn set_params(self, route: Route, rate: u32, microseconds: u32) -> Self {
         self.step(format!(

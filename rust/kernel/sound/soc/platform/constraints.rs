@@ -24,6 +24,7 @@ const PERIOD_BYTES: u32 = bindings::SNDRV_PCM_HW_PARAM_PERIOD_BYTES;
 const PERIODS: u32 = bindings::SNDRV_PCM_HW_PARAM_PERIODS;
 const RING: u32 = bindings::SNDRV_PCM_HW_PARAM_BUFFER_SIZE;
 const FRAME_BITS: u32 = bindings::SNDRV_PCM_HW_PARAM_FRAME_BITS;
+const RATE: u32 = bindings::SNDRV_PCM_HW_PARAM_RATE;
 
 /// What a ring of whole periods has to keep to.
 #[derive(Clone, Copy)]
@@ -32,6 +33,19 @@ pub(super) struct Rule {
     alignment: u32,
     step: u32,
     max_periods: u32,
+    min_ring_us: u32,
+}
+
+impl Rule {
+    /// Returns the frames of the shortest ring at a rate.
+    fn least_ring<S: Stream>(&self, rate: u32) -> u32 {
+        let microseconds = match self.min_ring_us {
+            0 => 0,
+            least => least.saturating_add(S::extra_ring_us(rate)),
+        };
+        let frames = (u64::from(microseconds) * u64::from(rate)).div_ceil(1_000_000);
+        frames.try_into().unwrap_or(u32::MAX)
+    }
 }
 
 impl Hardware {
@@ -70,6 +84,7 @@ impl Hardware {
             alignment: self.period_alignment,
             step: limits.period_step.max(1).into(),
             max_periods: self.max_periods,
+            min_ring_us: limits.min_ring_us,
         };
         let hardware = bindings::snd_pcm_hardware {
             info: self.info(stream),
@@ -114,6 +129,16 @@ impl Hardware {
                 limits.min_ring_us,
                 u32::MAX,
             ))?;
+            // ALSA has room for only four parameters in a rule.
+            to_result(bindings::snd_pcm_hw_rule_add(
+                runtime,
+                0,
+                RING as c_int,
+                Some(whole_periods::<S>),
+                rule.cast(),
+                RATE as c_int,
+                -1 as c_int,
+            ))?;
             [RING, PERIODS, PERIOD].into_iter().try_for_each(|size| {
                 to_result(bindings::snd_pcm_hw_rule_add(
                     runtime,
@@ -155,37 +180,37 @@ impl HwParams {
     }
 
     /// Returns the shapes that remain, which are none if the parameters contradict each other.
-    fn shapes(&self, rule: Rule) -> Option<Shapes> {
-        let (fewest, most) = self.bounds(PERIODS);
+    fn shapes<S: Stream>(&self, rule: Rule) -> Option<Shapes> {
+        let ((fewest, most), (shortest, longest)) = (self.bounds(PERIODS), self.bounds(RING));
+        let rate = self.single(RATE);
+        let least_ring = rate.map_or(0, |rate| rule.least_ring::<S>(rate));
         let shapes = Shapes {
             period: self.bounds(PERIOD),
             periods: (fewest, most.min(rule.max_periods)),
-            ring: self.bounds(RING),
+            ring: (shortest.max(least_ring), longest),
         };
         let step = match self.single(FRAME_BITS) {
             Some(bits) => least_multiple(rule.step, rule.alignment, bits / 8),
             None => rule.step,
         };
-        self.single(bindings::SNDRV_PCM_HW_PARAM_RATE)
-            .filter(|_| self.may_be_for_a_resampler())
+        rate.filter(|_| self.may_be_for_a_resampler())
             .and_then(|rate| shapes.narrowed_for_a_resampler(step, rate))
             .or_else(|| shapes.narrowed(step))
     }
 }
 
-/// Narrows one size to the shapes that remain. It is generic so as to be built into the driver.
+/// Narrows one size to the shapes that remain.
 ///
 /// # Safety
 ///
 /// Only ALSA may call this, for a rule of [`Hardware::apply`].
-#[allow(clippy::extra_unused_type_parameters)]
 unsafe extern "C" fn whole_periods<S: Stream>(
     params: *mut bindings::snd_pcm_hw_params,
     rule: *mut bindings::snd_pcm_hw_rule,
 ) -> c_int {
     // SAFETY: Both are valid. ALSA applies rules only to an open substream, whose `Rule` is set.
     let (size, shapes) = unsafe {
-        let shapes = HwParams::from_raw(params).shapes(*(*rule).private.cast::<Rule>());
+        let shapes = HwParams::from_raw(params).shapes::<S>(*(*rule).private.cast::<Rule>());
         ((*rule).var as u32, shapes)
     };
     let Some(shapes) = shapes else {

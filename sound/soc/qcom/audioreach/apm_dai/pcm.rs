@@ -89,6 +89,7 @@ const MAX_RING_BYTES: usize = 512 << 10;
 const MAX_CAUTIOUS_PERIODS: u32 = 8;
 /// A few, in case the host is late for one.
 const CLOCK_READINGS: u8 = 4;
+const USUAL_LINK_RATE: u32 = 48_000;
 
 /// How a stream's audio gets to or from its graph.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -582,6 +583,11 @@ impl Stream for Pcm {
             }
         }
         limits
+    }
+
+    /// A resampler fills at the start too. Which rate a link has is not known until it is set up.
+    fn extra_ring_us(rate: u32) -> u32 {
+        ring::resampler_filling_time(rate, USUAL_LINK_RATE)
     }
 
     fn can_rewind(&self) -> bool {

@@ -68,6 +68,19 @@ pub fn resampling_time(rates: [u32; 2]) -> u64 {
     BUFFERING + FILTER_FRAMES * MICROSECONDS / u64::from(rates[0].min(rates[1]).max(1))
 }
 
+/// Returns a time that is longer than the audio which a resampler takes before it gives any.
+///
+/// That is half of its filter, which is longer if the rate goes down, in whole milliseconds.
+pub fn resampler_filling_time(from_rate: u32, to_rate: u32) -> u32 {
+    const HALF_A_FILTER: u32 = 32;
+    if from_rate == to_rate {
+        return 0;
+    }
+    let frames = HALF_A_FILTER.saturating_mul(from_rate.div_ceil(to_rate.max(1)));
+    let milliseconds = frames.saturating_mul(1000) / from_rate.max(1) + 1;
+    milliseconds.saturating_mul(1000).saturating_add(1)
+}
+
 /// A position that moves at the stream's rate from where the DSP last reported it.
 pub struct Playhead {
     /// The last report.
