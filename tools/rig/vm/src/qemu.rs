@@ -53,6 +53,10 @@ fn machine(options: &Options) -> Command {
     qemu
 }
 
+/// The power button has no driver here, and makes the kernel warn of its GPIO controller in the
+/// sixth system sleep.
+const REMOVALS: &[u8] = b"/ { /delete-node/ gpio-keys; };\n";
+
 /// Adds `additions` to QEMU's own device tree, as `board.dtb` in `scratch`.
 pub fn make_device_tree(options: &Options, scratch: &Path, additions: &[u8]) -> Result<()> {
     let (blob, source) = (scratch.join("board.dtb"), scratch.join("board.dts"));
@@ -70,7 +74,7 @@ pub fn make_device_tree(options: &Options, scratch: &Path, additions: &[u8]) -> 
             .args(["-q", "-Idtb", "-Odts"])
             .arg(&blob),
     )?;
-    fs::write(&source, [own.as_bytes(), additions].concat())?;
+    fs::write(&source, [own.as_bytes(), REMOVALS, additions].concat())?;
     output_of(
         Command::new("dtc")
             .args(["-q", "-Odtb", "-o"])

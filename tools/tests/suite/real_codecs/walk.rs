@@ -56,18 +56,22 @@ struct Walk {
 }
 
 /// What the log may say: that a stream has no route, or that its port is taken.
-const LIMITS: [&str; 5] = [
+const LIMITS: [&str; 6] = [
     "no backend DAIs enabled",
     "no route is on",
     "with a free",
     "callbacks suppressed",
     // QEMU's controller has this at each wake-up.
     "xHC error in resume",
+    // `system-sleep` tries again if its alarm was early. A device that fails gets a line of its own.
+    "early wake event detected",
 ];
 
 impl Ground {
     fn boot<'a>(&self, label: &str) -> Vm<'a> {
         let mut vm = self.board.boot(label);
+        // With a device on it, QEMU's controller can die in a sleep that is called off.
+        vm.option("--usb", "none");
         let count = |frame, _| (frame as i32 + 1) << 16;
         vm.input(&Audio::from_fn(48_000, 2, 32_749, count));
         if self.is_full {
