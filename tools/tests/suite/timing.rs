@@ -93,12 +93,20 @@ fn add_periods(vm: &mut Vm, name: &str, route: Route<'static>, rate: u32, period
     let steps = ready(route, rate, period, 8).lateness("late", 16);
     // The DSP moves 44 frames at a time at 44.1 kHz, and now and then twice in a millisecond.
     let bound = MILLISECOND * (1 + i64::from(rate % 1000 != 0));
+    // Times count from the start's return, which is a DSP frame after the audio began. Playback is
+    // reported at least a frame before it is heard, and capture as much later as a resampler holds.
+    let latest = match (route.capture, rate) {
+        (false, _) => -MILLISECOND,
+        (true, 48_000) => 0,
+        (true, _) => 4 * MILLISECOND,
+    };
     vm.case(
         &format!("periods-{name}-{rate}-{period}"),
         steps,
         move |case| {
             let (least, greatest) = case.extremes("late");
             assert!(greatest - least <= bound, "{least} to {greatest}");
+            assert!(greatest <= latest, "every period is late: by {greatest}");
         },
     );
     if rate != 48_000 {
