@@ -179,7 +179,7 @@ fn on_the_rb3s_full_topology() {
 }
 
 /// Walks that are spelled out, each beside a stream that plays on the speakers.
-const KNOWN_PATHS: [(&str, &str); 6] = [
+const KNOWN_PATHS: [(&str, &str); 7] = [
     (
         "route-off-while-merely-open",
         "1=WSA_CODEC_DMA_RX_0,Open,WSA_CODEC_DMA_RX_0,Close",
@@ -199,6 +199,13 @@ const KNOWN_PATHS: [(&str, &str); 6] = [
     (
         "closed-after-sleep-in-a-pause",
         "1=WSA_CODEC_DMA_RX_0,Run,Pause,Sleep,Close",
+    ),
+    (
+        "sleep-without-a-route",
+        "1=RX_CODEC_DMA_RX_0,Open,RX_CODEC_DMA_RX_0,Run 8=RX_CODEC_DMA_RX_0,Open,RX_CODEC_DMA_RX_0,Run \
+         2=TX_CODEC_DMA_TX_3,Open,TX_CODEC_DMA_TX_3,Run 9=TX_CODEC_DMA_TX_3,Open,TX_CODEC_DMA_TX_3,Run \
+         1=Sleep,Resume,RX_CODEC_DMA_RX_0 8=Resume,RX_CODEC_DMA_RX_0 \
+         2=Resume,TX_CODEC_DMA_TX_3 9=Resume,TX_CODEC_DMA_TX_3",
     ),
     (
         "compress-route-off-when-stopped",
@@ -254,6 +261,34 @@ fn with_many_seeds() {
 #[ignore = "long"]
 fn under_the_checkers() {
     long_walks("debug", 201..203, 200);
+}
+
+/// The only stream that steps concern meets system sleep in every state, with and without a route.
+#[test]
+#[ignore = "long"]
+fn with_much_sleep() {
+    let mut vm = HDK_FULL.boot("sleep");
+    vm.option("--timeout", "7200");
+    for (seed, streams) in (300..).zip([
+        "input=TX_CODEC_DMA_TX_3 record=2 play=1",
+        "input=TX_CODEC_DMA_TX_3 record=2 play=8",
+        "input=TX_CODEC_DMA_TX_3 record=2 play=10",
+        "input=TX_CODEC_DMA_TX_3 play=0 record=2",
+        "input=TX_CODEC_DMA_TX_3 play=0 record=9",
+    ]) {
+        let walk = Walk {
+            seed,
+            rounds: 200,
+            threads: 1,
+            sleeps: 33,
+        };
+        Ground {
+            streams,
+            ..HDK_FULL
+        }
+        .add(&mut vm, walk);
+    }
+    vm.run();
 }
 
 /// This kernel lacks the patches for a route that goes off beside a running stream, and for one

@@ -402,7 +402,8 @@ impl Pcm {
         self.stop();
     }
 
-    fn set_up(&mut self) -> Result {
+    /// Sets the graph up, and returns its generation. The stream keeps its place.
+    fn configure(&mut self) -> Result<u64> {
         let Transfer { transport, buffers } = self.transfer.as_mut().ok_or(EBADFD)?;
         buffers.memory.map()?;
         let generation = self.graph.generation();
@@ -412,6 +413,12 @@ impl Pcm {
             .configure(buffers.format, &PortSetup::default(), &params)?;
         // A graph that would not stop has sent events until just now.
         self.endpoint.inbox.clear();
+        Ok(generation)
+    }
+
+    fn set_up(&mut self) -> Result {
+        let generation = self.configure()?;
+        let Transfer { transport, buffers } = self.transfer.as_mut().ok_or(EBADFD)?;
         transport.reset(&self.endpoint, buffers, generation)
     }
 
@@ -464,13 +471,17 @@ impl Stream for Pcm {
 
     fn trigger(&mut self, trigger: Trigger) -> Result {
         let outcome = match trigger {
-            Trigger::Start | Trigger::Release | Trigger::Resume => {
-                // A failed start leaves ALSA's stream prepared, but may have cost the graph.
-                if trigger == Trigger::Start && !self.graph.is_configured() {
-                    self.set_up_or_close()?;
-                }
+            // A failed start leaves ALSA's stream prepared, but may have cost the graph.
+            Trigger::Start if !self.graph.is_configured() => {
+                self.set_up_or_close()?;
                 self.start()
             }
+            // A graph that was waiting for a route had to be closed to give its buffers back.
+            Trigger::Resume if self.mode != Mode::SharedRing && !self.graph.is_configured() => {
+                self.configure().inspect_err(|_| self.graph.close())?;
+                self.start()
+            }
+            Trigger::Start | Trigger::Release | Trigger::Resume => self.start(),
             Trigger::Pause => self.pause(),
             // A stop would send the DSP back to the start of the ring.
             Trigger::Suspend if self.mode == Mode::SharedRing => {
