@@ -145,6 +145,11 @@ impl Stream {
             (Call::Pause, _) => State::Paused,
             (Call::Xrun, _) => State::Xrun,
         };
+        // A recorder's ring may be full of older audio, which must not pass for what it hears now.
+        let has_gone_on = matches!(call, Call::Resume | Call::Release);
+        if has_gone_on && self.capture && self.state == State::Running {
+            self.transfer()?;
+        }
         Ok(())
     }
 
