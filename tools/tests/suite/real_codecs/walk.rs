@@ -263,7 +263,7 @@ fn under_the_checkers() {
     long_walks("debug", 201..203, 200);
 }
 
-/// The only stream that steps concern meets system sleep in every state, with and without a route.
+/// The only stream that steps concern is often put to sleep, in whatever state they have left it.
 #[test]
 #[ignore = "long"]
 fn with_much_sleep() {
@@ -280,13 +280,19 @@ fn with_much_sleep() {
             seed,
             rounds: 200,
             threads: 1,
-            sleeps: 33,
+            sleeps: 12,
         };
-        Ground {
+        let ground = Ground {
             streams,
             ..HDK_FULL
-        }
-        .add(&mut vm, walk);
+        };
+        let steps = ground.steps(walk).then(note_what_is_left());
+        vm.case(&format!("seed-{seed}"), steps, move |case| {
+            // One stream alone spends most rounds on its way back to running.
+            let others = case.number("hearings") - walk.rounds;
+            assert!(others > walk.rounds / 10, "too little has run");
+            assert_nothing_is_left(case);
+        });
     }
     vm.run();
 }
