@@ -36,18 +36,6 @@ pub(super) struct Rule {
     min_ring_us: u32,
 }
 
-impl Rule {
-    /// Returns the frames of the shortest ring at a rate.
-    fn least_ring<S: Stream>(&self, rate: u32) -> u32 {
-        let microseconds = match self.min_ring_us {
-            0 => 0,
-            least => least.saturating_add(S::extra_ring_us(rate)),
-        };
-        let frames = (u64::from(microseconds) * u64::from(rate)).div_ceil(1_000_000);
-        frames.try_into().unwrap_or(u32::MAX)
-    }
-}
-
 impl Hardware {
     fn info(&self, stream: &impl Stream) -> u32 {
         let when = |condition: bool, flag: u32| if condition { flag } else { 0 };
@@ -129,16 +117,17 @@ impl Hardware {
                 limits.min_ring_us,
                 u32::MAX,
             ))?;
-            // ALSA has room for only four parameters in a rule.
-            to_result(bindings::snd_pcm_hw_rule_add(
-                runtime,
-                0,
-                RING as c_int,
-                Some(whole_periods::<S>),
-                rule.cast(),
-                RATE as c_int,
-                -1 as c_int,
-            ))?;
+            if limits.min_ring_us > 0 {
+                to_result(bindings::snd_pcm_hw_rule_add(
+                    runtime,
+                    0,
+                    RING as c_int,
+                    Some(long_enough_for_the_rate::<S>),
+                    rule.cast(),
+                    RATE as c_int,
+                    -1 as c_int,
+                ))?;
+            }
             [RING, PERIODS, PERIOD].into_iter().try_for_each(|size| {
                 to_result(bindings::snd_pcm_hw_rule_add(
                     runtime,
@@ -180,53 +169,89 @@ impl HwParams {
     }
 
     /// Returns the shapes that remain, which are none if the parameters contradict each other.
-    fn shapes<S: Stream>(&self, rule: Rule) -> Option<Shapes> {
-        let ((fewest, most), (shortest, longest)) = (self.bounds(PERIODS), self.bounds(RING));
-        let rate = self.single(RATE);
-        let least_ring = rate.map_or(0, |rate| rule.least_ring::<S>(rate));
+    fn shapes(&self, rule: Rule) -> Option<Shapes> {
+        let (fewest, most) = self.bounds(PERIODS);
         let shapes = Shapes {
             period: self.bounds(PERIOD),
             periods: (fewest, most.min(rule.max_periods)),
-            ring: (shortest.max(least_ring), longest),
+            ring: self.bounds(RING),
         };
-        let step = match self.single(FRAME_BITS) {
-            Some(bits) => least_multiple(rule.step, rule.alignment, bits / 8),
-            None => rule.step,
+        // A period that suits a resampler might have an aligned size in no format that is left.
+        let Some(bits) = self.single(FRAME_BITS) else {
+            return shapes.narrowed(rule.step);
         };
-        rate.filter(|_| self.may_be_for_a_resampler())
+        let step = least_multiple(rule.step, rule.alignment, bits / 8);
+        self.single(RATE)
+            .filter(|_| self.may_be_for_a_resampler())
             .and_then(|rate| shapes.narrowed_for_a_resampler(step, rate))
             .or_else(|| shapes.narrowed(step))
     }
 }
 
-/// Narrows one size to the shapes that remain.
+/// Narrows one size to the shapes that remain. It is generic so as to be built into the driver.
 ///
 /// # Safety
 ///
 /// Only ALSA may call this, for a rule of [`Hardware::apply`].
+#[allow(clippy::extra_unused_type_parameters)]
 unsafe extern "C" fn whole_periods<S: Stream>(
     params: *mut bindings::snd_pcm_hw_params,
     rule: *mut bindings::snd_pcm_hw_rule,
 ) -> c_int {
     // SAFETY: Both are valid. ALSA applies rules only to an open substream, whose `Rule` is set.
     let (size, shapes) = unsafe {
-        let shapes = HwParams::from_raw(params).shapes::<S>(*(*rule).private.cast::<Rule>());
+        let shapes = HwParams::from_raw(params).shapes(*(*rule).private.cast::<Rule>());
         ((*rule).var as u32, shapes)
     };
     let Some(shapes) = shapes else {
         return EINVAL.to_errno();
     };
-    let (min, max) = match size {
+    let bounds = match size {
         RING => shapes.ring,
         PERIODS => shapes.periods,
         _ => shapes.period,
     };
+    // SAFETY: The parameters are ours to change during the call.
+    unsafe { refine(params, size, bounds) }
+}
+
+/// Adds [`Stream::extra_ring_us`] to the shortest ring, once the rate is known.
+///
+/// # Safety
+///
+/// Only ALSA may call this, for a rule of [`Hardware::apply`].
+unsafe extern "C" fn long_enough_for_the_rate<S: Stream>(
+    params: *mut bindings::snd_pcm_hw_params,
+    rule: *mut bindings::snd_pcm_hw_rule,
+) -> c_int {
+    // SAFETY: Both are valid. ALSA applies rules only to an open substream, whose `Rule` is set.
+    let (rate, rule) = unsafe {
+        let rate = HwParams::from_raw(params).single(RATE);
+        (rate, *(*rule).private.cast::<Rule>())
+    };
+    let Some(rate) = rate else {
+        return 0;
+    };
+    let microseconds = rule.min_ring_us.saturating_add(S::extra_ring_us(rate));
+    let frames = (u64::from(microseconds) * u64::from(rate)).div_ceil(1_000_000);
+    let least = frames.try_into().unwrap_or(u32::MAX);
+    // SAFETY: The parameters are ours to change during the call.
+    unsafe { refine(params, RING, (least, u32::MAX)) }
+}
+
+/// Narrows one size, and returns what a rule has to.
+///
+/// # Safety
+///
+/// `params` must be valid, and the caller's to change.
+#[inline]
+unsafe fn refine(params: *mut bindings::snd_pcm_hw_params, size: u32, (min, max): Bounds) -> c_int {
     let narrowed = bindings::snd_interval {
         min,
         max,
         ..Default::default()
     };
     let index = (size - bindings::SNDRV_PCM_HW_PARAM_FIRST_INTERVAL) as usize;
-    // SAFETY: The parameters are ours to change during the call.
+    // SAFETY: By the function's requirement.
     unsafe { bindings::snd_interval_refine(&raw mut (*params).intervals[index], &narrowed) }
 }
