@@ -256,7 +256,9 @@ impl<'a> Program<'a> {
         let start = if route.capture {
             Threshold::Frames(1)
         } else {
-            pick(random, &[Threshold::Ring, Threshold::Frames(2400)])
+            // A threshold beyond the ring would have the first write wait for ever.
+            let half_the_least_ring = Threshold::Frames(rate as usize / 20);
+            pick(random, &[Threshold::Ring, half_the_least_ring])
         };
         let stop = pick(
             random,
