@@ -137,7 +137,7 @@ fn positions(case: &Case, capture: bool, timestamps: Timestamps) -> Vec<usize> {
     positions
 }
 
-/// On any other clock, a busy host can part the position of a reading from its delay.
+/// Only on the lockstep clock can no busy host part the position of a reading from its delay.
 #[test]
 fn the_host_can_sleep_between_the_ticks_of_a_timer() {
     let noise = Audio::noise(1, 4 * 48_000);

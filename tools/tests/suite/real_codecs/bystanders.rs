@@ -191,7 +191,7 @@ fn an_amplifier_comes_back_with_its_path() {
     vm.run();
 }
 
-/// Each asks for both outputs. DPCM sets a route that came on after the open up before the others.
+/// Programs that each ask for both outputs. DPCM first sets up a route that came on after the open.
 fn askers_for_both_outputs() -> [(&'static str, Script); 3] {
     let set_up = pcm()
         .open(speakers(1).stream().bare())

@@ -70,7 +70,8 @@ pub fn resampling_time(rates: [u32; 2]) -> u64 {
 
 /// Returns a time that is longer than the audio which a resampler takes before it gives any.
 ///
-/// That is half of its filter, which is longer if the rate goes down, in whole milliseconds.
+/// A resampler fills half of its filter first, in whole milliseconds. The filter is longer if the
+/// rate goes down.
 pub fn resampler_filling_time(from_rate: u32, to_rate: u32) -> u32 {
     const HALF_A_FILTER: u32 = 32;
     if from_rate == to_rate {
@@ -78,6 +79,7 @@ pub fn resampler_filling_time(from_rate: u32, to_rate: u32) -> u32 {
     }
     let frames = HALF_A_FILTER.saturating_mul(from_rate.div_ceil(to_rate.max(1)));
     let milliseconds = frames.saturating_mul(1000) / from_rate.max(1) + 1;
+    // A ring of just that length would be emptied, so one microsecond is added.
     milliseconds.saturating_mul(1000).saturating_add(1)
 }
 
